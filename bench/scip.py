@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 import conic
-from conic.jit import Floats
+from conic.runtime.jit import Floats
 
 _STATUSES = {
     "optimal": "optimal",

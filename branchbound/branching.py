@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from branchbound.propagation import Rows
-from conic.jit import Floats, Ints, entry, kernel
+from conic.runtime.jit import Floats, Ints, entry, kernel
 
 # The part of a move that counts even where the rows have room for all of it.
 _LEAST_SHARE = 0.05

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from branchbound.model import Model, Positions, matrix
-from conic.jit import Floats
+from conic.runtime.jit import Floats
 
 Cuts = tuple[sparse.csr_matrix, Floats]
 

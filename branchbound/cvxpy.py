@@ -20,7 +20,7 @@ except ModuleNotFoundError as error:
 import branchbound
 import conic
 from conic.formats.ranges import conic_rows
-from conic.jit import Floats
+from conic.runtime.jit import Floats
 
 __all__ = ["MISOCP"]
 

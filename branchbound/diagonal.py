@@ -12,7 +12,7 @@ from scipy import linalg, sparse
 from scipy.sparse import csgraph
 
 from branchbound.model import Mask, Model, matrix
-from conic.jit import Floats
+from conic.runtime.jit import Floats
 
 # The work is cubic in a form's variables, and a form with fewer entries than this share would fill in.
 _LARGEST = 500

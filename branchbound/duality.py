@@ -11,7 +11,7 @@ import numpy as np
 from branchbound.loading import Layout
 from branchbound.propagation import Box, Rows
 from conic.data import Values
-from conic.jit import Floats, entry, kernel
+from conic.runtime.jit import Floats, entry, kernel
 
 # Shares of the sum of the terms' sizes: for rounding, and by which a proof of infeasibility must hold.
 _ROUNDING = 1e-13

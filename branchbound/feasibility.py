@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 import conic
-from conic.jit import Floats
+from conic.runtime.jit import Floats
 
 TOLERANCE = 1e-6
 _NEGLIGIBLE = 1e-8

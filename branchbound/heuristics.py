@@ -8,7 +8,7 @@ from branchbound.nodes import Node, Pool
 from branchbound.propagation import fix_in_order
 from branchbound.relaxation import Relaxed
 from branchbound.worker import Worker
-from conic.jit import Floats
+from conic.runtime.jit import Floats
 
 # The share of a worker's work that heuristics may take: more without an incumbent, and after each success.
 _SHARE = 0.08

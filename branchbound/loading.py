@@ -14,7 +14,7 @@ import conic
 from branchbound.model import Model
 from branchbound.propagation import FIXED, Box, Rows, slack_range
 from conic.data import Values
-from conic.jit import Floats, Ints, entry, kernel
+from conic.runtime.jit import Floats, Ints, entry, kernel
 
 _NOISE = 1e-12
 

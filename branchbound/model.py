@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 import conic
-from conic.jit import Floats
+from conic.runtime.jit import Floats
 
 Mask = NDArray[np.bool_]
 Positions = NDArray[np.intp]

@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass
 
 from branchbound.relaxation import Relaxed
-from conic.jit import Floats
+from conic.runtime.jit import Floats
 
 # Python's own objects around a node's arrays.
 _OVERHEAD_BYTES = 800

@@ -16,7 +16,7 @@ from scipy import sparse
 from branchbound import diagonal
 from branchbound.model import Infeasible, Mask, Model, Positions, cleaned, matrix
 from branchbound.presolve import settled_domain
-from conic.jit import Floats
+from conic.runtime.jit import Floats
 
 # Probing stops after this many binaries times variables.
 _PROBING_WORK = 3e7

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from branchbound.model import Infeasible, Model, Positions, matrix, steps
 from branchbound.propagation import FEASIBLE, FIXED, Domain, rows_of
-from conic.jit import Floats
+from conic.runtime.jit import Floats
 
 _ROUNDS = 12
 # A pivot may be this much smaller than its row's largest coefficient; twice over if that is an integer's, or

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from branchbound.model import Mask, Model, matrix
-from conic.jit import Floats, Ints, entry, kernel, signed
+from conic.runtime.jit import Floats, Ints, entry, kernel, signed
 
 # A row is broken only by more than this, as for a solution. A range that moves no row by more than
 # the second is a single value.

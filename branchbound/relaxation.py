@@ -10,9 +10,9 @@ from branchbound.loading import lay_out, load
 from branchbound.model import Model
 from branchbound.propagation import Domain
 from branchbound.state import State
-from branchbound.stepper import Stepper, bound_to
+from branchbound.stepper import Stepper
 from conic import Status
-from conic.jit import Floats
+from conic.runtime.jit import Floats, bound_to
 
 # The weight of the parent's point in a warm start.
 _TRUST = 0.99

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import conic
-from conic.jit import Floats
+from conic.runtime.jit import Floats
 
 
 @dataclass(frozen=True, eq=False)

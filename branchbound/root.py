@@ -8,7 +8,6 @@ import functools
 import math
 
 import numpy as np
-from numba.core import event
 from numpy.typing import ArrayLike
 from scipy import sparse
 
@@ -17,6 +16,7 @@ from branchbound.result import Result
 from branchbound.state import Callback, Heuristic, Settings, State
 from conic import Status
 from conic.problem import checked_vector, unchecked
+from conic.runtime.pauses import excusing
 
 _RAY_NODES = 10_000
 _RAN_OFF = 1e10
@@ -54,7 +54,7 @@ def solve(
         raise conic.InputError("solver must be a conic.Solver that holds this problem without its integers")
     state = State(problem, settings)
     try:
-        with event.install_listener("numba:compile", _CompileClock(state)):
+        with excusing(state.excuse):
             if start is not None and problem.integers:
                 state.take(start)
             status = _run(state, solver)
@@ -64,20 +64,6 @@ def solve(
     if problem.integers:
         state.report(last=True)
     return state.result(status)
-
-
-class _CompileClock(event.TimingListener):
-    """Keeps the one compilation on a machine from using up the time limit of the solve that meets it."""
-
-    def __init__(self, state: State) -> None:
-        super().__init__()
-        self._state, self._excused = state, 0.0
-
-    def on_end(self, ended: event.Event) -> None:
-        super().on_end(ended)
-        if self.done:
-            self._state.excuse(self.duration - self._excused)
-            self._excused = self.duration
 
 
 def _is_alike(held: conic.Problem, problem: conic.Problem) -> bool:

@@ -18,8 +18,8 @@ from numpy.typing import ArrayLike
 import conic
 from branchbound import feasibility
 from branchbound.result import Progress, Result
-from conic.jit import Floats
 from conic.problem import checked_vector
+from conic.runtime.jit import Floats
 
 Heuristic = Callable[[Floats], ArrayLike | None]
 Callback = Callable[[Progress], object]

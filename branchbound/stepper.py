@@ -4,29 +4,19 @@ import functools
 from collections.abc import Callable
 from typing import Any
 
-import numba
 import numpy as np
 
 import conic
 from conic import equilibration, runs
-from conic.handle import Handle
 from conic.ipm import engine, state
+from conic.runtime.handle import Handle
+from conic.runtime.jit import bound_to
 
 _STATUS = {
     state.RUNNING: None,
     state.OPTIMAL: conic.Status.optimal,
     state.INFEASIBLE: conic.Status.infeasible,
 }
-
-
-def bound_to(function: Any, *leading: Any, then: tuple[Any, ...] = ()) -> Callable[..., Any]:
-    """An entry with its leading arguments given, for calls with further ones of exactly the types of `then`.
-
-    Numba's look at the types of a large tuple takes as long as an iteration on a small node. This skips it.
-    """
-    if hasattr(function, "compile"):
-        function = function.compile(tuple(map(numba.typeof, leading + then)))
-    return functools.partial(function, *leading)
 
 
 class Stepper:

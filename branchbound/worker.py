@@ -11,7 +11,7 @@ from branchbound.nodes import Node
 from branchbound.propagation import Domain
 from branchbound.relaxation import Relaxation, Relaxed
 from branchbound.state import State
-from conic.jit import Floats
+from conic.runtime.jit import Floats
 
 # An integer's pseudocosts are trusted after this many observations each way.
 _RELIABLE = 2

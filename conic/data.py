@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from conic.cones.layout import Layout, arrange
-from conic.jit import Floats, Indices, kernel
 from conic.linalg.graph import counts_to_ends
 from conic.matrix import Matrix
+from conic.runtime.jit import Floats, Indices, kernel
 
 
 class Pattern(NamedTuple):

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from conic.jit import Floats, Indices, kernel
+from conic.runtime.jit import Floats, Indices, kernel
 
 
 class Matrix(NamedTuple):

@@ -12,9 +12,9 @@ from scipy import sparse
 from conic import equilibration, log
 from conic.data import Pattern, Values
 from conic.errors import InputError
-from conic.handle import Handle
 from conic.ipm import engine, regularisation, state
 from conic.problem import Cones, Problem
+from conic.runtime.handle import Handle
 from conic.settings import Settings
 from conic.solution import Iterate
 

@@ -8,7 +8,7 @@ import math
 
 from conic.cones.layout import Layout, row_of
 from conic.data import Data
-from conic.jit import Floats, kernel
+from conic.runtime.jit import Floats, kernel
 from conic.vectors import fill
 
 _PASSES = 20

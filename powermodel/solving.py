@@ -7,11 +7,11 @@ import time
 from typing import Any
 
 import numpy as np
-from numba.core import event
 
 import branchbound
 import conic
 from conic.problem import unchecked
+from conic.runtime.pauses import excusing
 from powermodel.dispatch import Dispatch
 from powermodel.formulation import Formulation
 from powermodel.formulation.lookout import GivenUp, Lookout
@@ -55,7 +55,7 @@ class Session:
             options = dataclasses.replace(options, gamma=gamma)
         solve_model = self._solve_ac if options.model == "ac" else self._solve_conic
         clock = _Clock(options.time_limit)
-        with event.install_listener("numba:compiler_lock", clock):
+        with excusing(clock.excuse, loading=True):
             dispatch = solve_model(Inputs(network, wind, options), clock)
         return dataclasses.replace(dispatch, seconds=clock.seconds)
 
@@ -192,16 +192,18 @@ class _Tally:
         return {"iterations": self.iterations, "nodes": self.nodes, "details": details}
 
 
-class _Clock(event.TimingListener):
+class _Clock:
     """Times a solve. It stands still while kernels are compiled or loaded, which happens only once."""
 
     def __init__(self, limit: float | None) -> None:
-        super().__init__()
         self._limit, self._started = limit, time.perf_counter()
+
+    def excuse(self, seconds: float) -> None:
+        self._started += seconds
 
     @property
     def seconds(self) -> float:
-        return time.perf_counter() - self._started - (self.duration if self.done else 0.0)
+        return time.perf_counter() - self._started
 
     @property
     def left(self) -> float | None:

@@ -7,8 +7,8 @@ e = (1, 0), the eigenvalues of u are u₀ ± ‖u₁‖, and det u is their prod
 import math
 
 from conic.cones.layout import Layout, heads, spares, tail_combine, tail_dot
-from conic.jit import Floats, kernel
-from conic.vectors import larger
+from conic.runtime.jit import Floats, kernel
+from conic.runtime.maximum import larger
 
 
 @kernel

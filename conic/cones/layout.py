@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conic.jit import Floats, Indices, kernel, signed
 from conic.linalg.graph import counts_to_ends
+from conic.runtime.jit import Floats, Indices, kernel, signed
 from conic.vectors import dot
 
 TAU = 0

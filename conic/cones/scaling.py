@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from conic.cones.layout import Layout, heads, spares, tail_combine, tail_dot
-from conic.jit import Floats, kernel
+from conic.runtime.jit import Floats, kernel
 from conic.vectors import dot
 
 

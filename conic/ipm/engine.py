@@ -3,18 +3,18 @@
 import math
 from typing import NamedTuple
 
-from conic.clock import now
 from conic.cones.layout import TAU
 from conic.data import Data, Pattern, Values, copy_values, new_data
 from conic.equilibration import equilibrate
-from conic.handle import Handle, borrow, hold
 from conic.ipm.measures import measure
 from conic.ipm.start import cold_start, warm_start
 from conic.ipm.state import INFEASIBLE, RUNNING, STALLED, UNBOUNDED, Point, Progress, Rules, Work, new_work
 from conic.ipm.step import step
 from conic.ipm.termination import judge, settle
-from conic.jit import Floats, Indices, entry, kernel
 from conic.kkt.system import load_kkt, new_kkt
+from conic.runtime.clock import now
+from conic.runtime.handle import Handle, borrow, hold
+from conic.runtime.jit import Floats, Indices, entry, kernel
 from conic.vectors import dot
 
 

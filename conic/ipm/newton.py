@@ -15,8 +15,8 @@ from conic.cones.algebra import inverse_step
 from conic.cones.layout import TAU
 from conic.cones.scaling import apply
 from conic.ipm.state import Direction, Point, Sides, Work
-from conic.jit import kernel
 from conic.kkt.system import solve_kkt
+from conic.runtime.jit import kernel
 from conic.vectors import add, assign, combine, dot
 
 _FURTHEST = 1e3

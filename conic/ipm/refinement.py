@@ -13,8 +13,8 @@ from conic.data import Data
 from conic.ipm.newton import find_reach, solve_embedding
 from conic.ipm.regularisation import apportion
 from conic.ipm.state import KRYLOV_VECTORS, Direction, Point, Progress, Sides, Work, as_point, as_sides
-from conic.jit import kernel
 from conic.matrix import multiply, multiply_both
+from conic.runtime.jit import kernel
 from conic.vectors import add, assign, dot, fill, norm, rescale
 
 # The defect that a direction may keep, as a share of the residual; and the least that rounding allows.

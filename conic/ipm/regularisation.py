@@ -8,8 +8,8 @@ import math
 
 from conic.cones.layout import TAU
 from conic.ipm.state import Point, Progress, Sides
-from conic.jit import Floats, kernel
-from conic.vectors import larger
+from conic.runtime.jit import Floats, kernel
+from conic.runtime.maximum import larger
 
 FIRST, _LEAST, _MOST = 1e-10, 1e-16, 1e-7
 # Defects count in multiples of what the step allows. Above this one, a direction is not worth taking.

@@ -6,8 +6,8 @@ from conic.cones.algebra import add_identity, smallest_eigenvalue
 from conic.cones.layout import TAU
 from conic.cones.scaling import scale_cones
 from conic.ipm.state import Work
-from conic.jit import kernel
 from conic.kkt.system import factor_kkt, solve_kkt
+from conic.runtime.jit import kernel
 from conic.vectors import assign, dot, fill, rescale
 
 _REGULARISATION = 1e-8

@@ -7,8 +7,8 @@ import numpy as np
 from conic.cones.layout import Layout
 from conic.cones.scaling import Scaling, Spectrum, new_scaling, new_spectrum
 from conic.data import Data
-from conic.jit import Floats, kernel
 from conic.kkt.system import KKT
+from conic.runtime.jit import Floats, kernel
 
 # How a run stands.
 RUNNING, OPTIMAL, INFEASIBLE, UNBOUNDED, CUT_OFF, OUT_OF_ITERATIONS, STALLED = 0, 1, 2, 3, 4, 5, 6

@@ -2,15 +2,15 @@
 
 import math
 
-from conic.clock import now
 from conic.cones.algebra import add_identity, divide, keep_inside, product, pull_into_range
 from conic.cones.scaling import scale_cones
 from conic.ipm.newton import find_direction, solve_for_tau
 from conic.ipm.refinement import refine
 from conic.ipm.regularisation import adapt
 from conic.ipm.state import Direction, Progress, Rules, Work
-from conic.jit import kernel
 from conic.kkt.system import factor_kkt
+from conic.runtime.clock import now
+from conic.runtime.jit import kernel
 from conic.vectors import add, assign, combine, rescale
 
 # How often a step is worked out, while its direction is spoiled and another regularisation may mend it.

@@ -15,7 +15,7 @@ from conic.ipm.state import (
     Rules,
     Work,
 )
-from conic.jit import kernel
+from conic.runtime.jit import kernel
 from conic.vectors import assign
 
 # A certificate good to ε only rules out solutions below 1/ε in size. So one that meets the tolerance is held

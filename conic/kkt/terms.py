@@ -9,9 +9,9 @@ import numpy as np
 
 from conic.cones.layout import Layout, row_of
 from conic.data import Data
-from conic.jit import Indices, kernel, signed
 from conic.kkt.selection import Kept
 from conic.matrix import Matrix
+from conic.runtime.jit import Indices, kernel, signed
 
 # The weights are these three, then three for each row, then one for each `Crossing`.
 ONE, MINUS_ONE, REGULARISATION, CONSTANTS = 0, 1, 2, 3

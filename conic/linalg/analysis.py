@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from conic.errors import InputError
-from conic.jit import Floats, Indices, entry
 from conic.linalg.symbolic import Factor, lay_out
+from conic.runtime.jit import Floats, Indices, entry
 
 
 def analyse(

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conic.jit import Indices, kernel, signed
+from conic.runtime.jit import Indices, kernel, signed
 
 
 class Graph(NamedTuple):

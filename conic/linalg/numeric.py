@@ -1,8 +1,8 @@
 """LDL' in a fixed pivot order: thin columns entry by entry, then the rest as dense panels."""
 
-from conic.jit import Floats, Indices, kernel, signed
-from conic.linalg.blas import subtract_product
 from conic.linalg.symbolic import Factor
+from conic.runtime.blas import subtract_product
+from conic.runtime.jit import Floats, Indices, kernel, signed
 
 # Below this many multiplications, a call to BLAS costs more than it saves.
 SMALL_PRODUCT = 600

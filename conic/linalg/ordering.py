@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conic.jit import Floats, Indices, kernel, signed
 from conic.linalg.graph import Graph
+from conic.runtime.jit import Floats, Indices, kernel, signed
 
 
 class Quotient(NamedTuple):

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conic.jit import Floats, Indices, kernel, signed
 from conic.linalg.graph import counts_to_ends, graph_of
 from conic.linalg.ordering import minimum_degree
 from conic.linalg.tree import WIDEST_PANEL, Tree, elimination_tree, panel_starts, schedule
+from conic.runtime.jit import Floats, Indices, kernel, signed
 
 
 class Panels(NamedTuple):

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conic.jit import Indices, kernel, signed
 from conic.linalg.graph import Graph, counts_to_ends
+from conic.runtime.jit import Indices, kernel, signed
 
 # A column with at most this many entries is cheaper to eliminate entry by entry than as a dense block.
 THIN_COLUMN = 14

@@ -1,7 +1,7 @@
 """Solving with the factors."""
 
-from conic.jit import Floats, kernel, signed
 from conic.linalg.symbolic import Factor
+from conic.runtime.jit import Floats, kernel, signed
 
 
 @kernel

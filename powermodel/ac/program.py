@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from conic.jit import Floats
+from conic.runtime.jit import Floats
 from powermodel.ac.nlp.expression import Expression, Integers, Terms, concatenate, phasor_product
 from powermodel.ac.nlp.solver import Attempt, Box, Solution, Solver, Statement
 

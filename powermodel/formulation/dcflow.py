@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from conic.jit import Floats, entry
 from conic.linalg import Factor, analyse, factorise, solve
+from conic.runtime.jit import Floats, entry
 from powermodel.network import Network
 
 _SMALLEST_PIVOT = 1e-9

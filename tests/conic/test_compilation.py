@@ -10,7 +10,7 @@ import pytest
 import conic
 
 MAIN = """
-from conic.jit import entry
+from conic.runtime.jit import entry
 from toy.callee import twice
 
 @entry
@@ -18,7 +18,7 @@ def f(x):
     return twice(x) + 1.0
 """
 CALLEE = """
-from conic.jit import kernel
+from conic.runtime.jit import kernel
 
 @kernel
 def twice(x):

@@ -3,7 +3,7 @@ import pytest
 from scipy import sparse
 
 from conic import InputError, linalg
-from conic.jit import entry
+from conic.runtime.jit import entry
 
 
 @entry

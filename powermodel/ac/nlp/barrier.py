@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conic.jit import Floats, Indices, kernel
+from conic.runtime.jit import Floats, Indices, kernel
 from powermodel.ac.nlp.derivatives import Functions, multiply_transposed
 from powermodel.ac.nlp.newton import Newton, solve_refined
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from conic.jit import Floats, Indices, entry, kernel
+from conic.runtime.jit import Floats, Indices, entry, kernel
 from powermodel.ac.nlp.expression import Integers
 
 # The second derivatives of a phasor product: two of its arguments (v, u, θ, φ), a place in its table, a sign.

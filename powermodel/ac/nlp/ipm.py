@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from conic.jit import Floats, Indices, entry, kernel
+from conic.runtime.jit import Floats, Indices, entry, kernel
 from powermodel.ac.nlp.barrier import Point, direction, longest_step, measure
 from powermodel.ac.nlp.derivatives import Matrix, copy, curve, differentiate, evaluate, multiply
 from powermodel.ac.nlp.linesearch import search

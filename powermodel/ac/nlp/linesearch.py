@@ -4,7 +4,7 @@
 on each pair in the filter. There is no restoration phase: a caller whose solve stalls starts again elsewhere.
 """
 
-from conic.jit import kernel
+from conic.runtime.jit import kernel
 from powermodel.ac.nlp.barrier import longest_step, merit
 from powermodel.ac.nlp.derivatives import evaluate
 from powermodel.ac.nlp.work import FILTER_SIZE, Work

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from conic import linalg
-from conic.jit import Floats, Indices, kernel
+from conic.runtime.jit import Floats, Indices, kernel
 from powermodel.ac.nlp.derivatives import Functions, copy
 from powermodel.ac.nlp.expression import Integers, Mask
 

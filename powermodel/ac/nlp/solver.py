@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from conic import linalg
-from conic.jit import Floats
+from conic.runtime.jit import Floats
 from powermodel.ac.nlp import derivatives, ipm, newton
 from powermodel.ac.nlp.barrier import Bounds, Point
 from powermodel.ac.nlp.expression import Expression, Integers, Mask, Terms

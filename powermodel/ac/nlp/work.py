@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from conic.jit import Floats
+from conic.runtime.jit import Floats
 from powermodel.ac.nlp.barrier import Bounds, Point, Residuals
 from powermodel.ac.nlp.derivatives import Functions
 from powermodel.ac.nlp.newton import Newton

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from conic import linalg
-from conic.jit import Indices, kernel
+from conic.runtime.jit import Indices, kernel
 
 Complexes = NDArray[np.complex128]
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from conic.jit import Floats, Indices, entry, kernel
+from conic.runtime.jit import Floats, Indices, entry, kernel
 from powermodel.ac.powerflow.lu import Blocks, Complexes, Pattern, factorise, substitute
 
 AT_MIN, HOLDS, AT_MAX = -1, 0, 1

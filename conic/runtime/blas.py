@@ -12,7 +12,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, overload
 from numpy.lib.stride_tricks import as_strided
 
-from conic.jit import UNCOUNTED, Floats
+from conic.runtime.jit import UNCOUNTED, Floats
 
 
 def subtract_product(

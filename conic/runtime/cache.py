@@ -26,7 +26,7 @@ from numba.core.runtime import rtsys
 from conic.atomic import replacing
 from conic.errors import InputError
 
-_BESIDE_THE_SOURCE = Path(__file__).parent / "__pycache__"
+_BESIDE_THE_SOURCE = Path(__file__).parents[1] / "__pycache__"
 
 
 class KernelCache(NullCache):

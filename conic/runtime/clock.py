@@ -11,7 +11,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, overload
 
-from conic.jit import UNCOUNTED
+from conic.runtime.jit import UNCOUNTED
 
 # The C function behind time.perf_counter, which needs no GIL. It became public in Python 3.13.
 _IS_PUBLIC = sys.version_info >= (3, 13)
