@@ -4,12 +4,13 @@ import numpy as np
 
 from powermodel.network import Cost, Floats, Indices
 from powermodel.readers.columns import POLYNOMIAL, PW_LINEAR, GenCost
-from powermodel.readers.source import Rows
+from powermodel.readers.source import Rows, listed
 
 # Points that were rounded for printing can make a straight stretch bend the wrong way. Such a curve is taken
-# as the largest of its lines, as MATPOWER takes it, if that moves no point by more than this share of the
-# curve's largest value.
-ROUNDING = 1e-5
+# as the largest of its lines, as MATPOWER takes it, if either of these holds:
+SLOPE_ROUNDING = 0.01  # no slope is further below an earlier one than this share of it
+VALUE_ROUNDING = 1e-5  # no point moves by more than this share of the curve's largest value
+NOISE = 1e-12  # the same share, where it comes from binary arithmetic and needs no warning
 
 
 def read_cost(units: int, base_mva: float, *parts: tuple[Rows, int, float]) -> Cost:
@@ -78,14 +79,29 @@ def _segments(rows: Rows) -> tuple[Indices, Floats, Floats]:
     )
     by_segment.check(np.abs(y1 - y0) > 1e100 * (x1 - x0), "the cost has a vertical segment")
     slope = (y1 - y0) / (x1 - x0)
-
-    # A fall in slope at x0 lifts the largest line above the curve by at most the fall times its width.
-    fall = np.where(start > 0, np.roll(slope, 1) - slope, 0)
-    width, height = np.bincount(curve, x1 - x0), np.zeros(len(rows))
-    np.maximum.at(height, curve, np.maximum(np.abs(y0), np.abs(y1)))
-    lift = np.bincount(curve, np.maximum(fall, 0)) * width
-    by_segment.check(
-        (fall > 0) & (lift > ROUNDING * height)[curve],
-        lambda k: f"the cost is nonconvex: its slope falls from {slope[k - 1]:g} to {slope[k]:g}",
-    )
+    if ((start > 0) & (slope < np.roll(slope, 1))).any():
+        _check_bends(rows, (curve, start), slope, x1 - x0, np.maximum(np.abs(y0), np.abs(y1)))
     return curve, slope, y0 - slope * x0
+
+
+def _check_bends(rows: Rows, at: tuple[Indices, Indices], slope: Floats, width: Floats, size: Floats) -> None:
+    """Warn of the curves that rounding has left nonconvex, and refuse those that are more so."""
+    curve, start = at
+    slopes = np.full((len(rows), start.max() + 1), np.nan)
+    slopes[at] = slope
+    steepest_before = np.fmax.accumulate(slopes, axis=1)[at]
+    flattest_after = np.fmin.accumulate(slopes[:, ::-1], axis=1)[:, ::-1][at]
+    fall = steepest_before - slope
+    # How far a line can rise above the curve, to the right of its own segment or to the left.
+    lift = np.maximum(np.bincount(curve, fall * width), np.bincount(curve, (slope - flattest_after) * width))
+    height = np.zeros(len(rows))
+    np.maximum.at(height, curve, size)
+    rows.where(curve).check(
+        (fall > SLOPE_ROUNDING * np.abs(steepest_before)) & (lift > VALUE_ROUNDING * height)[curve],
+        lambda k: f"the cost is nonconvex: its slope falls from {steepest_before[k]:g} to {slope[k]:g}",
+    )
+    if len(bent := rows.row[lift > NOISE * height]):
+        rows.source.notes.append(
+            f"{rows.name} {listed(bent + 1, 'row', 'rows')}: slightly nonconvex, as if by rounding; taken as "
+            f"the largest of its segments' lines, which adds at most {lift.max():.3g} $/h to a unit's cost"
+        )
