@@ -11,7 +11,7 @@ from powermodel import studies
 from powermodel.network import Network
 from powermodel.readers import limits, text
 from powermodel.readers.build import build_network
-from powermodel.readers.matlab import matfile
+from powermodel.readers.matlab import hdf5, matfile
 from powermodel.readers.matlab.evaluator import Workspace, evaluate
 from powermodel.readers.source import Source
 
@@ -47,8 +47,12 @@ def read_case(case: text.PathLike | Mapping[str, Any]) -> Network:
         notes = []
         if matfile.is_mat_file(data):
             workspace = Workspace(matfile.read_variables(data), [], {})
+        elif hdf5.is_mat_file(data):
+            workspace = Workspace(hdf5.read_variables(data), [], {})
         elif Path(case).suffix.lower() == ".mat":
-            raise InputError("the file is not in MATLAB's binary format of version 5 to 7; save it with -v7")
+            raise InputError(
+                "the file is not in MATLAB's binary format of version 5 to 7.3; save it with -v7"
+            )
         else:
             code = text.decode(data).content
             workspace = evaluate(code)

@@ -4,7 +4,7 @@ CASE_BYTES = 256 * 2**20  # after decompression; the 78,484-bus PGLib case has 2
 ARRAY_SIZE = 20_000_000  # numbers in one matrix
 CASE_ROWS = 2_000_000  # in all the tables of a text file
 RANGE_LENGTH = 2_000_000
-NESTING = 64  # of brackets, operators, `if` blocks, structs and cells
+NESTING = 64  # of brackets, operators, blocks, structs and cells
 TOKENS = 1_000_000  # of code, not counting rows of plain numbers or names; MATPOWER's cases reach 17,000
 MAT_ARRAYS = 1_000_000  # in a .mat file, counting each cell
 
@@ -12,6 +12,9 @@ MAT_ARRAYS = 1_000_000  # in a .mat file, counting each cell
 # memory linear in it, whatever the code does.
 WORK_BASE = 10_000_000
 WORK_PER_CHARACTER = 10
+# Loops are bounded in steps: a pass, a statement, an operand, or so many numbers that a pass does not keep.
+STEPS = 2_000_000
+NUMBERS_PER_STEP = 200
 
 TABLE_LINE = 2**20  # characters in one line of a CSV file
 TABLE_COLUMNS = 2**14  # as in a spreadsheet

@@ -142,7 +142,10 @@ def listed(numbers: np.ndarray, one: str = "bus", many: str = "buses") -> str:
 
 
 def read_tables(source: Source) -> Tables:
-    fields = source.fields
+    fields = dict(source.fields)
+    dc_lines_on = _dc_line_switch(fields.get("userfcn"))
+    if dc_lines_on is not None:
+        del fields["userfcn"]
     for name in ("baseMVA", "bus", "gen", "branch"):
         if name not in fields:
             raise InputError(f"the case has no '{name}'; it is cut short, or not a MATPOWER case")
@@ -160,6 +163,8 @@ def read_tables(source: Source) -> Tables:
         # What follows these columns in version 1 is a solution, not the limits that version 2 has there.
         tables["gen"] = tables["gen"][:, : Gen.PC1]
         tables["branch"] = tables["branch"][:, : Branch.ANGMIN]
+    if dc_lines_on is False and tables["dcline"].shape[1] > DcLine.BR_STATUS:
+        tables["dcline"][:, DcLine.BR_STATUS] = 0
     if not _is_empty(fields.get(NETTED_WIND)):
         source.notes.append(
             "this case was saved with its wind's forecast taken off the loads; do not add it again"
@@ -168,6 +173,21 @@ def read_tables(source: Source) -> Tables:
     return Tables(
         base.item(), **{name: _padded(source, name, tables[name]) for name in WIDTHS}, extras=extras
     )
+
+
+def _dc_line_switch(callbacks: Any) -> bool | None:
+    """How `toggle_dcline` left the DC lines. None if it was not called, or if there are other callbacks."""
+    match callbacks:
+        case {"status": {"dcline": np.ndarray(size=1) as switch, **others}, **stages} if not others:
+            is_on = bool(switch.item())
+            # While it is on, MATPOWER has one callback of its own at each stage.
+            if all(_is_empty(stage) or (is_on and _is_one_callback(stage)) for stage in stages.values()):
+                return is_on
+    return None
+
+
+def _is_one_callback(stage: Any) -> bool:
+    return isinstance(stage, dict) and "fcn" in stage and getattr(stage["fcn"], "shape", None) == (1, 1)
 
 
 def _is_empty(value: Any) -> bool:

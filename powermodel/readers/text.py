@@ -23,7 +23,7 @@ MARKS = (
 )
 NOT_TEXT = {
     b"PK\x03\x04": "a workbook or a zip archive",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook of the old kind, or one with a password",
     b"%PDF-": "a PDF document",
     b"{\\rtf": "a rich-text document",
 }
@@ -83,7 +83,7 @@ def encoding(head: bytes) -> str:
             return name
     for mark, kind in NOT_TEXT.items():
         if head.startswith(mark):
-            raise InputError(f"the file is {kind}, not text; save it as plain text (a table as CSV)")
+            raise InputError(f"the file is {kind}, not text; save it as plain text (a table as CSV or .xlsx)")
     for mark, kind in NOT_THE_FILE.items():
         if head.lstrip().lower().startswith(mark):
             raise InputError(f"the file is {kind}, not the data; download the raw file")

@@ -4,7 +4,8 @@ A matrix is a 2-D array of floats or booleans, a cell array is a 2-D array of ob
 a struct is a dict. Whatever makes an array pays a `Budget` for it first.
 """
 
-from collections.abc import Callable, Sequence
+import contextlib
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -39,10 +40,12 @@ OBJECT_COST = 20  # a struct's field or a cell takes about as much time and memo
 
 
 class Budget:
-    """How many more numbers a file may compute or copy."""
+    """How many more numbers a file may compute or copy, and how many more steps it may take."""
 
     def __init__(self, characters: int) -> None:
         self.total = self.left = limits.WORK_BASE + limits.WORK_PER_CHARACTER * characters
+        self.kept = 0  # of the numbers spent, those that variables may still hold
+        self.steps = limits.STEPS
 
     def spend(self, numbers: int) -> None:
         self.left -= numbers
@@ -55,6 +58,24 @@ class Budget:
         if max(rows, columns, rows * columns) > limits.ARRAY_SIZE:
             raise InputError(f"a matrix exceeds the limit of {limits.ARRAY_SIZE:,} numbers")
         self.spend(rows * columns)
+
+    def keep(self, numbers: int) -> None:
+        self.spend(numbers)
+        self.kept += numbers
+
+    def step(self, count: int = 1) -> None:
+        self.steps -= count
+        if self.steps < 0:
+            raise InputError(f"the loops take more than the limit of {limits.STEPS:,} steps")
+
+    @contextlib.contextmanager
+    def one_pass(self) -> Iterator[None]:
+        """What a loop's pass does not keep takes time but no memory, so it is paid for in steps instead."""
+        before = self.left + self.kept
+        yield
+        passing = max(before - self.left - self.kept, 0)
+        self.left += passing
+        self.step(passing // limits.NUMBERS_PER_STEP)
 
 
 def scalar(number: float | bool) -> np.ndarray:
@@ -106,12 +127,12 @@ def copied(value: Value, budget: Budget, depth: int = 0) -> Value:
     """A copy that shares nothing. Every variable holds one, so that a part of it can be assigned in place."""
     if depth > limits.NESTING:
         raise InputError(f"the nesting is deeper than the limit of {limits.NESTING}")
-    budget.spend(OBJECT_COST)
+    budget.keep(OBJECT_COST)
     if isinstance(value, str):
         return value
     if isinstance(value, dict):
         return {name: copied(field, budget, depth + 1) for name, field in value.items()}
-    budget.spend(value.size)
+    budget.keep(value.size)
     copy = value.copy()
     if is_cell(copy):
         contents = copy.reshape(-1)

@@ -45,25 +45,28 @@ class Evaluator:
         self.row_lines: list[int] = []  # of the table that was evaluated last
         self.subject = "the table"  # what is being assigned, for messages
 
-    def run(self, block: Node) -> bool:
-        """Run a block's statements, and say whether to go on: False after `return`."""
+    def run(self, block: Node) -> str | None:
+        """Run a block's statements. Returns "return", "break" or "continue" if one of them ended it."""
         for statement in block.parts:
             try:
-                if not self._execute(statement):
-                    return False
+                if jump := self._execute(statement):
+                    return jump
             except InputError as error:
                 raise InputError(error.cause, line=error.line or statement.line) from None
-        return True
+        return None
 
-    def _execute(self, statement: Node) -> bool:
+    def _execute(self, statement: Node) -> str | None:
+        self.budget.step()
         parts = statement.parts
         match statement.kind:
-            case "return":
-                return False
+            case "return" | "break" | "continue":
+                return statement.kind
             case "if":
                 for condition, block in zip(parts[::2], parts[1::2], strict=True):
                     if arrays.is_true(self._value(condition), self.budget):
                         return self.run(block)
+            case "for":
+                return self._loop(*parts)
             case "assign":
                 self._assign(*parts)
             case "outputs":
@@ -74,7 +77,23 @@ class Evaluator:
                     self.variables.update({name: scalar(number) for name, number in constants.items()})
             case _:
                 self._value(parts[0])
-        return True
+        return None
+
+    def _loop(self, variable: Node, source: Node, body: Node) -> str | None:
+        """The variable takes each column of the values, as they were before the first pass."""
+        values = self._value(source)
+        if not isinstance(values, np.ndarray):
+            raise InputError("'for' needs a range, a matrix or a cell array")
+        self.budget.step(values.shape[1])  # in advance, so that a hopeless loop is refused at once
+        self.budget.spend(values.size)
+        self._store(variable, np.zeros((0, 0)))
+        for column in values.T.copy():
+            with self.budget.one_pass():
+                self._store(variable, column[:, None])
+                jump = self.run(body)
+            if jump in ("break", "return"):
+                return jump if jump == "return" else None
+        return None
 
     # Assignment
 
@@ -111,6 +130,8 @@ class Evaluator:
         value = None if value is None else arrays.copied(value, self.budget)
         holder = self._holder(name, target.line)
         if not steps and value is not None:
+            if isinstance(old := holder.get(name[-1]), np.ndarray):
+                self.budget.kept -= arrays.OBJECT_COST + old.size
             holder[name[-1]] = value
             self.origins[name] = Origin(target.line, [])
             return
@@ -142,6 +163,7 @@ class Evaluator:
 
     def _value(self, node: Node) -> Value:
         try:
+            self.budget.step()
             match node.kind:
                 case "constant":
                     return node.value if isinstance(node.value, str) else scalar(node.value)

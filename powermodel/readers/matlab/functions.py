@@ -81,7 +81,8 @@ MEASURES: dict[str, Callable[[int, int], float]] = {
 
 
 def call(name: str, arguments: list[Value], budget: Budget) -> list[Value]:
-    budget.spend(sum(argument.size for argument in arguments if isinstance(argument, np.ndarray)))
+    if name not in (*MEASURES, "size"):
+        budget.spend(sum(argument.size for argument in arguments if isinstance(argument, np.ndarray)))
     match name, arguments:
         case _, [] if name in CONSTANTS:
             return [scalar(CONSTANTS[name])]
@@ -127,6 +128,8 @@ def call(name: str, arguments: list[Value], budget: Budget) -> list[Value]:
             return [np.tile(x, (down, across))]
         case "isfield", [x, str() as field]:
             return [scalar(isinstance(x, dict) and field in x)]
+        case "toggle_dcline", [dict() as case, str() as action] if action.lower() in ("on", "off", "status"):
+            return [_toggle_dcline(case, action.lower())]
         case "strcmp", [x, y]:
             return [_same_text(x, y, budget)]
         case "struct", _ if len(arguments) % 2 == 0 and all(isinstance(key, str) for key in arguments[::2]):
@@ -137,7 +140,19 @@ def call(name: str, arguments: list[Value], budget: Budget) -> list[Value]:
 
 NAMES = {*CONSTANTS, *FILLERS, *OF_ONE, *OF_TWO, *REDUCTIONS, *MEASURES, *columns.INDEX_FUNCTIONS}
 NAMES |= {"idx_dcline", "size", "find", "ismember", "repmat", "isfield", "strcmp", "struct"}
-NAMES |= {"cumsum", "eye", "cell", "linspace", "reshape"}
+NAMES |= {"cumsum", "eye", "cell", "linspace", "reshape", "toggle_dcline"}
+
+
+def _toggle_dcline(case: dict[str, Value], action: str) -> Value:
+    """The switch is kept where MATPOWER keeps it, in `userfcn.status.dcline`."""
+    callbacks = case.get("userfcn", {})
+    if not isinstance(callbacks, dict) or not isinstance(status := callbacks.get("status", {}), dict):
+        raise InputError("'toggle_dcline' needs a case whose 'userfcn' is a struct")
+    if action == "status":
+        return status.get("dcline", scalar(0))
+    if action == "on" and "dcline" not in case:
+        raise InputError("'toggle_dcline' needs a case with a 'dcline' table")
+    return case | {"userfcn": callbacks | {"status": status | {"dcline": scalar(action == "on")}}}
 
 
 def _real(inverse: Callable[[np.ndarray], np.ndarray], x: np.ndarray) -> np.ndarray:

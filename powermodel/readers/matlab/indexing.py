@@ -126,6 +126,7 @@ def _grown(matrix: np.ndarray, shape: tuple[int, ...], budget: Budget) -> np.nda
         return room[:rows]
     spare = len(matrix) // 4 if width == matrix.shape[1] else 0
     budget.allocate(rows + spare, width)
+    budget.kept += (rows + spare) * width - matrix.size
     room = np.full((rows + spare, width), "" if is_cell(matrix) else 0, dtype=matrix.dtype)
     if matrix.size:
         room[: matrix.shape[0], : matrix.shape[1]] = matrix

@@ -37,14 +37,14 @@ class Element(NamedTuple):
 
 
 def is_mat_file(data: bytes) -> bool:
-    """Whether this is a file that `read_variables` reads. MATLAB's other formats are refused."""
+    """Whether this is a file that `read_variables` reads. Formats of Octave's own are refused."""
     advice = "is not supported; save the case with -v7"
-    if data[124:HEADER_BYTES] in (b"\x00\x02IM", b"\x02\x00MI") or data.startswith(b"\x89HDF"):
-        raise InputError(f"the HDF5 format of MATLAB 7.3 {advice}")
+    if data.startswith(b"\x89HDF"):
+        raise InputError(f"plain HDF5 {advice}")
     if data.startswith((b"# Created by Octave", b"Octave-1-")):
         raise InputError(f"Octave's own data format {advice}")
     if data.startswith(b"MATLAB 5.0 MAT-file") and len(data) < HEADER_BYTES:
-        _damaged()
+        damaged()
     return data[124:HEADER_BYTES] in BYTE_ORDERS
 
 
@@ -56,14 +56,33 @@ def read_variables(data: bytes) -> dict[str, object]:
     return variables
 
 
-def _damaged() -> NoReturn:
+def damaged() -> NoReturn:
     raise InputError("the .mat file is damaged or cut short")
 
 
-class Reader:
-    def __init__(self, order: str) -> None:
-        self.order = order
+class Allowance:
+    """How many more arrays and bytes a file may unpack to."""
+
+    def __init__(self) -> None:
         self.bytes_left, self.arrays_left = limits.CASE_BYTES, limits.MAT_ARRAYS
+
+    def admit_array(self, depth: int, count: int = 1) -> None:
+        self.arrays_left -= count
+        if self.arrays_left < 0:
+            raise InputError(f"the file holds more arrays than the limit of {limits.MAT_ARRAYS:,}")
+        if depth > limits.NESTING:
+            raise InputError(f"the nesting is deeper than the limit of {limits.NESTING}")
+
+    def spend(self, size: int) -> None:
+        self.bytes_left -= size
+        if self.bytes_left < 0:
+            raise InputError(f"the data unpack to more than the limit of {limits.CASE_BYTES // 2**20} MB")
+
+
+class Reader(Allowance):
+    def __init__(self, order: str) -> None:
+        super().__init__()
+        self.order = order
 
     def elements(self, data: memoryview) -> Iterator[Element]:
         """Each is a type, a length and that many bytes; up to four bytes may share the eight of the tag."""
@@ -76,37 +95,33 @@ class Reader:
             else:
                 start, following = at + 8, at + 8 + size + (0 if kind == COMPRESSED else -size % 8)
             if start + size > min(len(data), following):
-                _damaged()
+                damaged()
             yield Element(kind, data[start : start + size])
             at = following
         if at < len(data):
-            _damaged()
+            damaged()
 
     def inflated(self, element: Element) -> Element:
         stream, data = zlib.decompressobj(), bytearray()
         try:
             tag = zlib.decompressobj().decompress(element.data[:CHUNK], 8)
             size = struct.unpack(f"{self.order}II", tag)[1]
-            self._spend(size)
+            self.spend(size)
             for at in range(0, len(element.data), CHUNK):
                 data += stream.decompress(element.data[at : at + CHUNK], size + 16 - len(data))
                 if len(data) >= size + 16 or stream.eof:
                     break
         except (zlib.error, struct.error):
-            _damaged()
+            damaged()
         if not stream.eof:
-            _damaged()
+            damaged()
         return self._next(self.elements(memoryview(data)))
 
     def array(self, element: Element, depth: int) -> tuple[str, object]:
         """An array's name and value."""
-        self.arrays_left -= 1
-        if self.arrays_left < 0:
-            raise InputError(f"the file holds more arrays than the limit of {limits.MAT_ARRAYS:,}")
-        if depth > limits.NESTING:
-            raise InputError(f"the nesting is deeper than the limit of {limits.NESTING}")
+        self.admit_array(depth)
         if element.kind != MATRIX:
-            _damaged()
+            damaged()
         if not len(element.data):
             return "", np.zeros((0, 0))
         parts = self.elements(element.data)
@@ -134,36 +149,31 @@ class Reader:
             values.imag = self._matrix(parts, shape)
         return name, values
 
-    def _spend(self, size: int) -> None:
-        self.bytes_left -= size
-        if self.bytes_left < 0:
-            raise InputError(f"the data unpack to more than the limit of {limits.CASE_BYTES // 2**20} MB")
-
     def _next(self, parts: Iterator[Element]) -> Element:
-        return next(parts, None) or _damaged()
+        return next(parts, None) or damaged()
 
     def _numbers(self, element: Element) -> np.ndarray:
         if element.kind not in NUMBER_TYPES or len(element.data) % int(NUMBER_TYPES[element.kind][1]):
-            _damaged()
+            damaged()
         return np.frombuffer(element.data, self.order + NUMBER_TYPES[element.kind])
 
     def _integers(self, element: Element) -> tuple[int, ...]:
         numbers = self._numbers(element)
         if numbers.dtype.kind == "f" or not 0 < len(numbers) <= limits.NESTING or numbers.min() < 0:
-            _damaged()
+            damaged()
         return tuple(numbers.tolist())
 
     def _matrix(self, parts: Iterator[Element], shape: tuple[int, ...]) -> np.ndarray:
         numbers = self._numbers(self._next(parts))
         if len(numbers) != math.prod(shape):
-            _damaged()
-        self._spend(8 * len(numbers) - numbers.nbytes)  # whole numbers are stored in fewer bytes
+            damaged()
+        self.spend(8 * len(numbers) - numbers.nbytes)  # whole numbers are stored in fewer bytes
         with np.errstate(invalid="ignore"):
             return numbers.astype(float).reshape(shape, order="F")
 
     def _text(self, element: Element) -> str:
         if element.kind not in TEXT_TYPES:
-            _damaged()
+            damaged()
         encoding = TEXT_TYPES[element.kind]
         if encoding in ("utf-16", "utf-32"):
             encoding += "-le" if self.order == "<" else "-be"
@@ -175,7 +185,7 @@ class Reader:
         if rows == 1:
             return text
         if rows > min(len(text), self.arrays_left):
-            _damaged()
+            damaged()
         self.arrays_left -= rows
         return np.array([text[row::rows].rstrip() for row in range(rows)], dtype=object)[:, None]
 

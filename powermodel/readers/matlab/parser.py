@@ -1,7 +1,8 @@
 """Tokens to a tree.
 
 statement   "assign" (target, value), "outputs" (targets..., value), "call" (value), "return",
-            "if" (condition, "block", condition, "block", ...)
+            "if" (condition, "block", condition, "block", ...), "for" (variable, values, "block"), "break",
+            "continue"
 value       "constant", "end", "all" (a bare colon), "unary", "chain", "reference", "[", "{"
 chain       a first operand, then steps applied from left to right, each an operator with its operands;
             being flat, a long sum does not count as nesting
@@ -34,13 +35,14 @@ LEVELS = ("||", "&&", "|", "&", "== ~= < <= > >=", ":", "+ -", "* / .* ./", "una
 PRECEDENCE = {operator: level for level, operators in enumerate(LEVELS) for operator in operators.split()}
 TIGHTEST = len(LEVELS)
 SEPARATORS = (";", ",")
+ENDS = ("eof", "end", "endif", "endfor")
 
 
 class Parser:
     def __init__(self, text: str) -> None:
         self.tokens = iter(Scanner(text))
         self.next = next(self.tokens)
-        self.depth = 0
+        self.depth = self.loops = 0
 
     def program(self) -> Program:
         self._skip_separators()
@@ -74,20 +76,27 @@ class Parser:
     def _block(self) -> Node:
         line, statements = self.next.line, []
         self._skip_separators()
-        while self.next.kind not in ("eof", "end", "endif", "else", "elseif", "function", "endfunction"):
+        while self.next.kind not in (*ENDS, "else", "elseif", "function", "endfunction"):
             statements.append(self._statement())
-            if self.next.kind not in (*SEPARATORS, "eof", "end", "endif"):
+            if self.next.kind not in (*SEPARATORS, *ENDS):
                 self._unexpected()
             self._skip_separators()
         return Node("block", line, parts=tuple(statements))
 
     def _statement(self) -> Node:
         line = self.next.line
-        if self._accept("return"):
-            return Node("return", line)
-        if self._accept("if"):
+        if jump := self._accept("return", "break", "continue"):
+            if jump.kind != "return" and not self.loops:
+                raise InputError(f"'{jump.kind}' is outside any loop", line=line)
+            return Node(jump.kind, line)
+        if opener := self._accept("if", "for"):
             with self._nested():
-                return self._conditional(line)
+                parts = self._conditional(line) if opener.kind == "if" else self._loop(line)
+            if self.next.kind == "eof":
+                cause = f"the file is cut short: the '{opener.kind}' of line {line} has no 'end'"
+                raise InputError(cause, line=self.next.line)
+            self._expect("end", f"end{opener.kind}")
+            return Node(opener.kind, line, parts=tuple(parts))
         left = self._expression()
         if not self._accept("="):
             return Node("call", line, parts=(left,))
@@ -99,18 +108,25 @@ class Parser:
                 return Node("outputs", line, parts=(*targets, self._expression()))
         raise InputError("the left side of '=' is not a variable", line=line)
 
-    def _conditional(self, line: int) -> Node:
+    def _conditional(self, line: int) -> list[Node]:
         parts = [self._expression(), self._block()]
         while self._accept("elseif"):
             parts += [self._expression(), self._block()]
         if self._accept("else"):
             parts += [Node("constant", line, 1.0), self._block()]
-        if self.next.kind == "eof":
-            raise InputError(
-                f"the file is cut short: the 'if' of line {line} has no 'end'", line=self.next.line
-            )
-        self._expect("end", "endif")
-        return Node("if", line, parts=tuple(parts))
+        return parts
+
+    def _loop(self, line: int) -> list[Node]:
+        bracket = self._accept("(")
+        variable = Node("reference", line, self._expect("name").value)
+        self._expect("=")
+        values = self._expression()
+        if bracket:
+            self._expect(")")
+        self.loops += 1
+        body = self._block()
+        self.loops -= 1
+        return [variable, values, body]
 
     def _expression(self, lowest: int = 0) -> Node:
         """An operand, and all the operators after it that bind at least as tightly as `lowest`."""

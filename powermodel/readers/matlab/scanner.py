@@ -28,7 +28,8 @@ class Rows(NamedTuple):
 
 
 KEYWORDS = {"function", "endfunction", "if", "elseif", "else", "end", "endif", "return"}
-REFUSED_KEYWORDS = {"for", "parfor", "while", "do", "switch", "try", "global", "persistent", "classdef"}
+KEYWORDS |= {"for", "endfor", "break", "continue"}
+REFUSED_KEYWORDS = {"parfor", "while", "do", "switch", "try", "global", "persistent", "classdef"}
 OCTAVE_SPELLINGS = {"!": "~", "!=": "~="}
 CLOSER = {"(": ")", "[": "]", "{": "}"}
 ENDS_VALUE = {"number", "string", "name", "field", "end", ")", "]", "}", "'"}
@@ -58,6 +59,24 @@ PLAIN_LINES = re.compile(r"(?:[ \t]*+[-+0-9.I][-+0-9.eEInf \t]{0,10000}+;?[ \t]*
 EMPTY_CELL = re.compile(r"(?:^|,)[ \t]*+,")
 RUN = 100  # rows taken one by one before the quick way is tried again and the limits are checked
 
+# A thousand tokens, found without making them. It passes over all that could be a plain row, so it finds
+# too few rather than too many.
+THOUSAND_TOKENS = re.compile(
+    r"""(?:
+        (?: (?: (?<=[\n\[{]) | (?<=;)(?![;\n]) )                            # where a row can start:
+            (?: [-+0-9.eE \t,;\nIinfNa]+ (?: (?<=[;\n]) | (?=[\]%\#]|\.\.\.) )  # numbers
+              | [ \t]*+ '(?:[^'\n]++|'')*+' [ \t]*+ ;?+ [ \t]*+ \n?+ )      # or a name
+          | [%\#]\{ [^\S\n]*+ \n (?s:.*?) (?: [%\#]\} [^\S\n]*+ \n | \Z )   # a block comment
+          | (?:[%\#]|\.\.\.) .*+ \n
+          | [^\S\n]++
+        )*+
+        (?> (?<![\w)\]}.']) '(?:[^'\n]++|'')*+'? | "[^"\n]*+"?              # a string
+          | [0-9]++ \.?+ [0-9]*+ (?:[eEdD][-+]?[0-9]++)?+ | \.?\w++ | [.=~!<>&|][*/^'=&|] | (?s:.) )
+    ){1000}+""",
+    re.VERBOSE,
+)
+LOOK_AHEAD_AT = 20_000  # tokens; ordinary cases have fewer, and do not pay for the count
+
 
 class Scanner:
     def __init__(self, text: str) -> None:
@@ -71,7 +90,7 @@ class Scanner:
         for count, token in enumerate(self._tokens()):
             if token.kind == "rows":
                 rows, numbers = rows + len(token.value.lines), numbers + token.value.values.size
-            if count > limits.TOKENS:
+            if count > limits.TOKENS or (count == LOOK_AHEAD_AT and self._has_more(limits.TOKENS - count)):
                 self._refuse_length(f"{limits.TOKENS:,} tokens of code")
             if rows > limits.CASE_ROWS or numbers > limits.ARRAY_SIZE:
                 self._refuse_length(
@@ -80,8 +99,15 @@ class Scanner:
             self.previous = token.kind
             yield token
 
+    def _has_more(self, tokens: int) -> bool:
+        """Whether the rest of the text has more tokens than this. Parsing that many would take seconds."""
+        at = self.at
+        while tokens >= 0 and (match := THOUSAND_TOKENS.match(self.text, at)):
+            at, tokens = match.end(), tokens - 1000
+        return tokens < 0
+
     def _refuse_length(self, limit: str) -> NoReturn:
-        raise InputError(f"the file is longer than the limit of {limit}", line=self.line)
+        raise InputError(f"the file is longer than the limit of {limit}")
 
     @property
     def _in_table(self) -> bool:

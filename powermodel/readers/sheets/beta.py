@@ -29,7 +29,7 @@ def read_beta(path: PathLike, network: Network) -> Floats:
     The table has a column beta, and a column gen (the row in the gen table, from 1) or bus. With neither,
     it lists every generator in order.
     """
-    with opened(path) as sheet:
+    with opened(path, ("beta", "β", "shares")) as sheet:
         columns = find_columns(sheet, QUANTITIES)
         if not columns and all(BARE_SHARE.fullmatch(sheet.separator.join(row.cells)) for row in sheet.rows()):
             sheet.separator = ";"  # in a table of one column, a comma is part of a number

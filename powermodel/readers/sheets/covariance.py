@@ -17,7 +17,7 @@ from powermodel.wind import Wind, checked_covariance
 def read_covariance(path: PathLike, wind: Wind) -> Floats:
     """Read the covariance of the farms' errors. Labels, if there are any, put it in the order of `wind`."""
     count, farms = len(wind), Farms(wind)
-    with opened(path) as sheet:
+    with opened(path, ("covariance",)) as sheet:
         if not count:
             raise InputError("a covariance needs wind farms, and there are none")
         header, rows = _parts(sheet, farms)

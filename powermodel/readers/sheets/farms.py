@@ -33,7 +33,7 @@ REQUIRED = ("bus", "forecast_mw", "deviation_mw")
 
 def read_wind(path: PathLike, correlation: float | None = None) -> Wind:
     """Read a table with the columns bus, forecast_mw and deviation_mw, and optionally std_mw and name."""
-    with opened(path) as sheet:
+    with opened(path, ("wind", "farms", "wind farms")) as sheet:
         columns = find_columns(sheet, QUANTITIES)
         if missing := [name for name in REQUIRED if name not in columns]:
             cause = f"no column is headed {' or '.join(missing)}; the header needs {', '.join(REQUIRED)}"
@@ -107,7 +107,7 @@ def read_samples(path: PathLike, wind: Wind) -> Floats:
 
     Returns the forecast errors, output less forecast, with the farms in the order of `wind`.
     """
-    with opened(path, limits.SAMPLE_BYTES) as sheet:
+    with opened(path, ("samples", "scenarios"), limits.SAMPLE_BYTES) as sheet:
         if not len(wind):
             raise InputError("samples need wind farms, and there are none")
         farms = Farms(wind)

@@ -1,15 +1,16 @@
-"""A text file as rows of cells, whatever its encoding and separator."""
+"""A text file or a workbook as rows of cells, whatever its encoding and separator."""
 
 import contextlib
 import csv
 import re
 import unicodedata
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from itertools import islice, takewhile
 from typing import NamedTuple
 
 from conic.errors import InputError
 from powermodel.readers import limits, text
+from powermodel.readers.sheets import workbook
 
 LINE = re.compile(r".*\n?")
 NUMERIC = re.compile(r"\s*+[-+−]?[.,]?\d[\d.,'’\s]*+(?:[eE][-+]?\d++)?\s*+(?:%|[kMG]W)?\s*+")
@@ -34,14 +35,11 @@ class Row(NamedTuple):
 class Sheet:
     """Rows are split anew each time that they are asked for, so a long file is never held as cells."""
 
-    def __init__(self, content: str, is_legacy: bool) -> None:
+    def __init__(self, content: str, is_legacy: bool, separator: str | None = None) -> None:
         self.content = content
         self.is_legacy = is_legacy  # not Unicode, so its letters outside ASCII are a guess
         self.header = Row(0, [])
-        evidence = {separator: self._evidence(separator) for separator in ";\t,"}
-        if max(evidence[";"][0], evidence["\t"][0]) <= 0:
-            evidence[" "] = (self._evidence(" ")[0], 0)
-        self.separator = max(evidence, key=evidence.__getitem__)
+        self.separator = separator or self._likeliest_separator()
 
     def rows(self) -> Iterator[Row]:
         """The rows that are not empty."""
@@ -103,6 +101,12 @@ class Sheet:
     def _below_header(self) -> Iterator[Row]:
         return (row for row in self.rows() if row.line > self.header.line)
 
+    def _likeliest_separator(self) -> str:
+        evidence = {separator: self._evidence(separator) for separator in ";\t,"}
+        if max(evidence[";"][0], evidence["\t"][0]) <= 0:
+            evidence[" "] = (self._evidence(" ")[0], 0)
+        return max(evidence, key=evidence.__getitem__)
+
     def _evidence(self, separator: str) -> tuple[int, int]:
         """How many numbers, less the fragments of numbers, and how many cells a separator gives."""
         numbers = cells = 0
@@ -163,13 +167,21 @@ def _with_unit(heading: str, below: str) -> str:
 
 
 @contextlib.contextmanager
-def opened(path: text.PathLike, limit: int = limits.TABLE_BYTES) -> Iterator[Sheet]:
-    """The file as a sheet. An InputError raised in the block is given the file's name."""
+def opened(path: text.PathLike, titles: Sequence[str], limit: int = limits.TABLE_BYTES) -> Iterator[Sheet]:
+    """The file as a sheet; of a workbook's several, the one with one of these titles.
+
+    An InputError raised in the block is given the file's name.
+    """
     with text.opened(path) as file:
-        content, is_legacy = text.decode(text.read_bounded(file, limit))
+        data = text.read_bounded(file, limit)
+        if workbook.is_workbook(data):
+            content, is_legacy, separator = workbook.as_text(data, titles, limit), False, workbook.SEPARATOR
+        else:
+            (content, is_legacy), separator = text.decode(data), None
+        del data
         if content.count("\n") > limits.TABLE_ROWS:
             raise InputError(f"the file is longer than the limit of {limits.TABLE_ROWS:,} lines")
-        yield Sheet(content, is_legacy)
+        yield Sheet(content, is_legacy, separator)
 
 
 def is_numeric(cell: str) -> bool:

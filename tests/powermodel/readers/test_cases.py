@@ -50,6 +50,8 @@ FORMS = {
         "mpc", "[baseMVA, bus, gen, branch, a, gencost]"
     ),
     "expressions": TEXT.replace("70.5", "141/2").replace("\t-90\t", "\t-sqrt(8100)\t"),
+    "a loop": TEXT.replace("70.5", "68.5")
+    + "for k = 1:size(mpc.bus, 1)\n  if mpc.bus(k, 6)\n    mpc.bus(k, 3) = mpc.bus(k, 3) + 2;\n  end\nend",
     "CRLF": TEXT.replace("\n", "\r\n"),
     "CR": TEXT.replace("\n", "\r"),
     "no-break spaces": TEXT.replace("\t", "\N{NO-BREAK SPACE}"),
@@ -201,7 +203,9 @@ FAULTS = {
     "the file is a workbook": b"PK\x03\x04" + bytes(40),
     "the gzip data are damaged or cut short": gzip.compress(TEXT.encode())[:-20],
     "the .mat file is damaged or cut short": mat_file({"mpc": five()})[:-20],
-    "the HDF5 format of MATLAB 7.3": b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM",
+    "plain HDF5 is not supported": b"\x89HDF\r\n",
+    "the 'for' of line 29 has no 'end'": TEXT + "for k = 1:3\n  x = k;\n",
+    "callbacks (the field 'userfcn')": TEXT + "mpc.userfcn.formulation = 1; mpc = toggle_dcline(mpc, 'off');",
     "the file holds several cases (a, b)": mat_file({"a": five(), "b": five()}),
 }
 
@@ -247,6 +251,14 @@ def test_what_is_decided_for_the_user_is_noted(note):
 def test_a_dc_line_is_a_source():
     case = add(add(five(), "bus", bus(6, kind=3, load=5)), "dcline", dc_line(1, 6))
     assert read_case(case).buses.island.tolist() == [0, 0, 0, 0, 0, 1]
+
+
+@pytest.mark.parametrize("actions", [["on"], ["off"], ["on", "off"], ["off", "on"]])
+def test_toggle_dcline(saved, actions):
+    code = f"mpc.dcline = {dc_line(1, 5)};" + "".join(f"mpc = toggle_dcline(mpc, '{a}');" for a in actions)
+    network = read_case(saved(TEXT + code))
+    assert network.fingerprint == read_case(five(dcline=[dc_line(1, 5)] * (actions[-1] == "on"))).fingerprint
+    assert "userfcn" not in network.tables.extras
 
 
 def test_the_commands_on_a_case_without_costs(saved, capsys):

@@ -68,6 +68,19 @@ RESULTS = {
     "if 0, x = 1; elseif [1 0], x = 2; elseif 2 > 1, x = 3; else, x = 4; end": 3,
     "x = 1; if []\n x = 2\n end": 1,
     "x = 1; if x, return, end, x = 2": 1,
+    "x = 0; for k = 1:100, x = x + k; end": 5050,
+    "x = []; for (k = 3:-1:1) x(end + 1) = k; endfor": [3, 2, 1],
+    "x = []; for i = 1:2\n for j = i:3\n x(i, j) = i * j;\n end\n end": [[1, 2, 3], [0, 4, 6]],
+    A + "x = []; for c = a, a(:) = 0; x = [c x]; end": [[3, 2, 1], [6, 5, 4]],
+    "x = 0; for c = [1; 2; 3], x = x + 1; end": 1,
+    "x = 0; for c = {2, 5}, x = x + c{1}; end": 7,
+    "n = 3; x = 0; for k = 1:n, n = 9; k = 7; x = x + 1; end": 3,
+    "x = 1; for k = 1:0, x = 2; end": 1,
+    "for x = 1:9, if x == 4, break, end, end": 4,
+    "x = 0; for k = 1:5, if mod(k, 2) continue; end; x = x + k; end": 6,
+    "x = 0; for i = 1:3, for j = 1:3, if j > i, break; end; x = x + 1; end; end": 6,
+    "for i = 1:3, for j = 1:3, x = i + j; if x == 3, return; end; end; end; x = 0": 3,
+    "s.dcline = 1; s = toggle_dcline(s, 'ON'); x = toggle_dcline(s, 'status')": 1,
     "x = 1;\n%{\nx = 2;\n  %{\n%}\nx = 3;\n%}\n": 1,
     "x = 1; %{\nx = 2;\n%}": 2,
     "define_constants; x = [PD BR_X PMAX ANGMIN NCOST REF]": [3, 4, 9, 12, 4, 3],
@@ -79,6 +92,12 @@ RESULTS = {
 def test_result(code):
     expected = np.array(RESULTS[code], dtype=float, ndmin=2)
     np.testing.assert_allclose(evaluate(code).variables["x"].astype(float), expected, strict=True)
+
+
+def test_a_loop_may_search_a_large_table_in_each_pass():
+    code = "t = (1:2000)' * ones(1, 13); x = [];"
+    code += "for k = 1:2000, x = [x; find(t(:, 1) == size(t, 1) + 1 - k)]; end"
+    assert evaluate(code).variables["x"].ravel().tolist() == list(range(2000, 0, -1))
 
 
 def test_strings_keep_what_would_be_syntax():
@@ -99,7 +118,11 @@ REFUSALS = {
     "x = load('other.mat')": "'load' is neither",
     "!ls": "'ls' is neither",
     "x = y": "'y' is neither",
-    "for k = 1:3, end": "'for' is not supported",
+    "for k = 'ab', end": "'for' needs a range",
+    "for k = 1:3, x = y; end": "'y' is neither",
+    "for k = 1:3, endif": "not expected",
+    "if 1, break, end": "outside any loop",
+    "s.a = 1; s = toggle_dcline(s, 'on')": "'dcline' table",
     "while 1, end": "'while' is not supported",
     "f = @(x) x": "'@' is not supported",
     "x = 1; x += 1": "'=' is not expected",

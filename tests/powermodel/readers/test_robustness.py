@@ -13,7 +13,7 @@ import pytest
 
 from powermodel import InputError, read_case, write_case
 from powermodel.readers import limits
-from powermodel.readers.matlab import functions
+from powermodel.readers.matlab import functions, scanner
 from powermodel.readers.matlab.evaluator import evaluate
 from tests.powermodel.readers.cases import TEXT, five
 from tests.powermodel.readers.test_cases import IN_OHMS_AND_KW, mat_file
@@ -41,6 +41,11 @@ PAST_A_LIMIT = {
     "doubling text": "x = 'a';" + "x = [x x];" * 60,
     "doubling structs": "x.a = 1;" + "y.a = x; y.b = x; x = y;" * 60,
     "repeated work": "x = ones(300);" + "y = x + x;" * 1000,
+    "nested loops": "for i = 1:1e4, for j = 1:1e4, end, end",
+    "a long body": "for i = 1:9e3, x = i + i + i; end",
+    "work in a loop": "x = ones(300); for k = 1:1000, x = x + x; end",
+    "memory in a loop": "c = {}; for k = 1:1000, c{k} = ones(100); end",
+    "growth in a loop": "for k = 1:1000, x(k, 1e4) = 1; end",
     "compressed .mat": MAT_HEADER
     + struct.pack("<II", 15, 16)
     + zlib.compress(b"\x0e\0\0\0\0\0\0\x7f").ljust(16),
@@ -62,8 +67,37 @@ def refused_within(megabytes):
 @pytest.mark.parametrize("name", PAST_A_LIMIT)
 def test_a_case_past_a_limit_is_refused(saved, monkeypatch, name):
     monkeypatch.setattr(limits, "WORK_BASE", limits.WORK_BASE // 20)  # tracing makes it slow to use up
+    monkeypatch.setattr(limits, "STEPS", limits.STEPS // 100)
     with refused_within(15):
         read_case(saved(PAST_A_LIMIT[name]))
+
+
+@pytest.mark.parametrize(
+    "code", ["x = 1;\n", "mpc.bus(1, 3) = 5; % it's\n", "x = [1/3 a'];", "x = 1 + ...\ny\n"]
+)
+def test_too_many_tokens_are_refused_before_they_are_made(code):
+    count = len(list(scanner.Scanner(code * 1000))) / 1000
+    tokens = scanner.Scanner(code * int(1.2 * limits.TOKENS / count))
+    with pytest.raises(InputError, match="1,000,000 tokens"):
+        for made, _ in enumerate(tokens):
+            assert made <= scanner.LOOK_AHEAD_AT
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        "[_1 -2e3;_]",
+        "[_1, Inf; % it's a (b)\n_]",
+        "[_1 ... a\n2\n\n_]",
+        "{_'it''s';\n_}",
+        "1\n%{\n_a(1)\n_%}",
+    ],
+)
+def test_plain_rows_and_comments_are_not_counted_as_tokens(monkeypatch, form):
+    monkeypatch.setattr(limits, "TOKENS", 500)
+    monkeypatch.setattr(scanner, "LOOK_AHEAD_AT", 1)
+    opening, row, closing = form.split("_")
+    assert evaluate(f"x = {opening}{row * 3000}{closing}\ny = 2").variables["y"] == 2
 
 
 @pytest.mark.parametrize("read", [read_case, *READERS.values()])
@@ -179,7 +213,7 @@ def test_random_programs():
     rng = random.Random(0)
     start = "a = [1 2; 3 4]; v = 1:3; c = {'x', 2}; s.f = a;"
     forms = ["x = _;", "a(_) = _;", "a(_, _) = _;", "v(_) = [];", "c{_} = _;", "x(:, _) = _;", "if _, end;"]
-    forms += ["s.f(_, :) = [];", "a = _;", "[x, s.g] = _;"]
+    forms += ["s.f(_, :) = [];", "a = _;", "[x, s.g] = _;", "for v = _, a(v) = _; end;"]
     programs = (
         start + re.sub("_", lambda _: expression(rng, 2), "".join(rng.choices(forms, k=2)))
         for _ in range(4 * ROUNDS)
