@@ -123,7 +123,7 @@ def _solve_chunks(
     def collect(leave: int) -> Iterator[tuple[list[Outcomes], bool]]:
         while len(in_flight) > leave:
             index, errors, futures = in_flight.popleft()
-            outcomes = [future.result() for future in futures]
+            outcomes = [pool.result(future) for future in futures]
             if folder:
                 folder.save(index, errors, outcomes)
             yield outcomes, True

@@ -1,16 +1,17 @@
 """Where the chunks are solved: on this machine's cores, or on a Dask cluster."""
 
 import contextlib
-import operator
 import pickle
 import sys
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import CancelledError
+from concurrent.futures import CancelledError, Future
 from typing import Any, NamedTuple
 
 from conic.errors import InputError
-from powermodel.montecarlo.job import Job
+from powermodel.extras import require
+from powermodel.montecarlo.job import Job, Outcomes
+from powermodel.montecarlo.remote import checked_task
 from powermodel.network import Floats
 from powermodel.parallel import threads
 
@@ -20,7 +21,8 @@ CONNECT_SECONDS = 10
 
 
 class Pool(NamedTuple):
-    submit: Callable[[int, Floats], Any]  # the arguments of `Job.solve`; gives a future of its result
+    submit: Callable[[int, Floats], Any]  # the arguments of `Job.solve`; gives a future
+    result: Callable[[Any], Outcomes]  # waits for such a future
     capacity: Callable[[], int]  # how many tasks to keep in flight, now
     is_ready: Callable[[float], bool]  # waits for a worker; False once the deadline has passed
 
@@ -33,7 +35,7 @@ def local_pool(job: Job, workers: int) -> Iterator[Pool]:
         def submit(plan: int, deviations: Floats) -> Any:
             return executor.submit(job.solve, plan, deviations)
 
-        yield Pool(submit, lambda: capacity, lambda deadline: time.monotonic() < deadline)
+        yield Pool(submit, Future.result, lambda: capacity, lambda deadline: time.monotonic() < deadline)
 
 
 @contextlib.contextmanager
@@ -41,39 +43,41 @@ def connected(address: str) -> Iterator[Any]:
     """A Dask client. A cluster that cannot be reached, or that fails for good, raises InputError."""
     if not isinstance(address, str) or not address.strip():  # Dask would start a cluster of its own
         raise InputError(f"a scheduler needs an address, as `dask scheduler` prints it, not {address!r}")
-    try:
-        import distributed
-    except ImportError:
-        raise InputError("a scheduler needs Dask: pip install 'racopf[cluster]'") from None
+    distributed = require("distributed", "cluster", "a scheduler")
     try:
         client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, RuntimeError) as error:
         raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
     with client:
         try:
+            # A worker that dies at this moment is no reason to stop.
+            for answer in client.run(checked_task(), on_error="ignore").values():
+                _unless_refused(answer)
             yield client
-        except ImportError as error:
-            raise InputError(f"a worker of {address} lacks racopf or what it needs: {error}") from None
-        except (
-            distributed.KilledWorker,
-            distributed.client.ClosedClientError,
-            CancelledError,
-            OSError,
-        ) as error:
-            raise InputError(f"the cluster at {address} failed: {error}") from None
+        except Exception as error:
+            # What a client raises once it has lost its scheduler depends on Dask's version.
+            is_lost = client.status != "running" and not isinstance(error, InputError)
+            if is_lost or isinstance(error, distributed.KilledWorker | CancelledError | OSError):
+                raise InputError(f"the cluster at {address} failed: {error}") from None
+            raise
+
+
+def _unless_refused(answer: Any) -> Any:
+    if isinstance(answer, str):
+        raise InputError(f"{answer}; install the same racopf there and restart it, or stop it")
+    return answer
 
 
 @contextlib.contextmanager
 def cluster_pool(job: Job, client: Any) -> Iterator[Pool]:
     # The job is the result of a task, which Dask can run again. Scattered data would die with its worker.
-    # Nothing that the scheduler unpickles is ours, so only the workers need racopf.
-    shared = client.submit(pickle.loads, pickle.dumps(job), pure=False)
+    shared, task = client.submit(bytes, pickle.dumps(job), pure=False), checked_task()
     size, asked = _threads(client), time.monotonic()
     if not size:
         print("racopf: the scheduler has no workers yet; waiting", file=sys.stderr)
 
     def submit(plan: int, deviations: Floats) -> Any:
-        return client.submit(operator.methodcaller("solve", plan, deviations), shared, pure=False)
+        return client.submit(task, shared, plan, deviations, pure=False)
 
     def capacity() -> int:
         nonlocal size, asked
@@ -86,7 +90,7 @@ def cluster_pool(job: Job, client: Any) -> Iterator[Pool]:
             time.sleep(0.1)
         return time.monotonic() < deadline
 
-    yield Pool(submit, capacity, is_ready)
+    yield Pool(submit, lambda future: _unless_refused(future.result()), capacity, is_ready)
 
 
 def _threads(client: Any) -> int:
