@@ -2,7 +2,9 @@
 
 import contextlib
 import dataclasses
+import functools
 import math
+import weakref
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,8 +21,11 @@ except ModuleNotFoundError as error:
 
 import branchbound
 import conic
-from conic.formats.ranges import conic_rows
+from branchbound.root import solve_from_root
+from branchbound.state import Settings
+from conic import presolve
 from conic.runtime.jit import Floats
+from conic.settings import changed
 
 __all__ = ["MISOCP"]
 
@@ -33,30 +38,67 @@ _STATUSES = {
     "failed": keys.SOLVER_ERROR,
 }
 _SEARCH_OPTIONS = ("gap", "time_limit", "node_limit", "memory_limit", "threads", "tol", "callback")
-# A cutoff would be in the sign of CVXPY's standard form, which need not be the user's.
-# A kept `conic.Solver` never presolves.
-_ENGINE_OPTIONS = tuple(
-    name for name in conic.Settings._fields if name not in (*_SEARCH_OPTIONS, "verbose", "cutoff", "presolve")
-)
+# `callback` follows the search, so the engine's own has another name here.
+_ENGINE_OPTIONS = {
+    name: name for name in conic.Settings._fields if name not in (*_SEARCH_OPTIONS, "verbose")
+} | {"on_iterate": "callback"}
 _VALUES = "values"
+_NUMBERS = (np.ndarray, np.number, int, float)
+# For each compiled problem, the user's variables by name.
+_USERS_VARIABLES: weakref.WeakKeyDictionary[Any, dict[str, Any]] = weakref.WeakKeyDictionary()
+
+
+class _Root:
+    """Solves the continuous problem. CVXPY keeps it with the problem, so the next solve can build on this."""
+
+    def __init__(self, problem: conic.Problem, settings: dict[str, Any], last: "_Root | None") -> None:
+        self.problem, self.settings = problem, settings
+        self.solver: conic.Solver | None = None
+        self.solution: conic.Solution | None = None
+        if last and last.solver and last.settings == settings and last.problem.cones == problem.cones:
+            with contextlib.suppress(conic.InputError):  # the new numbers do not fit the analysis
+                last.solver.update(problem.q, problem.b, problem.A, problem.P, problem.offset)
+                self.solver, self.solution = last.solver, last.solution
+
+    def relaxed(self, start: Any = None, **limits: Any) -> conic.Solution:
+        self.solver = self.solver or conic.Solver(self.problem, **self.settings)
+        self.solution = self.solver.solve(start, **limits)
+        return self.solution
+
+    def continuous(self, values: Floats | None, **limits: Any) -> conic.Solution:
+        """Presolve where it pays, which is worth more than a start. Otherwise begin from what is known."""
+        if self.solver is None:
+            options = changed(conic.Settings(), self.settings | limits)
+            if options.presolve and presolve.applies(self.problem, options):
+                return conic.solve(self.problem, **options._asdict())
+        last = self.solution if self.solution and self.solution.status == conic.Status.optimal else None
+        if values is None or not np.isfinite(values).any():
+            return self.relaxed(last, **limits)
+        known = np.isfinite(values)
+        if last is not None and np.allclose(values[known], last.x[known]):
+            return self.relaxed(last, **limits)
+        if last is None and not known.all():
+            return self.relaxed(None, **limits)
+        x = np.where(known, values, 0.0 if last is None else last.x)
+        z = np.zeros(self.problem.b.size) if last is None else last.z
+        return self.relaxed((x, self.problem.b - self.problem.A @ x, z), **limits)
 
 
 class _Run(NamedTuple):
-    """One solve. CVXPY keeps it with the problem, for the next."""
-
-    solver: conic.Solver
-    settings: dict[str, Any]
+    root: _Root
     result: branchbound.Result
-    own_rows: Any  # marks the rows of CVXPY's constraints, among those of the bounds
+    own_rows: Any  # marks the rows of CVXPY's constraints, among those that bound the booleans
 
 
 class MISOCP(ConicSolver):
     """Options go to `problem.solve`: those of `branchbound.solve`, and the settings of `conic.Solver`."""
 
     MIP_CAPABLE = True
-    BOUNDED_VARIABLES = True
+    # For a solver that takes bounds, CVXPY also derives some for its own variables, and not always rightly.
+    BOUNDED_VARIABLES = False
     SUPPORTED_CONSTRAINTS: Any = [*ConicSolver.SUPPORTED_CONSTRAINTS, SOC]
     MI_SUPPORTED_CONSTRAINTS = SUPPORTED_CONSTRAINTS
+    _offered: Any = None
 
     # CVXPY drops its compiled problem, and our analysis with it, when the solver differs from the last one.
     def __eq__(self, other: object) -> bool:
@@ -77,14 +119,22 @@ class MISOCP(ConicSolver):
     def cite(self, data: Any) -> str:
         return "@misc{racopf, title = {racopf: conic and mixed-integer conic optimisation in Numba}}"
 
+    def can_solve(self, problem_form: Any) -> bool:
+        """The one sight of the user's variables: CVXPY puts copies without values for those with bounds."""
+        self._offered = getattr(problem_form, "_problem", None)
+        return super().can_solve(problem_form)
+
     def apply(self, problem: Any) -> tuple[dict[str, Any], Any]:
         data, inverse = super().apply(problem)
         data[keys.BOOL_IDX] = [int(index[0]) for index in problem.x.boolean_idx]
         data[keys.INT_IDX] = [int(index[0]) for index in problem.x.integer_idx]
         # The search needs the constant, because its gap is relative to the whole objective.
         data[keys.OFFSET] = inverse[keys.OFFSET]
-        if data[keys.BOOL_IDX] or data[keys.INT_IDX]:
-            data[_VALUES] = _values(problem)
+        program = data[keys.PARAM_PROB]
+        if self._offered is not None:
+            _USERS_VARIABLES.setdefault(program, {each.name(): each for each in self._offered.variables()})
+            self._offered = None
+        data[_VALUES] = _values(program)
         return data, inverse
 
     def solve_via_data(
@@ -93,17 +143,19 @@ class MISOCP(ConicSolver):
         options, settings = _sorted_options(solver_opts or {})
         relaxed, own_rows = _relaxation(data)
         integers = [*data[keys.BOOL_IDX], *data[keys.INT_IDX]]
-        problem = dataclasses.replace(relaxed, integers=tuple(integers)) if integers else relaxed
-
         last = (solver_cache or {}).get(self.name()) if warm_start else None
-        solver = _solver_for(relaxed, settings, last)
-        if integers and warm_start:
-            options["start"] = _start(data[_VALUES], integers, last)
-        result = branchbound.solve(problem, verbose=verbose, solver=solver, **options)
+        root = _Root(relaxed, settings, last and last.root)
+        if integers:
+            start = _start(data[_VALUES], integers, last) if warm_start else None
+            problem = dataclasses.replace(relaxed, integers=tuple(integers))
+            result = solve_from_root(problem, Settings(verbose=verbose, **options), root.relaxed, start)
+        else:
+            solve = functools.partial(root.continuous, data[_VALUES] if warm_start else None)
+            result = solve_from_root(relaxed, Settings(verbose=verbose, **options), solve)
         if result.interrupted and (result.x is None or not integers):
             raise KeyboardInterrupt
 
-        run = _Run(solver, settings, result, own_rows)
+        run = _Run(root, result, own_rows)
         if solver_cache is not None:
             solver_cache[self.name()] = run
         return run
@@ -116,7 +168,7 @@ class MISOCP(ConicSolver):
         primal: dict[int, Floats] = {}
         if status in keys.SOLUTION_PRESENT:
             # CVXPY wants values at a limit. NaN says that there are none, where a last iterate would mislead.
-            nothing = np.full(solution.solver.problem.q.size, math.nan)
+            nothing = np.full(solution.root.problem.q.size, math.nan)
             primal[inverse_data[self.VAR_ID]] = nothing if result.x is None else result.x
 
         duals: dict[int, Any] = {}
@@ -136,17 +188,21 @@ def _sorted_options(given: dict[str, Any]) -> tuple[dict[str, Any], dict[str, An
         raise conic.InputError(f"MISOCP has no option {name!r}; the options are {', '.join(known)}")
     return (
         {name: given[name] for name in _SEARCH_OPTIONS if name in given},
-        {name: given[name] for name in _ENGINE_OPTIONS if name in given},
+        {setting: given[name] for name, setting in _ENGINE_OPTIONS.items() if name in given},
     )
 
 
 def _values(program: Any) -> Floats:
     """The values that the variables hold now, in the order of the columns; NaN where they hold none."""
     values = np.full(program.x.size, math.nan)
+    users = _USERS_VARIABLES.get(program, {})
     for variable in program.variables:
-        if variable.value is not None:
+        # Older versions of CVXPY link a copy to its original.
+        source = getattr(variable, "_variable_with_attributes", None)
+        source = users.get(variable.name(), variable) if source is None else source
+        if source.shape == variable.shape and source.is_real() and isinstance(source.value, _NUMBERS):
             first = program.var_id_to_col[variable.id]
-            values[first : first + variable.size] = np.ravel(variable.value, order="F")
+            values[first : first + variable.size] = np.ravel(source.value, order="F")
     return values
 
 
@@ -158,48 +214,23 @@ def _start(values: Floats, integers: list[int], last: _Run | None) -> Floats | N
     return np.where(known, values, 0.0) if known[integers].all() else None
 
 
-def _solver_for(problem: conic.Problem, settings: dict[str, Any], last: _Run | None) -> conic.Solver:
-    """The last solver with the new numbers, if they fit its analysis, or else a new one."""
-    if last is not None and last.settings == settings and last.solver.problem.cones == problem.cones:
-        with contextlib.suppress(conic.InputError):
-            last.solver.update(q=problem.q, b=problem.b, A=problem.A, P=problem.P, offset=problem.offset)
-            return last.solver
-    return conic.Solver(problem, **settings)
-
-
 def _relaxation(data: dict[str, Any]) -> tuple[conic.Problem, Any]:
-    """CVXPY's data without the integers, and a mask of the rows that are not bounds on variables.
+    """CVXPY's data without the integers, and a mask of the rows that are not the booleans' bounds.
 
     Stored zeros are kept throughout: they are parameters that may have another value next time.
     """
-    dims, n = data[ConicSolver.DIMS], data[keys.C].size
+    dims, booleans = data[ConicSolver.DIMS], data[keys.BOOL_IDX]
     A, b = _finite_rows(data[keys.A], data[keys.B], dims.zero + dims.nonneg)
-    bound_A, bound_b, bound_cones = conic_rows(sparse.identity(n), *_bounds(data, n))
-    # Fixed variables, CVXPY's equalities, the other bounds, and the rest.
-    fixed = bound_cones.zero
-    rows = [bound_A[:fixed], A[: dims.zero], bound_A[fixed:], A[dims.zero :]]
-    sides = [bound_b[:fixed], b[: dims.zero], bound_b[fixed:], b[dims.zero :]]
+    chosen, count = sparse.identity(data[keys.C].size, format="csr")[booleans], len(booleans)
     problem = conic.Problem(
         data[keys.C],
-        sparse.vstack(rows, format="csr"),
-        np.concatenate(sides),
-        conic.Cones(fixed + dims.zero, bound_cones.nonneg + dims.nonneg, dims.soc),
+        sparse.vstack([A[: dims.zero], chosen, -chosen, A[dims.zero :]], format="csr") if count else A,
+        np.concatenate([b[: dims.zero], np.ones(count), np.zeros(count), b[dims.zero :]]),
+        conic.Cones(dims.zero, 2 * count + dims.nonneg, dims.soc),
         _symmetric(data[keys.P]) if keys.P in data else None,
         data[keys.OFFSET],
     )
-    return problem, np.repeat([False, True, False, True], [side.size for side in sides])
-
-
-def _bounds(data: dict[str, Any], n: int) -> tuple[Floats, Floats]:
-    lower, upper = np.full(n, -math.inf), np.full(n, math.inf)
-    lower[data[keys.BOOL_IDX]], upper[data[keys.BOOL_IDX]] = 0.0, 1.0
-    if data[keys.LOWER_BOUNDS] is not None:
-        lower = np.maximum(lower, data[keys.LOWER_BOUNDS])
-    if data[keys.UPPER_BOUNDS] is not None:
-        upper = np.minimum(upper, data[keys.UPPER_BOUNDS])
-    if np.isnan(lower).any() or np.isnan(upper).any():
-        raise conic.InputError("a variable's bound is NaN")
-    return lower, upper
+    return problem, np.repeat([True, False, True], [dims.zero, 2 * count, b.size - dims.zero])
 
 
 def _finite_rows(matrix: Any, sides: Floats, linear: int) -> tuple[sparse.csr_matrix, Floats]:

@@ -6,6 +6,7 @@ Nothing here loads a kernel of this package: a problem that closes at the root c
 import dataclasses
 import functools
 import math
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,7 +17,11 @@ from branchbound.result import Result
 from branchbound.state import Callback, Heuristic, Settings, State
 from conic import Status
 from conic.problem import checked_vector, unchecked
+from conic.runtime.jit import Floats
 from conic.runtime.pauses import excusing
+
+# It takes the keywords `tol`, `time_limit`, `threads` and `verbose`.
+RootSolver = Callable[..., conic.Solution]
 
 _RAY_NODES = 10_000
 _RAN_OFF = 1e10
@@ -52,12 +57,26 @@ def solve(
     start = None if start is None else checked_vector("start", start, problem.q.size)
     if solver is not None and not (isinstance(solver, conic.Solver) and _is_alike(solver.problem, problem)):
         raise conic.InputError("solver must be a conic.Solver that holds this problem without its integers")
+    if solver is not None:
+        return solve_from_root(problem, settings, solver.solve, start)
+    # Presolve would fix idle integers at a bound, where rounding does better from the middle of the
+    # optimal face.
+    relaxed = unchecked(problem, integers=())
+    return solve_from_root(
+        problem, settings, functools.partial(conic.solve, relaxed, presolve=not problem.integers), start
+    )
+
+
+def solve_from_root(
+    problem: conic.Problem, settings: Settings, solve_root: RootSolver, start: Floats | None = None
+) -> Result:
+    """`solve`, for a caller with its own way to solve the root relaxation."""
     state = State(problem, settings)
     try:
         with excusing(state.excuse):
             if start is not None and problem.integers:
                 state.take(start)
-            status = _run(state, solver)
+            status = _run(state, solve_root)
     except KeyboardInterrupt:
         state.stopped = state.interrupted = True
         status = state.verdict()
@@ -76,13 +95,8 @@ def _is_alike(held: conic.Problem, problem: conic.Problem) -> bool:
     )
 
 
-def _run(state: State, solver: conic.Solver | None) -> Status:
+def _run(state: State, solve_root: RootSolver) -> Status:
     problem, settings = state.problem, state.settings
-    if solver is None and problem.integers:
-        solver = conic.Solver(unchecked(problem, integers=()))
-    # Only `conic.solve` presolves. That would fix idle integers at a bound, where rounding does better
-    # from the middle of the optimal face.
-    solve_root = functools.partial(conic.solve, problem) if solver is None else solver.solve
     root = solve_root(
         tol=settings.tol,
         time_limit=state.time_left,

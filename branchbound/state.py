@@ -31,15 +31,15 @@ _LOG_SECONDS = 1.0
 class Settings:
     """The arguments of `solve`, checked."""
 
-    gap: float
-    time_limit: float | None
-    node_limit: int | None
-    heuristic: Heuristic | None
-    threads: int
-    verbose: bool
-    callback: Callback | None
-    memory_limit: float
-    tol: float
+    gap: float = 1e-4
+    time_limit: float | None = None
+    node_limit: int | None = None
+    heuristic: Heuristic | None = None
+    threads: int = 1
+    verbose: bool = False
+    callback: Callback | None = None
+    memory_limit: float = 1024
+    tol: float = 1e-8
 
     def __post_init__(self) -> None:
         def require(name: str, kind: type, holds: Callable[[float], bool], wanted: str) -> None:

@@ -64,10 +64,15 @@ def reduce(problem: Problem, methods: list[planning.Method]) -> Reduced | None:
         return None
 
 
+def applies(problem: Problem, options: Settings) -> list[planning.Method]:
+    """The reductions that `solve` would try."""
+    # A callback is promised the iterates of the problem as given.
+    return [] if options.callback is not None or problem.integers else planning.methods(problem)
+
+
 def solve(problem: Problem, options: Settings, new_solver: Callable[..., Any]) -> Solution | None:
     """Solve with presolve, or return None at once where it cannot pay. `new_solver` is `conic.Solver`."""
-    # A callback is promised the iterates of the problem as given.
-    if options.callback is not None or problem.integers or not (methods := planning.methods(problem)):
+    if not (methods := applies(problem, options)):
         return None
     budget = _Budget(options, new_solver)
     reduced = reduce(problem, methods)

@@ -8,13 +8,21 @@ from cvxpy.tests import solver_test_helpers as standard
 import conic
 from branchbound.cvxpy import MISOCP
 
-# test_lp_7 runs only with SDPA's multiple precision, and test_qp_bound_attr reads the data of a QP interface.
+# One runs only with SDPA's multiple precision. The others read the data of an interface that takes bounds.
+LEFT_OUT = [name for name in ("lp_7", "lp_bound_attr", "qp_bound_attr") if hasattr(standard, name)]
 STANDARD = [
     getattr(suite, name)
-    for suite in (standard.StandardTestLPs, standard.StandardTestSOCPs, standard.StandardTestQPs)
+    for suite in (getattr(standard, f"StandardTest{kind}s", None) for kind in ("LP", "SOCP", "QP"))
     for name in dir(suite)
-    if name.startswith("test_") and name not in ("test_lp_7", "test_qp_bound_attr")
+    if name.startswith("test_") and name.removeprefix("test_") not in LEFT_OUT
 ]
+
+
+def variable(shape=(), **attributes):
+    try:
+        return cp.Variable(shape, **attributes)
+    except ValueError:
+        pytest.skip("this version of CVXPY has no such variable")
 
 
 @pytest.mark.parametrize("test", STANDARD, ids=lambda test: test.__name__)
@@ -22,9 +30,9 @@ def test_cvxpy_s_own(test):
     test(solver=MISOCP())
 
 
-@pytest.mark.parametrize("make", [standard.lp_7, standard.qp_bound_attr])
-def test_the_problems_of_the_two_left_out(make):
-    helper = make()
+@pytest.mark.parametrize("name", LEFT_OUT)
+def test_the_problems_of_those_left_out(name):
+    helper = getattr(standard, name)()
     helper.solve(MISOCP())
     helper.verify_objective(places=6)
 
@@ -43,7 +51,7 @@ def test_duals_with_bounds_among_the_rows():
 def test_a_mixed_integer_qp_agrees_with_enumeration():
     rng = np.random.default_rng(0)
     A, b = rng.normal(size=(6, 4)), cp.Parameter(6)
-    k, y = cp.Variable(3, integer=True, bounds=[-2, 2]), cp.Variable(boolean=True)
+    k, y = variable(3, integer=True, bounds=[-2, 2]), cp.Variable(boolean=True)
     problem = cp.Problem(cp.Minimize(cp.sum_squares(A @ cp.hstack([k, y]) - b)))
     points = np.array(list(itertools.product(*[range(-2, 3)] * 3, range(2))))
     for b.value in 3 * rng.normal(size=(3, 6)):
@@ -80,7 +88,7 @@ def test_the_analysis_is_reused_when_parameters_change(monkeypatch):
 
 def test_bounds_may_be_parameters():
     top = cp.Parameter()
-    x = cp.Variable(bounds=[1, top])
+    x = variable(bounds=[1, top])
     problem = cp.Problem(cp.Maximize(x))
     for top.value in (3, 1, 5):
         assert problem.solve(solver=MISOCP()) == pytest.approx(top.value)
@@ -115,7 +123,7 @@ def test_a_limit_without_a_solution_gives_nan(option):
     "kind", [{"boolean": True}, {"integer": True, "nonneg": True}, {"integer": True, "bounds": [0, 1]}]
 )
 def test_the_variables_values_are_a_start(kind):
-    x = cp.Variable((2, 3), **kind)
+    x = variable((2, 3), **kind)
     weights = np.array([[3, 5, 7], [11, 13, 17]])
     problem = cp.Problem(cp.Minimize(cp.sum(x)), [cp.sum(cp.multiply(weights, x)) == 23])
     for start in ([[0, 1, 1], [1, 0, 0]], [[1, 0, 1], [0, 1, 0]]):
@@ -132,3 +140,43 @@ def test_what_cannot_be_done_is_refused():
         cp.Problem(cp.Minimize(x**2)).solve(solver=MISOCP(), max_iter=5)
     with pytest.raises(cp.SolverError):
         cp.Problem(cp.Minimize(cp.exp(x) - x)).solve(solver=MISOCP())
+
+
+def tracking(size, seed=0):
+    rng = np.random.default_rng(seed)
+    x, target = cp.Variable(size, nonneg=True), cp.Parameter(size, value=rng.normal(size=size))
+    return cp.Problem(cp.Minimize(cp.norm(x - target)), [cp.sum(x) == 1]), x, target
+
+
+def test_a_continuous_problem_starts_from_its_last_solution():
+    problem, _, target = tracking(40)
+    problem.solve(solver=MISOCP())
+    target.value = target.value * 1.001
+    warm, warm_steps = problem.solve(solver=MISOCP()), problem.solver_stats.num_iters
+    cold, cold_steps = problem.solve(solver=MISOCP(), warm_start=False), problem.solver_stats.num_iters
+    assert warm == pytest.approx(cold, rel=1e-7) and warm_steps < cold_steps
+
+
+def test_a_continuous_problem_starts_from_the_variables_values():
+    x, seen = cp.Variable(2, nonneg=True), []
+    x.value = np.array([30.0, 70.0])
+    problem = cp.Problem(cp.Minimize(x @ [1, 2]), [cp.sum(x) == 100])
+    assert problem.solve(solver=MISOCP(), on_iterate=seen.append) == pytest.approx(100)
+    assert seen[0].x == pytest.approx([30, 70], rel=0.02)
+
+
+@pytest.mark.parametrize("presolve", [True, False])
+def test_a_large_continuous_problem_is_presolved(presolve, capsys):
+    x, y, costs = cp.Variable(8000, nonneg=True), cp.Variable(8000), np.linspace(1, 2, 8000)
+    constraints = [y == 2 * x, cp.sum(y) == 1]
+    problem = cp.Problem(cp.Minimize(costs @ y), constraints)
+    assert problem.solve(solver=MISOCP(), presolve=presolve, verbose=True) == pytest.approx(1, rel=1e-6)
+    assert ("Presolve leaves" in capsys.readouterr().out) == presolve
+    assert constraints[1].dual_value == pytest.approx(-1, rel=1e-5)
+
+
+@pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
+def test_a_cutoff_ends_a_continuous_solve():
+    problem, _, _ = tracking(40)
+    problem.solve(solver=MISOCP(), cutoff=0.1)
+    assert problem.status == "user_limit"
