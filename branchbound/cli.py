@@ -1,4 +1,4 @@
-"""The `misocp` command: solve a CBF, MPS or QPS file, with or without integers."""
+"""The `misocp` command: solve a CBF, MPS, QPS or LP file, with or without integers."""
 
 import argparse
 import contextlib
@@ -7,6 +7,7 @@ import json
 import math
 import os
 import sys
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -22,7 +23,7 @@ _EXAMPLES = """\
 examples:
   misocp model.mps
   misocp portfolio.cbf.gz --time-limit 60 --gap 0.01 --verbose
-  misocp model.qps --json --solution model.sol
+  misocp model.lp --json --solution model.sol
 
 Ctrl-C ends the search, and reports the best solution so far and the bound.
 
@@ -67,7 +68,7 @@ def _parser() -> argparse.ArgumentParser:
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     add = parser.add_argument
-    add("file", metavar="FILE", help="CBF, MPS or QPS, plain or gzipped")
+    add("file", metavar="FILE", help="CBF, MPS, QPS or LP, plain or gzipped")
     add("--time-limit", type=float, metavar="SECONDS", help="for the solve, after the file is read")
     add("--node-limit", type=int, metavar="N", help="stop after this many nodes")
     add("--gap", type=float, default=1e-4, help="stop at this relative gap (default %(default)g)")
@@ -92,19 +93,29 @@ class _Version(argparse.Action):
 
 
 def _run(args: argparse.Namespace) -> int:
-    problem, names = read_named(args.file)
+    problem, names = _read(args.file)
     if args.solution is not None:
         _check_target(args.solution, args.file)
     options = ("gap", "time_limit", "node_limit", "threads", "tol", "verbose")
     with contextlib.redirect_stdout(sys.stderr):  # the log must not get into the JSON
         result = branchbound.solve(problem, **{name: getattr(args, name) for name in options})
     try:
-        print(_as_json(problem, result) if args.json else _report(problem, result), flush=True)
+        print((_as_json if args.json else _report)(problem, len(names), result), flush=True)
     finally:
         if args.solution is not None:
             with replacing(args.solution) as file:
                 file.write(_solution_text(result, names).encode())
     return _INTERRUPTED if result.interrupted else 0 if _has_solution(result) else 1
+
+
+def _read(path: str) -> tuple[Problem, list[str]]:
+    """The problem, and the names of the file's own variables. Those that the reader added come after them."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        problem, names = read_named(path)
+    for warning in caught:
+        print(f"misocp: warning: {warning.message}", file=sys.stderr)
+    return problem, [f"x{j}" for j in range(problem.q.size)] if names is None else names
 
 
 def _check_target(target: str, source: str) -> None:
@@ -122,7 +133,11 @@ def _has_solution(result: branchbound.Result) -> bool:
     return result.x is not None and result.status != "unbounded"
 
 
-def _as_json(problem: Problem, result: branchbound.Result) -> str:
+def _integers(problem: Problem, variables: int) -> int:
+    return sum(j < variables for j in problem.integers)
+
+
+def _as_json(problem: Problem, variables: int, result: branchbound.Result) -> str:
     fields: dict[str, Any] = {"format": FORMAT, "status": str(result.status)}
     for name in ("objective", "bound", "gap", "nodes", "iterations", "seconds", "root_seconds"):
         value = getattr(result, name)
@@ -130,21 +145,22 @@ def _as_json(problem: Problem, result: branchbound.Result) -> str:
     fields |= {
         "interrupted": result.interrupted,
         "sense": "maximise" if problem.negated else "minimise",
-        "variables": problem.q.size,
-        "integers": len(problem.integers),
+        "variables": variables,
+        "integers": _integers(problem, variables),
         "rows": problem.b.size,
     }
     return json.dumps(fields, allow_nan=False)
 
 
-def _report(problem: Problem, result: branchbound.Result) -> str:
+def _report(problem: Problem, variables: int, result: branchbound.Result) -> str:
     meaning = _MEANINGS.get(result.status)
     if result.status == "limit":
         meaning = "interrupted" if result.interrupted else "stopped"
         meaning += " before the gap closed" if _has_solution(result) else " before a solution was found"
     lines = {
-        "problem": f"{'maximise' if problem.negated else 'minimise'}; variables {problem.q.size:,} "
-        f"({len(problem.integers):,} integer), rows {problem.b.size:,}, cones {len(problem.cones.soc):,}",
+        "problem": f"{'maximise' if problem.negated else 'minimise'}; variables {variables:,} "
+        f"({_integers(problem, variables):,} integer), "
+        f"rows {problem.b.size:,}, cones {len(problem.cones.soc):,}",
         "status": f"{result.status}: {meaning}" if meaning else str(result.status),
     }
     for name, digits in (("objective", 10), ("bound", 10), ("gap", 2)):
@@ -156,14 +172,12 @@ def _report(problem: Problem, result: branchbound.Result) -> str:
     return "\n".join(f"{name:<12}{text}" for name, text in lines.items())
 
 
-def _solution_text(result: branchbound.Result, names: list[str] | None) -> str:
+def _solution_text(result: branchbound.Result, names: list[str]) -> str:
     """With no solution there is only the heading, so that an earlier run's values cannot pass for these."""
     lines = [f"# misocp solution, format {FORMAT}", f"# status {result.status}"]
     if result.x is not None and _has_solution(result):
         lines.append(f"# objective {float(result.objective)!r}")
-        # Variables that the reader added come last, and have no name.
-        labels = [f"x{j}" for j in range(result.x.size)] if names is None else names
-        lines += [f"{name} {value!r}" for name, value in zip(labels, result.x.tolist(), strict=False)]
+        lines += [f"{name} {value!r}" for name, value in zip(names, result.x.tolist(), strict=False)]
     return "\n".join(lines) + "\n"
 
 

@@ -1,4 +1,4 @@
-"""Problem files: CBF, MPS and QPS, plain or gzipped."""
+"""Problem files: CBF, MPS, QPS and LP, plain or gzipped."""
 
 import contextlib
 import gzip
@@ -12,17 +12,19 @@ from conic.problem import Problem
 
 __all__ = ["read", "read_named", "write"]
 
-_FIRST_WORD = re.compile(rb"(?:\s+|[#*][^\n]*)*+(\S*)")
+_FIRST_WORD = re.compile(rb"(?:\s+|[#*\\][^\n]*)*+([^\s\\]*)")
+_MPS_OPENINGS = re.compile(rb"NAME|ROWS|OBJSENSE?|OBJNAME", re.IGNORECASE)
+_LP_OPENINGS = re.compile(rb"(min|max)(imi[sz]e|imum)?|subject|such|st\.?|s\.t\.", re.IGNORECASE)
 
 
 def read(path: str | os.PathLike[str]) -> Problem:
-    """Read a CBF, MPS or QPS file, plain or gzipped. Its content decides the format, not its name."""
+    """Read a CBF, MPS, QPS or LP file, plain or gzipped. Its content decides the format, not its name."""
     return read_named(path)[0]
 
 
 def read_named(path: str | os.PathLike[str]) -> tuple[Problem, list[str] | None]:
-    """As `read`, with the names of the variables. CBF has none."""
-    from conic.formats import cbf, mps
+    """As `read`, with the names of the file's variables. CBF has none. Any that we add come after them."""
+    from conic.formats import cbf, lp, mps
 
     data = text.load(path)
     first = _FIRST_WORD.match(data)
@@ -30,14 +32,17 @@ def read_named(path: str | os.PathLike[str]) -> tuple[Problem, list[str] | None]
     try:
         if first[1] == b"VER":
             return cbf.parse(data, path), None
-        if first[1].upper() in (b"NAME", b"ROWS", b"OBJSENSE", b"OBJSENS", b"OBJNAME"):
-            return mps.parse(data, path)
+        for parse, openings in ((mps.parse, _MPS_OPENINGS), (lp.parse, _LP_OPENINGS)):
+            if openings.fullmatch(first[1]):
+                model = parse(data, path)
+                return model.problem(), [text.decoded(name) for name in model.names]
     except InputError as error:
         raise InputError(error.cause, path, error.line) from None
     if not first[1]:
         raise InputError("the file is empty", path)
     raise InputError(
-        f"not a CBF, MPS or QPS file: it begins with {text.quoted(first[1])}, not with VER, NAME or ROWS",
+        f"not a CBF, MPS, QPS or LP file: it begins with {text.quoted(first[1])}, "
+        "not with VER, NAME, ROWS, Minimize or Maximize",
         path,
         data.count(b"\n", 0, first.end()) + 1,
     )

@@ -7,9 +7,9 @@ from collections.abc import Callable
 
 from conic.errors import InputError
 from conic.formats import text
-from conic.formats.mps_model import BOUNDS_WITH_VALUE, BOUNDS_WITHOUT_VALUE, Model, Triplets
-from conic.formats.ranges import INFINITE
-from conic.problem import Problem
+from conic.formats.model import Model, QuadraticRow, Triplets
+from conic.formats.mps_model import BOUNDS_WITH_VALUE, BOUNDS_WITHOUT_VALUE, Sections
+from conic.formats.ranges import as_limit
 
 Words = list[bytes]
 
@@ -18,27 +18,31 @@ _SENSES |= {b"MAX": True, b"MAXIMIZE": True, b"MAXIMISE": True}
 # PuLP states the sense only in a comment, which is the file's first line.
 _MAXIMISE_COMMENT = re.compile(rb"\*SENSE:Maximize\s")
 _UNSUPPORTED = {
-    b"QCMATRIX": "quadratic constraints",
     b"CSECTION": "cones in MPS files",
     b"SOS": "special ordered sets",
     b"SETS": "special ordered sets",
     b"INDICATORS": "indicator constraints",
     b"GENCONS": "general constraints",
     b"PWLOBJ": "piecewise-linear objectives",
+    b"PWLNAM": "piecewise-linear constraints",
+    b"PWLCON": "piecewise-linear constraints",
+    b"SCENARIOS": "scenarios",
 }
 _HEADERS_WITH_TEXT = {b"NAME", b"OBJSENSE", b"OBJSENS", b"OBJNAME", b"QSECTION", b"QCMATRIX", b"CSECTION"}
+# Gurobi may add a number, which says how eagerly to use the rows.
+_HEADERS_WITH_LEVEL = {b"LAZYCONS", b"USERCUTS"}
 
 
-def parse(data: bytes, path: text.FilePath) -> tuple[Problem, list[str]]:
+def parse(data: bytes, path: text.FilePath) -> Model:
     """Free form also reads nearly every fixed file. Fixed form is for those with blanks in their names."""
     errors = []
     for fixed in (False, True):
         try:
-            model = _Parser(path, fixed).run(data)
+            sections = _Parser(path, fixed).run(data)
         except InputError as error:
             errors.append(error)
         else:
-            return model.problem(), [text.decoded(name) for name in model.columns]
+            return sections.model()
     # The form that got further is the one that was meant.
     raise max(errors, key=lambda error: error.line or 0)
 
@@ -47,7 +51,7 @@ class _Parser:
     """One method for each section, which takes the words of a line."""
 
     def __init__(self, path: text.FilePath, fixed: bool) -> None:
-        self.model, self.fixed = Model(path), fixed
+        self.model, self.fixed = Sections(path), fixed
         self.line = 0
         self.section = b""
         self.objective_name: bytes | None = None
@@ -56,6 +60,7 @@ class _Parser:
         self.in_markers = False
         self.set_names: dict[bytes, bytes] = {}
         self.bounds_seen: dict[tuple[bytes, int], float] = {}
+        self.products = Triplets()  # of the present quadratic section
         self.sections: dict[bytes, Callable[[Words], None]] = {
             b"NAME": self.stray,
             b"OBJSENSE": self.sense,
@@ -71,13 +76,14 @@ class _Parser:
             b"QUADOBJ": self.quadratic,
             b"QSECTION": self.quadratic,
             b"QMATRIX": self.quadratic,
+            b"QCMATRIX": self.quadratic,
             b"ENDATA": self.stray,
         }
 
     def error(self, cause: str) -> InputError:
         return InputError(cause, self.model.path, self.line)
 
-    def run(self, data: bytes) -> Model:
+    def run(self, data: bytes) -> Sections:
         handle: Callable[[Words], None] = self.stray
         self.model.maximise = bool(_MAXIMISE_COMMENT.match(data))
         # 0x1A is the end-of-file mark of DOS.
@@ -85,7 +91,9 @@ class _Parser:
             words = line.split()
             if not words or line[0] == ord("*"):
                 continue
-            if (len(words) == 1 or line[0] > ord(" ")) and self.begins_section(line, words):
+            if self.section == b"ENDATA":
+                self.after_the_end(words)
+            elif (len(words) == 1 or line[0] > ord(" ")) and self.begins_section(line, words):
                 handle = self.sections[self.section]
             elif self.fixed and len(words) > 1 and b"'MARKER'" not in words:
                 handle(self.fixed_fields(line))
@@ -95,19 +103,20 @@ class _Parser:
             raise self.error("the file is cut short: it has no ENDATA")
         if self.objective_name is not None and self.model.objective is None:
             raise self.error(f"OBJNAME names {text.quoted(self.objective_name)}, which is not an N row")
+        self.model.check_undeclared()
         return self.model
 
     def begins_section(self, line: bytes, words: Words) -> bool:
         keyword, rest = words[0].upper(), words[1:]
-        if self.section == b"ENDATA":
-            self.stray(words)
+        if keyword in _HEADERS_WITH_LEVEL and len(rest) == 1 and rest[0].lstrip(b"-").isdigit():
+            rest = []
         # In free form data may start in the first column, so a header is known by its word too.
         if rest and (
             keyword not in _HEADERS_WITH_TEXT or (keyword == b"NAME" and self.section == b"COLUMNS")
         ):
             return False
         if keyword == b"QSECTION" and rest and self.row_index(b" ".join(rest)) != self.model.objective:
-            raise self.error("quadratic constraints (QSECTION) are not supported")
+            raise self.error("quadratic constraints must be in QCMATRIX, not in QSECTION")
         if keyword in _UNSUPPORTED:
             raise self.error(f"{_UNSUPPORTED[keyword]} ({keyword.decode()}) are not supported")
         if keyword not in self.sections:
@@ -117,7 +126,27 @@ class _Parser:
         self.section = keyword
         if rest and keyword.startswith(b"OBJ"):
             self.sections[keyword](rest)
+        if keyword == b"QCMATRIX":
+            self.products = self.quadratic_row(line.strip()[len(keyword) :].strip())
+        elif keyword.startswith(b"Q"):
+            self.products = self.model.whole if keyword == b"QMATRIX" else self.model.triangle
         return True
+
+    def quadratic_row(self, name: bytes) -> Triplets:
+        i = self.row_index(name)
+        if i == self.model.objective:
+            raise self.error("QCMATRIX names the objective, whose products belong in QUADOBJ or QMATRIX")
+        if i in self.model.quadratic:
+            raise self.error(f"row {text.quoted(name)} has a second QCMATRIX")
+        self.model.quadratic[i] = QuadraticRow(name, self.line, Triplets())
+        return self.model.quadratic[i].products
+
+    def after_the_end(self, words: Words) -> None:
+        """Notes may follow ENDATA. A section there would be part of the problem, so it is refused."""
+        keyword = words[0].upper()
+        is_header = len(words) == 1 or (len(words) == 2 and keyword in (b"QSECTION", b"QCMATRIX"))
+        if is_header and keyword not in (b"NAME", b"ENDATA") and keyword in (*self.sections, *_UNSUPPORTED):
+            raise self.error(f"the section {keyword.decode()} stands after ENDATA")
 
     def fixed_fields(self, line: bytes) -> Words:
         """Fields start in columns 2, 5, 15, 25, 40 and 50. A number may spill into the gaps beside it."""
@@ -137,8 +166,7 @@ class _Parser:
         return [kind, name, *rest] if kind else [name, *rest]
 
     def stray(self, words: Words) -> None:
-        place = "after ENDATA" if self.section == b"ENDATA" else "outside any section"
-        raise self.error(f"{text.quoted(b' '.join(words))} stands {place}")
+        raise self.error(f"{text.quoted(b' '.join(words))} stands outside any section")
 
     def sense(self, words: Words) -> None:
         sense = b" ".join(words)
@@ -155,6 +183,8 @@ class _Parser:
 
     def row(self, words: Words) -> None:
         model, kind = self.model, words[0].upper()
+        if kind == b"N" and len(words) == 6 and not any(math.isnan(text.number(word)) for word in words[2:]):
+            raise self.error("several objectives (N rows with a priority and a weight) are not supported")
         if len(_uncommented(words, 2)) != 2 or kind not in (b"N", b"E", b"L", b"G"):
             raise self.error(f"a row needs a type (N, E, L or G) and a name, not {_shown(words)}")
         if words[1] in model.rows:
@@ -216,10 +246,9 @@ class _Parser:
     def quadratic(self, words: Words) -> None:
         if len(words) not in (3, 5):
             raise self.error(f"{self.section.decode()} needs two columns and a value, not {_shown(words)}")
-        entries: Triplets = self.model.whole if self.section == b"QMATRIX" else self.model.triangle
         i = self.column_index(words[0])
         for name, word in zip(words[1::2], words[2::2], strict=True):
-            entries.add(i, self.column_index(name), self.finite(word), self.line)
+            self.products.add(i, self.column_index(name), self.finite(word), self.line)
 
     def pairs(self, words: Words, start: int) -> list[tuple[int, bytes]]:
         """Rows, each with the word for its value."""
@@ -252,7 +281,8 @@ class _Parser:
 
     def column_index(self, name: bytes) -> int:
         if name not in self.model.columns:
-            raise self.error(f"column {text.quoted(name)} is not declared in COLUMNS")
+            self.model.columns[name] = self.next_index(self.model.columns)
+            self.model.undeclared[name] = self.line
         return self.model.columns[name]
 
     def finite(self, word: bytes) -> float:
@@ -265,7 +295,7 @@ class _Parser:
         value = text.number(word)
         if math.isnan(value):
             raise self.error(f"{text.quoted(word)} is not a number")
-        return value if abs(value) < INFINITE else math.copysign(math.inf, value)
+        return as_limit(value)
 
 
 def _uncommented(words: Words, count: int) -> Words:

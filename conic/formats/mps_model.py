@@ -1,40 +1,21 @@
 """What the sections of an MPS file mean."""
 
 import math
-from array import array
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
 from conic.errors import InputError
 from conic.formats import text
-from conic.formats.ranges import conic_rows
-from conic.problem import Problem
+from conic.formats.model import Limits, Model, QuadraticRow, Triplets, filled, warn_of_columns
 
 BOUNDS_WITH_VALUE = {b"LO", b"UP", b"FX", b"LI", b"UI", b"SC", b"SI"}
 BOUNDS_WITHOUT_VALUE = {b"FR", b"MI", b"PL", b"BV"}
 
-Limits = tuple[NDArray[np.float64], NDArray[np.float64]]
-
-
-class Triplets:
-    """Entries of a matrix, with the line that gave each."""
-
-    def __init__(self) -> None:
-        self.rows, self.columns, self.lines = array("q"), array("q"), array("q")
-        self.values = array("d")
-
-    def add(self, i: int, j: int, value: float, line: int) -> None:
-        self.rows.append(i)
-        self.columns.append(j)
-        self.values.append(value)
-        self.lines.append(line)
-
 
 @dataclass
-class Model:
+class Sections:
     """A file's content. Rows and columns are numbered as they appear; the objective is a row too."""
 
     path: text.FilePath
@@ -46,31 +27,40 @@ class Model:
     right_sides: dict[int, float] = field(default_factory=dict)
     ranges: dict[int, float] = field(default_factory=dict)
     columns: dict[bytes, int] = field(default_factory=dict)
+    undeclared: dict[bytes, int] = field(default_factory=dict)  # columns not in COLUMNS, and their lines
     lower: dict[int, float] = field(default_factory=dict)
     upper: dict[int, float] = field(default_factory=dict)
+    upper_lines: dict[int, int] = field(default_factory=dict)
     marked: set[int] = field(default_factory=set)  # integer by a marker
     integers: set[int] = field(default_factory=set)  # integer by a bound
-    switched: dict[int, int] = field(default_factory=dict)  # semi-continuous columns, and their lines
+    semicontinuous: set[int] = field(default_factory=set)
     linear: Triplets = field(default_factory=Triplets)
     triangle: Triplets = field(default_factory=Triplets)  # QUADOBJ
     whole: Triplets = field(default_factory=Triplets)  # QMATRIX
+    quadratic: dict[int, QuadraticRow] = field(default_factory=dict)  # QCMATRIX
 
     def set_bound(self, kind: bytes, j: int, value: float, line: int) -> None:
         lower, upper = self.lower.get(j, -math.inf), self.upper.get(j, math.inf)
         if kind in (b"LO", b"LI", b"FX"):
             self.lower[j] = value
         if kind in (b"UP", b"UI", b"FX", b"SC", b"SI"):
-            self.upper[j] = value
+            self.upper[j], self.upper_lines[j] = value, line
         if kind in (b"FR", b"MI"):
             self.lower[j] = -math.inf
         if kind in (b"FR", b"PL"):
             self.upper[j] = math.inf
         if kind == b"BV":
-            self.lower[j], self.upper[j] = 0.0, 1.0
+            # Gurobi writes a fixed binary as FX and then BV.
+            self.lower[j] = lower if 0 <= lower <= 1 else 0.0
+            self.upper[j] = upper if 0 <= upper <= 1 else 1.0
         if kind in (b"BV", b"LI", b"UI", b"SI"):
             self.integers.add(j)
         if kind in (b"SC", b"SI"):
-            self.switched[j] = line
+            self.semicontinuous.add(j)
+            if value == 0:  # which some solvers take for no bound
+                raise InputError(
+                    "a semi-continuous column needs an upper bound that is not 0", self.path, line
+                )
         if self.lower.get(j) == math.inf or self.upper.get(j) == -math.inf:
             raise InputError(f"no value can meet a {kind.decode()} bound of {value}", self.path, line)
         # Some solvers keep a column's first bound and others its last, so neither reading is safe.
@@ -78,36 +68,42 @@ class Model:
             cause = f"this {kind.decode()} bound loosens an earlier bound of its column; keep only one"
             raise InputError(cause, self.path, line)
 
-    def problem(self) -> Problem:
-        """The file's columns come first, then a binary for each semi-continuous one."""
-        n = len(self.columns) + len(self.switched)
+    def check_undeclared(self) -> None:
+        """HiGHS omits from COLUMNS one that has only products. Any other new name is taken for a slip."""
+        squared = {i for i, j, *_ in (*self.triangle, *self.whole) if i == j} if self.undeclared else set()
+        for name, line in self.undeclared.items():
+            if self.columns[name] not in squared:
+                raise InputError(f"column {text.quoted(name)} is not declared in COLUMNS", self.path, line)
+
+    def model(self) -> Model:
+        n = len(self.columns)
+        warn_of_columns("is not in COLUMNS, and is taken as a new column", self.undeclared, self.path)
         matrix = self._matrix(self.linear, (len(self.rows), n), "COLUMNS")
-        row_lower, row_upper = self._row_limits()
-        lower, upper = self._column_limits(n)
-        switches = self._switch_rows(lower, upper)
-        A, b, cones = conic_rows(
-            sparse.vstack([matrix, switches, sparse.identity(n)]),
-            np.concatenate([row_lower, np.zeros(switches.shape[0]), lower]),
-            np.concatenate([row_upper, np.full(switches.shape[0], np.inf), upper]),
-        )
-        sign = -1.0 if self.maximise else 1.0
-        q, offset = np.zeros(n), 0.0
+        cost, offset = np.zeros(n), 0.0
         if self.objective is not None:
             # The objective's right side is the negative of its constant.
-            q, offset = matrix[self.objective].toarray().ravel(), -self.right_sides.get(self.objective, 0.0)
-        P = self._quadratic(n)
-        integers = [*self.marked, *self.integers, *range(len(self.columns), n)]
-        for j in np.flatnonzero(sign * P.diagonal() < 0).tolist():
-            shape, aim = ("concave", "maximised") if self.maximise else ("convex", "minimised")
-            name = text.quoted(list(self.columns)[j])
-            raise InputError(f"the objective is {aim}, but is not {shape} in column {name}", self.path)
-        return Problem(
-            sign * q, A, b, cones, sign * P if P.nnz else None, sign * offset, integers, self.maximise
+            cost = matrix[self.objective].toarray().ravel()
+            offset = -self.right_sides.get(self.objective, 0.0)
+        for row in self.quadratic.values():
+            self._check_symmetric(row.products, "QCMATRIX")
+        return Model(
+            path=self.path,
+            names=list(self.columns),
+            maximise=self.maximise,
+            cost=cost,
+            offset=offset,
+            P=self._hessian(n),
+            matrix=matrix,
+            sides=self._row_limits(),
+            quadratic=self.quadratic,
+            bounds=self._column_limits(),
+            integers=self.marked | self.integers,
+            semicontinuous=self.semicontinuous,
         )
 
     def _row_limits(self) -> Limits:
         kinds = np.array(self.row_kinds, dtype=np.uint8)
-        side = _filled(np.zeros(kinds.size), self.right_sides)
+        side = filled(np.zeros(kinds.size), self.right_sides)
         lower = np.where((kinds == ord("E")) | (kinds == ord("G")), side, -np.inf)
         upper = np.where((kinds == ord("E")) | (kinds == ord("L")), side, np.inf)
         for i, width in self.ranges.items():
@@ -118,42 +114,38 @@ class Model:
                 lower[i] = start - abs(width)
         for i in np.flatnonzero(~((lower < np.inf) & (upper > -np.inf))).tolist():
             raise InputError("no value can meet this infinite right side", self.path, self.row_lines[i])
-        return lower, upper
+        return Limits(lower, upper)
 
-    def _column_limits(self, n: int) -> Limits:
-        lower, upper = np.zeros(n), np.full(n, np.inf)
+    def _column_limits(self) -> Limits:
+        names = list(self.columns)
+        lower, upper = np.zeros(len(names)), np.full(len(names), np.inf)
         # By custom an integer with no bound is binary, and a lone negative upper bound frees the lower.
-        upper[list(self.marked - self.lower.keys())] = upper[len(self.columns) :] = 1.0
-        lower[_filled(upper, self.upper) < 0] = -np.inf
-        return _filled(lower, self.lower), upper
+        upper[list(self.marked - self.lower.keys())] = 1.0
+        freed = [j for j, value in self.upper.items() if value < 0 and j not in self.lower]
+        lower[freed] = -np.inf
+        cause = "has a negative upper bound and no lower one, so its lower bound is -infinity in place of 0"
+        warn_of_columns(cause, {names[j]: self.upper_lines[j] for j in freed}, self.path)
+        return Limits(filled(lower, self.lower), filled(upper, self.upper))
 
-    def _switch_rows(self, lower: NDArray[np.float64], upper: NDArray[np.float64]) -> sparse.csr_matrix:
-        """Nonnegative rows that say lower·y ≤ x ≤ upper·y. Widens x's own limits to take in 0."""
-        rows = Triplets()
-        for k, (j, line) in enumerate(self.switched.items()):
-            if not np.isfinite(upper[j] - lower[j]) or upper[j] == 0:
-                cause = "a semi-continuous column needs finite bounds, with an upper one that is not 0"
-                raise InputError(cause, self.path, line)
-            for row, sign, limit in ((2 * k, 1.0, lower[j]), (2 * k + 1, -1.0, upper[j])):
-                rows.add(row, j, sign, line)
-                rows.add(row, len(self.columns) + k, -sign * limit, line)
-            lower[j], upper[j] = min(lower[j], 0.0), max(upper[j], 0.0)
-        return self._matrix(rows, (2 * len(self.switched), lower.size), "BOUNDS")
-
-    def _quadratic(self, n: int) -> sparse.csr_matrix:
+    def _hessian(self, n: int) -> sparse.csr_matrix:
         if self.triangle.lines and self.whole.lines:
             raise InputError("QUADOBJ and QMATRIX cannot both be given", self.path, self.whole.lines[0])
         if self.whole.lines:
             P = self._matrix(self.whole, (n, n), "QMATRIX")
-            mirrored = np.asarray(P[self.whole.columns, self.whole.rows]).ravel()
-            for k in np.flatnonzero(~np.isclose(mirrored, self.whole.values, rtol=1e-9, atol=0.0)).tolist():
-                cause = "QMATRIX must list both triangles, and this entry's mirror is missing or different"
-                raise InputError(cause, self.path, self.whole.lines[k])
-        else:
-            half = self._matrix(self.triangle, (n, n), "QUADOBJ, which lists one triangle,", mirror=True)
-            P = half + sparse.tril(half, -1).T
-        P.eliminate_zeros()
-        return P
+            self._check_symmetric(self.whole, "QMATRIX")
+            return P
+        half = self._matrix(self.triangle, (n, n), "QUADOBJ, which lists one triangle,", mirror=True)
+        return half + sparse.tril(half, -1).T
+
+    def _check_symmetric(self, entries: Triplets, section: str) -> None:
+        """Solvers differ on whether one triangle stands for both, so no reading of it is safe."""
+        values: dict[tuple[int, int], float] = {}
+        for i, j, value, _ in entries:  # SCIP writes each square as two halves
+            values[i, j] = values.get((i, j), 0.0) + value
+        for i, j, _, line in entries:
+            if not math.isclose(values[i, j], values.get((j, i), 0.0), rel_tol=1e-9):
+                cause = f"{section} must list both triangles, and this entry's mirror is missing or different"
+                raise InputError(cause, self.path, line)
 
     def _matrix(
         self, entries: Triplets, shape: tuple[int, int], section: str, mirror: bool = False
@@ -167,8 +159,3 @@ class Model:
                 f"{section} gives this coefficient a second time", self.path, entries.lines[repeat]
             )
         return sparse.csr_matrix((np.asarray(entries.values), (i, j)), shape=shape)
-
-
-def _filled(vector: NDArray[np.float64], values: dict[int, float]) -> NDArray[np.float64]:
-    vector[list(values)] = list(values.values())
-    return vector

@@ -1,5 +1,7 @@
 """From two-sided linear constraints to the standard form."""
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
@@ -8,6 +10,10 @@ from conic.problem import Cones
 
 # LP solvers take a bound of 1e20 for no bound. Rounding can leave a file with a little less.
 INFINITE = 1e19
+
+
+def as_limit(value: float) -> float:
+    return value if abs(value) < INFINITE else math.copysign(math.inf, value)
 
 
 def conic_rows(

@@ -56,6 +56,20 @@ def test_the_report_and_the_solution_file(run, tmp_path):
     assert lines[1:] == ["# status optimal", "# objective 21.0", "tables 4.0", "chairs 0.0"]
 
 
+def test_only_the_file_s_variables_are_named_and_counted(run, tmp_path):
+    content = "max x - y + 2 Constant;st; x + y <= 1;bounds; 2 <= x <= 5; Constant = 1;semi; x;end"
+    status, out, _ = run(content.replace(";", "\n"), "--json", "--solution", "answer")
+    assert (status, strict(out)["variables"], strict(out)["integers"]) == (0, 2, 0)
+    assert strict(out)["objective"] == pytest.approx(2)
+    assert [line.split()[0] for line in (tmp_path / "answer").read_text().splitlines()[3:]] == ["x", "y"]
+
+
+def test_a_warning_is_one_line_beside_the_json(run):
+    status, out, err = run(MPS.replace("chairs 10", "chairs -1"), "--json")
+    assert (status, strict(out)["status"], err.count("\n")) == (0, "optimal", 1)
+    assert err.startswith("misocp: warning: model, line 17: 'chairs' has a negative upper bound")
+
+
 @pytest.mark.parametrize(("content", "optimum"), [(MPS, 21), (CBF, 5)], ids=["integer", "continuous"])
 def test_the_log_stays_out_of_the_json(run, content, optimum):
     status, out, err = run(content, "--json", "--verbose")

@@ -20,6 +20,7 @@ ROWS
  N  COST
  G  R1
  E  R2
+ L  R3
 COLUMNS
     M         'MARKER'                 'INTORG'
     X         COST               1.0   R1                 2.0
@@ -38,11 +39,30 @@ QUADOBJ
     X         X                  2.0
     X         Y                  1.0
     Y         Y                  2.0
+QCMATRIX R3
+    Y         Y                  1.0
+    Z         Z                 -1.0
 ENDATA
+"""
+LP = b"""Maximize
+ obj: 2 x - y + [ - 2 x ^2 + x * y - y ^2 ] / 2 + 3
+Subject To
+ r: -1 <= x + 2 y <= 4
+ ball: 2 x + [ x ^2 + x * y + y ^2 ] <= 9
+ cone: 2 x + [ x ^2 - 3 t * z ] <= -1
+Bounds
+ y free
+ 1 <= z <= 5
+Generals
+ x
+Semis
+ z
+End
 """
 WORDS = [
     *b"-1 0 1 7 1e308 -1e308 1e999 -1e30 1e-320 nan inf 1_0 0x1 + $ * # \x00 \xff F L- PSDVAR CHANGE".split(),
     *b"QMATRIX QSECTION OBJNAME N L FR FX BV LI SI LO 2147483648 999999999999999999".split(),
+    *b"[ ] ^ / : <= = -> QCMATRIX End Bounds free Constant".split(),
     b"9" * 5000,
     b"",
     b"\n",
@@ -66,8 +86,8 @@ def mutated(data, rng):
     return b"\n".join(lines)
 
 
-@pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("seed", [CBF, MPS], ids=["cbf", "mps"])
+@pytest.mark.filterwarnings("error", "ignore:.*, line .*(bound|column):UserWarning")
+@pytest.mark.parametrize("seed", [CBF, MPS, LP], ids=["cbf", "mps", "lp"])
 def test_fuzz(tmp_path, seed):
     rng, path, accepted = random.Random(0), tmp_path / "fuzz", 0
     for _ in range(1000):
@@ -80,7 +100,7 @@ def test_fuzz(tmp_path, seed):
     assert 20 < accepted < 700
 
 
-@pytest.mark.parametrize("whole", [MPS.rstrip(), gzip.compress(CBF)], ids=["mps", "gzip"])
+@pytest.mark.parametrize("whole", [MPS.rstrip(), LP.rstrip(), gzip.compress(CBF)], ids=["mps", "lp", "gzip"])
 def test_a_file_cut_anywhere_is_refused(tmp_path, whole):
     for size in range(len(whole)):
         (tmp_path / "cut").write_bytes(whole[:size])
@@ -93,7 +113,7 @@ def test_a_file_cut_anywhere_is_refused(tmp_path, whole):
     [
         (b"", "empty"),
         (b"# only a comment\n", "empty"),
-        (b"\\ an LP file\nMinimize\n", "not a CBF, MPS or QPS file"),
+        (b"/* for lp_solve */\nmax: 3x;\n", "not a CBF, MPS, QPS or LP file"),
         (bz2.compress(CBF), "bzip2 compression is not supported"),
         (None, "cannot be read: No such file"),
     ],

@@ -66,6 +66,8 @@ def interval(problem):
         FREE.replace("L SUM", "N SPARE\nL SUM").replace("\nRHS\n", "\nY SPARE 5\nRHS\n"),
         FREE.replace("ROWS", "OBJNAME\n COST\nROWS\nN SPARE").replace("-9.0", "-.9D1"),
         FREE.replace("UP BND X 3.0", "UP BND X 3.0 $ a comment"),
+        FREE.replace("L SUM", "LAZYCONS 2\nL SUM"),
+        FIXED + "IMPORTANCES\nX           2\nBounds are from the survey.\n",
     ],
     ids=lambda _: "",
 )
@@ -115,7 +117,6 @@ def test_ranges(read, kind, width, expected):
         (False, "LO b x -2", (-2, INF), False),
         (False, "UP b x 3", (0, 3), False),
         (False, "UP b x 0", (0, 0), False),
-        (False, "UP b x -3", (-INF, -3), False),
         (False, "UP b x -3;LO b x -5", (-5, -3), False),
         (False, "FX b x -4", (-4, -4), False),
         (False, "FR b x", (-INF, INF), False),
@@ -127,18 +128,47 @@ def test_ranges(read, kind, width, expected):
         (False, "BV b x 1.0", (0, 1), True),
         (False, "LI b x 2", (2, INF), True),
         (False, "UI b x 9", (0, 9), True),
+        (True, "FX b x 1;BV b x", (1, 1), True),
+        (True, "FX b x 0;BV b x", (0, 0), True),
         (True, "", (0, 1), True),
         (True, "PL b x", (0, INF), True),
         (True, "LO b x 0", (0, INF), True),
         (True, "UP b x 7", (0, 7), True),
     ],
 )
+@pytest.mark.filterwarnings("error")
 def test_bounds(read, marked, bounds, expected, whole):
     column = " m 'MARKER' 'INTORG'\n x c 1\n m 'MARKER' 'INTEND'" if marked else " x c 1"
     lines = bounds.replace(";", "\n ")
     problem = read(f"NAME\nROWS\n N c\nCOLUMNS\n{column}\nBOUNDS\n {lines}\nENDATA")
     assert interval(problem) == expected
     assert problem.integers == (0,) * whole
+
+
+def test_a_lone_negative_upper_bound_frees_the_lower_with_a_warning(read):
+    with pytest.warns(UserWarning, match="model.mps, line 6: 'x' has a negative upper bound"):
+        assert interval(read("ROWS\n N c\nCOLUMNS\n x c 1\nBOUNDS\n UP b x -3\nENDATA")) == (-INF, -3)
+
+
+def test_a_column_may_have_only_a_square_and_bounds(read):
+    content = FREE.replace("QUADOBJ", "LO BND Z 2\nQUADOBJ\nZ Z 1")
+    with pytest.warns(UserWarning, match="line 13: 'Z' is not in COLUMNS"):
+        assert conic.solve(read(content)).objective == pytest.approx(2 - 0.125)
+
+
+def test_fixed_binaries_keep_their_values(read):
+    bounds = "BOUNDS\n FX B a 1\n BV B a\n FX B b 0\n BV B b"
+    problem = read(f"ROWS\n N c\nCOLUMNS\n a c 3\n b c -2\n{bounds}\nENDATA")
+    assert branchbound.solve(problem).objective == pytest.approx(3)
+
+
+@pytest.mark.parametrize(
+    ("side", "products", "optimum"),
+    [(4, "a a 1;b b 1", -10), (3, "a a 1;a b 0.5;b a 0.5;b b 1", -math.sqrt(52))],
+)
+def test_qcmatrix_has_no_factor_of_a_half(read, side, products, optimum):
+    content = f"ROWS;N c;L disc;COLUMNS;a c -3;b c -4;RHS;R disc {side};QCMATRIX disc;{products};ENDATA"
+    assert conic.solve(read(content.replace(";", "\n"))).objective == pytest.approx(optimum)
 
 
 @pytest.mark.parametrize(
@@ -171,11 +201,20 @@ def test_a_semi_continuous_column_is_zero_or_within_its_bounds(read, kind, targe
         ("UP BND X 3.0", "UP BND X 3\nUP BND X 4", 13, "two different UP bounds"),
         ("UP BND X 3.0", "UP BND X 3\nFR BND X", 13, "FR bound loosens"),
         ("UP BND X 3.0", "BV BND X\nUP BND X 5", 13, "UP bound loosens"),
-        ("UP BND X 3.0", "FX BND X 1\nBV BND X", 13, "BV bound loosens"),
+        ("UP BND X 3.0", "FX BND X 2\nBV BND X", 13, "BV bound loosens"),
         ("ROWS", "OBJSENSE\nMAX\nMIN\nROWS", 5, "both MIN and MAX"),
         ("X Y 1.0", "X Y 1.0\nY X 1.0", 16, "lists one triangle"),
         ("QUADOBJ", "QMATRIX", 15, "both triangles"),
-        ("QUADOBJ", "QCMATRIX SUM", 13, "quadratic constraints"),
+        ("QUADOBJ", "QCMATRIX SUM", 15, "QCMATRIX must list both triangles"),
+        ("QUADOBJ", "QCMATRIX COST", 13, "names the objective"),
+        ("QUADOBJ", "QCMATRIX SUM\nQCMATRIX SUM", 14, "a second QCMATRIX"),
+        ("ENDATA", "QCMATRIX SUM\nX X -1\nENDATA", 17, "row 'SUM' is not convex"),
+        ("ENDATA", "ENDATA\nNAME more\nQMATRIX\nX X 1\nENDATA", 19, "QMATRIX stands after ENDATA"),
+        ("N COST", "N COST 2 1 1e-06 0", 4, "several objectives"),
+        ("UP BND X 3.0", "SC BND X 0", 12, "not 0"),
+        ("QUADOBJ", "INDICATORS", 13, "indicator constraints"),
+        ("QUADOBJ", "GENCONS", 13, "general constraints"),
+        ("QUADOBJ", "PWLNAM", 13, "piecewise-linear constraints"),
         ("QUADOBJ", "QSECTION SUM", 13, "quadratic constraints"),
         ("QUADOBJ", "SOS", 13, "special ordered sets"),
         ("QUADOBJ", "EXTRAS", 13, "not an MPS section"),

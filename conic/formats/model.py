@@ -1,0 +1,189 @@
+"""A model as MPS and LP files state it, and its standard conic form."""
+
+import warnings
+from array import array
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from conic.errors import InputError
+from conic.formats import text
+from conic.formats.quadratic import ConeRows, NotConvex, Quadratic
+from conic.formats.ranges import conic_rows
+from conic.problem import Cones, Problem
+
+Vector = NDArray[np.float64]
+
+
+class Limits(NamedTuple):
+    lower: Vector
+    upper: Vector
+
+
+class Triplets:
+    """Entries of a matrix, with the line that gave each."""
+
+    def __init__(self) -> None:
+        self.rows, self.columns, self.lines = array("q"), array("q"), array("q")
+        self.values = array("d")
+
+    def add(self, i: int, j: int, value: float, line: int) -> None:
+        self.rows.append(i)
+        self.columns.append(j)
+        self.values.append(value)
+        self.lines.append(line)
+
+    def __iter__(self) -> Iterator[tuple[int, int, float, int]]:
+        return zip(self.rows, self.columns, self.values, self.lines, strict=True)
+
+    def matrix(self, shape: tuple[int, int]) -> sparse.csr_matrix:
+        """Entries in one place add up."""
+        places = np.asarray(self.rows), np.asarray(self.columns)
+        return sparse.csr_matrix((np.asarray(self.values), places), shape=shape)
+
+
+class QuadraticRow(NamedTuple):
+    """The products that a row has beside its linear part: the sum of value·x[i]·x[j]."""
+
+    name: bytes
+    line: int
+    products: Triplets
+
+
+@dataclass
+class Model:
+    """Optimise x'Px/2 + cost'x + offset, with limits on x and on each row of matrix·x plus its products."""
+
+    path: text.FilePath
+    names: list[bytes]
+    maximise: bool
+    cost: Vector
+    offset: float
+    P: sparse.csr_matrix
+    matrix: sparse.csr_matrix
+    sides: Limits
+    quadratic: dict[int, QuadraticRow]
+    bounds: Limits
+    integers: set[int]
+    semicontinuous: set[int]  # these may also be 0
+
+    def problem(self) -> Problem:
+        """The file's variables come first, then an integer switch for each semi-continuous one."""
+        switches, bounds = self._switches()
+        n, added = bounds.lower.size, bounds.lower.size - len(self.names)
+        matrix = _widened(self.matrix, (self.matrix.shape[0], n))
+        cones, sides = self._cones(matrix, bounds)
+        equations, count = cones.equations(n), switches.shape[0]
+        A, b, linear = conic_rows(
+            sparse.vstack([matrix, switches, sparse.identity(n), equations[0]]),
+            np.concatenate([sides.lower, np.zeros(count), bounds.lower, -equations[1]]),
+            np.concatenate([sides.upper, np.full(count, np.inf), bounds.upper, -equations[1]]),
+        )
+        G, h = cones.members(n)
+        sign = -1.0 if self.maximise else 1.0
+        for j in np.flatnonzero(sign * self.P.diagonal() < 0).tolist():
+            shape, aim = ("concave", "maximised") if self.maximise else ("convex", "minimised")
+            name = text.quoted(self.names[j])
+            raise InputError(f"the objective is {aim}, but is not {shape} in column {name}", self.path)
+        return Problem(
+            sign * np.pad(self.cost, (0, added)),
+            sparse.vstack([A, -G]),
+            np.concatenate([b, h]),
+            Cones(linear.zero, linear.nonneg, cones.sizes),
+            sign * _widened(self.P, (n, n)) if self.P.count_nonzero() else None,
+            sign * self.offset,
+            [*self.integers, *range(len(self.names), n)],
+            self.maximise,
+        )
+
+    def _switches(self) -> tuple[sparse.csr_matrix, Limits]:
+        """Nonnegative rows that say l·k ≤ x ≤ u·k for a binary k, and bounds that take in k and x = 0.
+
+        Without an upper bound there is no big M. But the intervals [l·k, 2l·k] of all whole k ≥ 0 make up
+        just 0 and [l, ∞), so k is then a general integer. The same holds for (−∞, u].
+        """
+        lower, upper = self.bounds.lower.copy(), self.bounds.upper.copy()
+        rows, most = Triplets(), list[float]()
+        for j in sorted(self.semicontinuous):
+            low, high, k = float(lower[j]), float(upper[j]), len(most)
+            lower[j], upper[j] = min(low, 0.0), max(high, 0.0)
+            if low <= 0 <= high:
+                continue
+            most.append(1.0 if np.isfinite(high - low) else np.inf)
+            low, high = (2 * high if low == -np.inf else low), (2 * low if high == np.inf else high)
+            for row, sign, limit in ((2 * k, 1.0, low), (2 * k + 1, -1.0, high)):
+                rows.add(row, j, sign, 0)
+                rows.add(row, lower.size + k, -sign * limit, 0)
+        bounds = Limits(np.pad(lower, (0, len(most))), np.append(upper, most))
+        return rows.matrix((2 * len(most), bounds.lower.size)), bounds
+
+    def _cones(self, matrix: sparse.csr_matrix, bounds: Limits) -> tuple[ConeRows, Limits]:
+        """The quadratic rows as cones, and the sides that are left for the linear ones."""
+        cones, sides = ConeRows(), Limits(self.sides.lower.copy(), self.sides.upper.copy())
+        if not self.quadratic:
+            return cones, sides
+        bounds = self._implied_bounds(matrix, bounds)
+        for i, (name, line, products) in self.quadratic.items():
+            lower, upper = sides.lower[i], sides.upper[i]
+            span = slice(matrix.indptr[i], matrix.indptr[i + 1])
+            sign, side = (1.0, upper) if upper < np.inf else (-1.0, lower)
+            function = Quadratic(
+                (entry[:3] for entry in products),
+                zip(matrix.indices[span].tolist(), matrix.data[span].tolist(), strict=True),
+                -float(side),
+                sign,
+            )
+            if function.is_linear or np.isinf(side):
+                continue
+            try:
+                if np.isfinite(upper - lower):
+                    raise NotConvex("it is an equation or a range")
+                cones.add(function.cone(*bounds))
+            except NotConvex as error:
+                cause = f"the quadratic row {text.quoted(name)} is not convex: {error.cause}"
+                if error.column is not None:
+                    cause = cause.replace("{column}", text.quoted(self.names[error.column]))
+                raise InputError(cause, self.path, line) from None
+            except ArithmeticError:
+                raise InputError(
+                    f"the numbers of row {text.quoted(name)} overflow", self.path, line
+                ) from None
+            sides.lower[i], sides.upper[i] = -np.inf, np.inf
+        return cones, sides
+
+    def _implied_bounds(self, matrix: sparse.csr_matrix, bounds: Limits) -> Limits:
+        """The bounds, tightened by the linear rows of one variable: a cone's t ≥ 0 may be such a row."""
+        single = np.diff(matrix.indptr) == 1
+        single[list(self.quadratic)] = False
+        first = matrix.indptr[:-1][single]
+        columns, values = matrix.indices[first], matrix.data[first]
+        ends = self.sides.lower[single] / values, self.sides.upper[single] / values
+        lower, upper = bounds.lower.copy(), bounds.upper.copy()
+        np.maximum.at(lower, columns, np.where(values > 0, *ends))
+        np.minimum.at(upper, columns, np.where(values < 0, *ends))
+        return Limits(lower, upper)
+
+
+def _widened(matrix: sparse.csr_matrix, shape: tuple[int, int]) -> sparse.csr_matrix:
+    wide = matrix.copy()
+    wide.resize(shape)
+    wide.eliminate_zeros()
+    return wide
+
+
+def filled(vector: Vector, values: dict[int, float]) -> Vector:
+    vector[list(values)] = list(values.values())
+    return vector
+
+
+def warn_of_columns(cause: str, lines: dict[bytes, int], path: text.FilePath) -> None:
+    """One warning for all the columns in `lines`. It names the first."""
+    if lines:
+        name, line = min(lines.items(), key=lambda item: item[1])
+        others = f" (and {len(lines) - 1:,} more)" if len(lines) > 1 else ""
+        message = InputError(f"{text.quoted(name)}{others} {cause}", path, line)
+        warnings.warn(str(message), stacklevel=2)
