@@ -13,6 +13,7 @@ from conic.atomic import replacing
 from conic.errors import InputError
 from powermodel.network import Complexes, Floats, Mask, Network
 from powermodel.options import Options
+from powermodel.readers.build import first_fingerprint
 from powermodel.wind import Wind
 
 FORMAT = 1
@@ -221,7 +222,7 @@ def read_dispatch(path: str | os.PathLike[str], network: Network) -> Dispatch:
     if stored["format"] > FORMAT:
         raise InputError(f"has format {stored['format']}, but this version reads up to {FORMAT}", path)
     try:
-        if stored["fingerprint"] != network.fingerprint:
+        if stored["fingerprint"] not in (network.fingerprint, first_fingerprint(network)):
             raise InputError(f"is a dispatch of another network ({stored['case']}), not of {network.name}")
         return _restore(stored, network)
     except InputError as error:

@@ -9,6 +9,7 @@ So a model needs no special cases:
 
     minimise    units.p_cost(p) + units.q_cost(q)
     subject to  units.p_min <= p <= units.p_max,  units.q_min <= q <= units.q_max
+                each (p, q) within `network.curves`, if there are any
                 coupling.p @ p + coupling.q @ q == coupling.rhs
                 network.incidence @ (p + jq) - buses.load - conj(buses.shunt) |V|^2 == flow out of each bus
 
@@ -20,7 +21,7 @@ import hashlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -33,6 +34,8 @@ Mask = NDArray[np.bool_]
 
 # The field in which a saved case lists the wind that is already off its loads.
 NETTED_WIND = "netted_wind"
+# Per unit. This ties two voltages together, and still leaves the neighbours' admittances some digits.
+LEAST_IMPEDANCE = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +74,7 @@ class Branches:
     row: Indices
     from_bus: Indices
     to_bus: Indices
-    impedance: Complexes  # r + jx, never 0; either part may be negative, and x alone may be 0
+    impedance: Complexes  # r + jx; either part may be negative or 0
     charging: Floats  # total susceptance, half at each end of the π section
     ratio: Floats  # positive; 1 for a line
     shift: Floats
@@ -87,8 +90,13 @@ class Branches:
         """T, such that the π section sees V_from / T."""
         return self.ratio * np.exp(1j * self.shift)
 
+    @property
+    def series(self) -> Complexes:
+        """The impedance, never 0. Branches with none share a flow as equal reactances do."""
+        return np.where(np.abs(self.impedance) < LEAST_IMPEDANCE, 1j * LEAST_IMPEDANCE, self.impedance)
+
     def admittances(self) -> Admittances:
-        series, tap = 1 / self.impedance, self.tap
+        series, tap = 1 / self.series, self.tap
         own = series + 0.5j * self.charging
         return Admittances(np.divide(own, self.ratio**2), -series / tap.conj(), -series / tap, own)
 
@@ -160,6 +168,45 @@ class Units:
 
 
 @dataclass(frozen=True, eq=False)
+class Curves:
+    """The sloped sides of capability curves, each as side·q ≤ side·(intercept + slope·p) for one unit.
+
+    A unit has at most one on each side. Its box is already no larger in q than its curve allows.
+    """
+
+    unit: Indices
+    side: Floats  # 1 for a maximum of q, and -1 for a minimum
+    slope: Floats
+    intercept: Floats
+
+    def __len__(self) -> int:
+        return len(self.unit)
+
+    def where(self, chosen: Mask) -> "Curves":
+        return Curves(self.unit[chosen], self.side[chosen], self.slope[chosen], self.intercept[chosen])
+
+    def depth(self, units: Units, p: Any) -> Any:
+        """How far each side lies inside its unit's box at the outputs p; negative where it lies outside."""
+        box = np.where(self.side > 0, units.q_max[self.unit], units.q_min[self.unit])
+        return (box - self.intercept - p[self.unit] * self.slope) * self.side
+
+    def p_range(self, units: Units) -> tuple[Floats, Floats]:
+        """The units' limits on p, without the outputs at which the curve leaves no q."""
+        count, tied = len(units), units.q_per_p != 0
+        # For each side, lines as slope + j·intercept: the box or the power factor, and the curve.
+        boxes = [np.where(tied, units.q_per_p, 0j) for _ in range(2)]
+        boxes[0].imag, boxes[1].imag = (np.where(tied, 0.0, q) for q in (units.q_min, units.q_max))
+        curves = np.array(boxes)
+        curves[(self.side > 0) * 1, self.unit] = self.slope + 1j * self.intercept
+        low, high = units.p_min, units.p_max
+        for room in (curves[1] - curves[0], curves[1] - boxes[0], boxes[1] - curves[0]):
+            end = np.divide(-room.imag, room.real, out=np.zeros(count), where=room.real != 0)
+            low = np.where(room.real > 0, np.maximum(low, end), low)
+            high = np.where(room.real < 0, np.minimum(high, end), high)
+        return low, high
+
+
+@dataclass(frozen=True, eq=False)
 class DcLines:
     """A line takes f = -p[from_unit] and delivers p[to_unit] = f - loss_fixed - loss_rate·f.
 
@@ -219,6 +266,27 @@ class Network:
     tables: Tables
     path: str | None = None  # for messages
     notes: tuple[str, ...] = ()  # what the reader decided for the user, to be shown as warnings
+    # An island's other buses of type 3. Their angles too stay at buses.va, in a dispatch.
+    further_references: Indices = dataclasses.field(default_factory=lambda: np.zeros(0, np.int64))
+    curves: Curves | None = None
+
+    @property
+    def all_references(self) -> Indices:
+        return np.append(self.references, self.further_references)
+
+    @property
+    def p_range(self) -> tuple[Floats, Floats]:
+        """The limits on the units' p in a model with reactive power."""
+        return self.curves.p_range(self.units) if self.curves else (self.units.p_min, self.units.p_max)
+
+    def running(self, on: Mask) -> "Network":
+        """The network with the units that are not `on` held at zero."""
+        box: dict[str, Any] = {
+            name: np.where(on, getattr(self.units, name), 0.0)
+            for name in ("p_min", "p_max", "q_min", "q_max")
+        }
+        curves = self.curves.where(on[self.curves.unit]) if self.curves else None
+        return dataclasses.replace(self, units=dataclasses.replace(self.units, **box), curves=curves)
 
     @cached_property
     def incidence(self) -> sp.csr_array:
@@ -254,12 +322,14 @@ class Network:
     @cached_property
     def fingerprint(self) -> str:
         """A digest of what defines the problem: not the name, the layout or the operating point."""
-        parts = (self.buses, self.branches, self.units, self.dc_lines)
-        arrays = (array for part in parts for array in _defining_arrays(part))
+        parts = (self.buses, self.branches, self.units, self.dc_lines, self.curves)
+        arrays = [array for part in parts if part is not None for array in _defining_arrays(part)]
+        if len(further := self.further_references):
+            arrays += [further, self.buses.va[self.all_references]]
         return digest(self.base_mva, self.references, *arrays)
 
 
-def _defining_arrays(part: Buses | Branches | Units | DcLines | Cost) -> Iterator[np.ndarray]:
+def _defining_arrays(part: Buses | Branches | Units | DcLines | Cost | Curves) -> Iterator[np.ndarray]:
     for field in dataclasses.fields(part):
         value = getattr(part, field.name)
         if isinstance(value, Cost):

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from powermodel.cautions import relaxed_angles
 from powermodel.dispatch import Dispatch, Limit
 from powermodel.policy import follows_curvature
 
@@ -168,23 +169,16 @@ def _listed(names: list[str], width: int) -> str:
     return text
 
 
-def _breaks_an_angle_limit(dispatch: Dispatch) -> bool:
-    branches, va = dispatch.network.branches, np.radians(dispatch.va_deg)
-    across = va[branches.from_bus] - va[branches.to_bus]
-    excess = np.maximum(across - branches.angle_max, branches.angle_min - across)
-    return bool((np.degrees(excess) > _EXACT[2]).any())
-
-
 def _exactness(dispatch: Dispatch) -> Iterator[str]:
     if (figures := dispatch.exactness) is None:
         return
     tight = all(abs(figure) < noise for figure, noise in zip(figures, _EXACT, strict=True))
-    if tight and not _breaks_an_angle_limit(dispatch):
+    if tight and not any(relaxed_angles(dispatch)):
         yield "the relaxation is exact: this is an AC operating point at the forecast"
     else:
         yield "a relaxation, so a lower bound on the AC cost and not an operating point"
         if tight:
-            yield "it breaks an angle limit that is one-sided or beyond 90 deg, which this model leaves out"
+            yield "it breaks an angle limit that is one-sided or too wide, which this model leaves out"
     yield (
         f"cone slack {figures.cone_slack_pu:.2g} p.u., invented losses {figures.invented_loss_mw:z,.3f} MW, "
         f"loop mismatch {figures.loop_mismatch_deg:.2f} deg"

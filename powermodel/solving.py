@@ -12,6 +12,7 @@ import branchbound
 import conic
 from conic.problem import unchecked
 from conic.runtime.pauses import excusing
+from powermodel.cautions import cautions
 from powermodel.dispatch import Dispatch
 from powermodel.formulation import Formulation
 from powermodel.formulation.lookout import GivenUp, Lookout
@@ -57,7 +58,9 @@ class Session:
         clock = _Clock(options.time_limit)
         with excusing(clock.excuse, loading=True):
             dispatch = solve_model(Inputs(network, wind, options), clock)
-        return dataclasses.replace(dispatch, seconds=clock.seconds)
+        return dataclasses.replace(
+            dispatch, seconds=clock.seconds, remarks=dispatch.remarks + cautions(dispatch)
+        )
 
     def _solve_ac(self, inputs: Inputs, clock: "_Clock") -> Dispatch:
         """The relaxation goes first: it gives the start, the bound, and any proof of infeasibility."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from powermodel.ac.program import Expression, Program, concatenate, phasor_product
 from powermodel.network import Complexes, Cost, Floats, Indices, Mask, Network
+from powermodel.topology import Ties, find_ties, winding
 
 
 class State(NamedTuple):
@@ -22,10 +23,10 @@ class State(NamedTuple):
 
 
 class Rows(NamedTuple):
-    """Limits on branches."""
+    """Limits, and the branch or unit that each is on."""
 
     rows: slice
-    branch: Indices
+    element: Indices
 
 
 def joined(p: Floats, q: Floats) -> Complexes:
@@ -40,17 +41,18 @@ def voltages(
     return magnitudes, angles(program, network, va)
 
 
-def angles(program: Program, network: Network, start: Floats) -> Expression:
-    """An angle for each bus. Those of the references are fixed."""
+def angles(program: Program, network: Network, start: Floats, fixed: Indices | None = None) -> Expression:
+    """An angle for each bus. Those of the `fixed` buses, by default all references, are the file's."""
+    fixed = network.all_references if fixed is None else fixed
     lower, upper = np.full(len(start), -np.inf), np.full(len(start), np.inf)
-    lower[network.references] = upper[network.references] = network.buses.va[network.references]
+    lower[fixed] = upper[fixed] = network.buses.va[fixed]
     return program.variables(len(start), lower, upper, start)
 
 
 def voltage_limits(network: Network, vref: float | None) -> tuple[Floats, Floats]:
     lower, upper = network.buses.v_min.copy(), network.buses.v_max.copy()
     if vref is not None:
-        lower[network.references] = upper[network.references] = vref
+        lower[network.all_references] = upper[network.all_references] = vref
     return lower, upper
 
 
@@ -59,6 +61,14 @@ def units(program: Program, network: Network, start: Complexes) -> tuple[Express
     table = network.units
     p = program.variables(len(table), table.p_min, table.p_max, start.real)
     return p, program.variables(len(table), table.q_min, table.q_max, start.imag)
+
+
+def limit_capability(program: Program, network: Network, p: Expression, q: Expression) -> Rows:
+    """Keep the units within the sloped sides of their capability curves."""
+    if not (curves := network.curves):
+        return Rows(slice(0), np.zeros(0, np.int64))
+    room = (p[curves.unit] * curves.slope + curves.intercept - q[curves.unit]) * curves.side
+    return Rows(program.between(0.0, room, np.inf), curves.unit)
 
 
 def injections(
@@ -89,14 +99,29 @@ def add_state(
 
     # The from ends, then the to ends: S = conj(own)·|V|² + conj(mutual)·V·conj(V at the other end).
     bus, own, mutual = np.append(start, end), np.append(y.ff, y.tt), np.append(y.ft, y.tf)
+    if ties := find_ties(network):
+        ends = np.append(ties.branches, len(branches) + ties.branches)
+        tied = _tie_flows(program, network, ties, vm, square, cos, sin)
+        own[ends], mutual[ends] = (
+            0.5j * np.append(branches.charging / branches.ratio**2, branches.charging)[ends],
+            0.0,
+        )
     near, cos, sin = square[bus], concatenate([cos, cos]), concatenate([sin, -sin])
     p = near * own.real + cos * mutual.real + sin * mutual.imag
     q = sin * mutual.real - near * own.imag - cos * mutual.imag
+    if ties:
+        p, q = p + tied.p.sum_by(ends, len(bus)), q + tied.q.sum_by(ends, len(bus))
 
     shunt = network.buses.shunt
     active = program.equal(p_injection - shunt.real * square - p.sum_by(bus, count), 0.0)
     reactive = program.equal(q_injection + shunt.imag * square - q.sum_by(bus, count), 0.0)
-    program.pivot_together([vm, va], [active, reactive])
+    if ties:
+        # A bus's balance may not depend on its voltage at all, so all that ties join is one pivot.
+        by_bus, by_tie = ties.forest.root, ties.forest.root[start[ties.branches]]
+        sets = [by_bus, by_bus, by_tie, by_tie] * 2
+        program.pivot_together([vm, va, *tied.currents], [active, reactive, *tied.laws], sets)
+    else:
+        program.pivot_together([vm, va], [active, reactive])
 
     lines = np.ones(len(branches), bool) if lines is None else lines
     rating = np.tile(np.where(lines, branches.rating, np.inf), 2)
@@ -104,10 +129,61 @@ def add_state(
     ratings = limit_flows(program, p[rated], q[rated], rating[rated], limits)
     angled = np.flatnonzero(lines & (np.isfinite(branches.angle_min) | np.isfinite(branches.angle_max)))
     difference = va[start[angled]] - va[end[angled]]
-    spreads = program.between(branches.angle_min[angled], difference, branches.angle_max[angled])
+    _, low, high = winding(network)
+    spreads = program.between(low[angled], difference, high[angled])
     half = len(branches)
     flows = (p[:half], q[:half], p[half:], q[half:])
     return State(active, reactive, *flows, Rows(ratings, rated % max(half, 1)), Rows(spreads, angled))
+
+
+class _Tied(NamedTuple):
+    p: Expression  # into the ties' series elements: the from ends, then the to ends
+    q: Expression
+    currents: list[Expression]
+    laws: list[slice]
+
+
+def _tie_flows(
+    program: Program,
+    network: Network,
+    ties: Ties,
+    vm: Expression,
+    square: Expression,
+    cos: Expression,
+    sin: Expression,
+) -> _Tied:
+    """A tie's current is a variable, so that no equation holds its admittance.
+
+    With U = V_from/T, its flow is F = |U|·(a + jb), and it loses z·(a² + b²). In the forest, Ohm's law is
+    U·conj(V_to) = |U|² − conj(z)·F. A chord has its loop's law instead.
+    """
+    branches, tie, count = network.branches, ties.branches, len(ties.branches)
+    start, z, ratio, turn = (
+        branches.from_bus[tie],
+        branches.series[tie],
+        branches.ratio[tie],
+        1 / branches.tap[tie],
+    )
+    a, b = program.variables(count), program.variables(count)
+    p, q, loss = vm[start] * a / ratio, vm[start] * b / ratio, a * a + b * b
+
+    ohm = (
+        cos[tie] * turn.real - sin[tie] * turn.imag - square[start] / ratio**2 + p * z.real + q * z.imag,
+        sin[tie] * turn.real + cos[tie] * turn.imag + q * z.real - p * z.imag,
+    )
+    # Divided by |V| at the root, a loop's law is linear.
+    loops, chord = ties.loops.multiply(ties.level[start] / ratio).tocsr(), np.searchsorted(tie, ties.chords)
+    root = vm[ties.forest.root[start[chord]]]
+    kirchhoff = (
+        loops.real @ a - loops.imag @ b - root * ties.mismatch.real,
+        loops.real @ b + loops.imag @ a - root * ties.mismatch.imag,
+    )
+    in_forest = ~np.isin(tie, ties.chords)
+    laws = [
+        program.equal(own * in_forest + around.sum_by(chord, count), 0.0)
+        for own, around in zip(ohm, kirchhoff, strict=True)
+    ]
+    return _Tied(concatenate([p, loss * z.real - p]), concatenate([q, loss * z.imag - q]), [a, b], laws)
 
 
 def limit_flows(program: Program, p: Expression, q: Expression, rating: Floats, limits: str) -> slice:

@@ -33,6 +33,7 @@ class Parts(NamedTuple):
     p: Expression
     q: Expression
     state: grid.State
+    curves: grid.Rows
 
 
 def solve(network: Network, wind: Wind, options: Options, relaxed: Dispatch | None = None) -> Dispatch:
@@ -119,7 +120,7 @@ class _Search:
         if extra is not None:
             active, reactive = active + extra[: len(vm)], reactive + extra[len(vm) :]
         state = grid.add_state(program, network, vm, va, active + self.injection, reactive, options.limits)
-        return Parts(vm, va, p, q, state)
+        return Parts(vm, va, p, q, state, grid.limit_capability(program, network, p, q))
 
     def _solve(self, program: Program, **settings: Any) -> Solution:
         solution = program.solve(time_limit=self.deadline - time.perf_counter(), **settings)
@@ -186,9 +187,10 @@ def _binding(solution: Solution, parts: Parts, network: Network, options: Option
         index, dual, slack = np.arange(len(variables)), solution.dual(variables), solution.slack(variables)
         add(f"minimum {name}", element, unit, index, dual, slack)
         add(f"maximum {name}", element, unit, index, -dual, slack)
-    for (rows, branch), kind, unit in (
-        (state.ratings, "rating", "MW" if options.limits == "active" else "MVA"),
-        (state.angle_limits, "angle difference", "deg"),
+    for (rows, index), kind, element, unit in (
+        (state.ratings, "rating", "branch", "MW" if options.limits == "active" else "MVA"),
+        (state.angle_limits, "angle difference", "branch", "deg"),
+        (parts.curves, "capability curve", "unit", "MVAr"),
     ):
-        add(kind, "branch", unit, branch, abs(solution.dual(rows)), solution.slack(rows))
+        add(kind, element, unit, index, abs(solution.dual(rows)), solution.slack(rows))
     return tuple(sorted(found, key=lambda limit: -limit.value))

@@ -20,7 +20,7 @@ class Program:
         self._terms = Terms()
         self._variables: list[tuple[Integers, Floats, Floats, Floats]] = []
         self._rows: list[tuple[Expression, Floats, Floats]] = []
-        self._groups: list[tuple[list[Integers], Sequence[slice]]] = []
+        self._groups: list[tuple[list[Integers], Sequence[slice], Sequence[Integers]]] = []
         self._row_count = 0
         self.blocks: list[tuple[str, slice]] = []
         self.variables(1, 1.0, 1.0)
@@ -67,12 +67,16 @@ class Program:
         matrix = self._objective.coefficients
         self._price = price or float(abs(matrix.data[matrix.indices > 0]).max(initial=0.0)) or 1.0
 
-    def pivot_together(self, variables: Sequence[Expression], rows: Sequence[slice]) -> None:
+    def pivot_together(
+        self, variables: Sequence[Expression], rows: Sequence[slice], sets: Sequence[Integers] = ()
+    ) -> None:
         """Say that the k-th of each of these equations determine the k-th of each of these variables.
 
         The factorisation cannot choose pivots as it goes. It stays accurate if it takes each set together.
+        `sets` may number the set of every entry instead: an array for each of `variables`, then of `rows`.
         """
-        self._groups.append(([part.variables for part in variables], rows))
+        sets = sets or [np.arange(len(variables[0]))] * (len(variables) + len(rows))
+        self._groups.append(([part.variables for part in variables], rows, sets))
 
     def statement(self) -> Statement:
         numbers, lower, upper, start = (np.concatenate(part) for part in zip(*self._variables, strict=True))
@@ -96,14 +100,13 @@ class Program:
     def _group_labels(self) -> tuple[Integers, Integers]:
         of_term, of_row = np.full(self._terms.count, -1), np.full(self._row_count, -1)
         claims, used = np.zeros(self._terms.count, int), 0
-        for variables, rows in self._groups:
-            labels = used + np.arange(len(variables[0]))
-            used += len(labels)
-            for numbers in variables:
-                of_term[numbers] = labels
+        for variables, rows, sets in self._groups:
+            for numbers, labels in zip(variables, sets, strict=False):
+                of_term[numbers] = used + labels
                 claims[numbers] += 1
-            for block in rows:
-                of_row[block] = labels
+            for block, labels in zip(rows, sets[len(variables) :], strict=True):
+                of_row[block] = used + labels
+            used += len(variables[0])
         # A variable that several sets share, such as a voltage set-point, is left to the ordering.
         of_term[claims > 1] = -1
         return of_term, of_row

@@ -5,8 +5,7 @@ Units give P + βα + r, with one free α for each island, and Q and the voltage
 its own power factor.
 """
 
-import dataclasses
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -54,13 +53,14 @@ class RealTime:
         count = len(network.units)
         schedule, beta = _by_unit("p_mw", p_mw, count) / network.base_mva, _by_unit("beta", beta, count)
         running = np.ones(count, bool) if on is None else _by_unit("on", on, count) != 0
-        network = _without_idle_units(network, running)
+        network = network.running(running)
         self._base, self._forecast = network.base_mva, wind.forecast_mw / network.base_mva
 
         program = Program()
         flat = start.flat(network, vref)
         vm, va = grid.voltages(program, network, vref, flat.vm, flat.va)
         p, q = grid.units(program, network, schedule + 1j * flat.power.imag)
+        grid.limit_capability(program, network, p, q)
         off_policy = _follow_policy(program, network, p, schedule, beta)
         self._wind = program.variables(2 * len(wind), *[self._parameters(self._forecast)] * 2)
         spill = self._wind[len(wind) :] * program.variables(len(wind), 0.0, 1.0)
@@ -117,15 +117,6 @@ def _by_unit(name: str, values: ArrayLike, count: int) -> Floats:
     if column.shape != (count,) or not np.isfinite(column).all():
         raise InputError(f"{name} needs a number for each of the network's {count} units")
     return column
-
-
-def _without_idle_units(network: Network, running: Mask) -> Network:
-    """The network with the units that are not running held at zero."""
-    units = network.units
-    limits: dict[str, Any] = {
-        name: np.where(running, getattr(units, name), 0.0) for name in ("p_min", "p_max", "q_min", "q_max")
-    }
-    return dataclasses.replace(network, units=dataclasses.replace(units, **limits))
 
 
 def _follow_policy(

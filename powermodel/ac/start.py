@@ -12,6 +12,7 @@ from powermodel.ac import grid
 from powermodel.ac.program import Program
 from powermodel.dispatch import Dispatch
 from powermodel.network import Complexes, Floats, Network
+from powermodel.topology import TIE, unwind
 
 
 class Start(NamedTuple):
@@ -39,7 +40,7 @@ def flat(network: Network, vref: float | None) -> Start:
     program = Program()
     vm = program.variables(len(network.buses), *grid.voltage_limits(network, vref), 1.0)
     drop, sag = vm[branches.from_bus] / branches.ratio - vm[branches.to_bus], vm - 1.0
-    program.minimise((drop * drop / abs(branches.impedance)).sum() + (sag * sag).sum(), 1.0)
+    program.minimise((drop * drop / _lengths(network)).sum() + (sag * sag).sum(), 1.0)
     power = grid.joined(_middle(units.p_min, units.p_max), _middle(units.q_min, units.q_max))
     return Start(program.solve(tol=1e-4).value(vm), _fit_angles(network, branches.shift), power)
 
@@ -47,9 +48,13 @@ def flat(network: Network, vref: float | None) -> Start:
 def _fit_angles(network: Network, differences: Floats) -> Floats:
     program, branches = Program(), network.branches
     va = grid.angles(program, network, network.buses.va[network.references][network.buses.island])
-    error = va[branches.from_bus] - va[branches.to_bus] - differences
-    program.minimise(error * error / abs(branches.impedance), 1.0)
+    error = va[branches.from_bus] - va[branches.to_bus] - unwind(network, differences)
+    program.minimise(error * error / _lengths(network), 1.0)
     return program.solve(tol=1e-4).value(va)
+
+
+def _lengths(network: Network) -> Floats:
+    return np.maximum(abs(network.branches.impedance), TIE)
 
 
 def _middle(lower: Floats, upper: Floats) -> Floats:

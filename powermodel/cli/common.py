@@ -3,7 +3,7 @@
 import argparse
 import json
 import sys
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from typing import Any
 
 from powermodel.dispatch import plain
@@ -82,9 +82,13 @@ def load(args: argparse.Namespace, **flags: Any) -> Inputs:
         notes.append("--signed has no effect, since it is for a variable beta")
     if options.gamma > 1 and (options.gamma * wind.deviation_mw > wind.forecast_mw).any():
         notes.append(f"at gamma = {options.gamma:g} the box holds negative output of some farms")
+    warn(notes)
+    return inputs
+
+
+def warn(notes: Iterable[str]) -> None:
     for note in notes:
         print(f"racopf: warning: {note}", file=sys.stderr)
-    return inputs
 
 
 def print_json(result: dict[str, Any]) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 from powermodel.cli import common
 from powermodel.inputs import Inputs
 from powermodel.report import counted, section
+from powermodel.topology import is_tie
 
 _EXAMPLES = """\
 Counts are of the elements in service. A case needs no costs for this.
@@ -52,9 +53,11 @@ def _facts(inputs: Inputs) -> dict[str, Any]:
         "base_mva": base,
         "buses": len(buses),
         "islands": len(network.references),
+        "references": len(network.all_references),
         "branches": len(branches),
         "transformers": (branches.tap != 1).sum(),
         "rated_branches": np.isfinite(branches.rating).sum(),
+        "ties": is_tie(network).sum(),
         "dc_lines": len(network.dc_lines),
         "generators": generator.sum(),
         "movable_generators": units.movable.sum(),
@@ -94,6 +97,7 @@ def _text(facts: dict[str, Any]) -> str:
         "Buses": f"{facts['buses']:,} in {count('islands', 'island')}",
         "Branches": f"{facts['branches']:,}, of which {facts['rated_branches']:,} rated and "
         f"{facts['transformers']:,} with a tap or a shift; {count('dc_lines', 'DC line')}",
+        "Ties": facts["ties"] and f"{count('ties', 'branch')} with no or almost no impedance",
         "Units": f"{facts['generators']:,}, of which {facts['movable_generators']:,} movable and "
         f"{count('dispatchable_loads', 'dispatchable load')}; "
         + "{p_min_mw:,.1f} to {p_max_mw:,.1f} MW".format(**facts),

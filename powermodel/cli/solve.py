@@ -1,6 +1,7 @@
 """`racopf solve`: one dispatch."""
 
 import argparse
+import dataclasses
 import json
 import sys
 
@@ -44,11 +45,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     inputs = common.load(args, gap=args.gap, time_limit=args.time_limit, screen=args.screen)
 
+    from powermodel.cautions import cautions
     from powermodel.report import report
     from powermodel.solving import solve
 
     dispatch = solve(*inputs)
-    print(json.dumps(dispatch.to_dict(), allow_nan=False) if args.json else report(dispatch))
+    warnings = cautions(dispatch)
+    shown = dataclasses.replace(dispatch, remarks=tuple(r for r in dispatch.remarks if r not in warnings))
+    print(json.dumps(dispatch.to_dict(), allow_nan=False) if args.json else report(shown))
+    common.warn(warnings)
     if not dispatch.found:
         for path in filter(None, (args.save_case, args.plot)):
             print(f"racopf: there is no dispatch, so {path} was not written", file=sys.stderr)

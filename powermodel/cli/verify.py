@@ -58,4 +58,5 @@ def run(args: argparse.Namespace) -> int:
         common.print_json(result.to_dict())
     else:
         print(report(result))
+    common.warn(result.warnings)
     return 0 if result.holds else 1

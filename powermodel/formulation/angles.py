@@ -7,12 +7,11 @@ forest of such branches a bus has no angle of its own: its variable is the flow 
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse import csgraph
 
 from powermodel.formulation.affine import Affine
 from powermodel.formulation.dcflow import DcFlow
 from powermodel.formulation.model import Model
-from powermodel.network import Indices
+from powermodel.topology import Forest
 
 # A susceptance above this, per unit, is huge.
 _STIFF = 5e3
@@ -24,16 +23,12 @@ class Angles:
     def __init__(self, dc: DcFlow) -> None:
         self.dc, buses, branches = dc, dc.network.buses, dc.network.branches
         count, own = len(buses), np.arange(len(branches))
-        child, parent, link = _stiff_forest(dc)
         scale, step = 1.0 * dc.free, np.where(dc.free, 0.0, buses.va)
-        scale[child] = 1 / dc.susceptance[link]
-        step[child] = np.where(branches.from_bus[link] == child, 1.0, -1.0) * branches.shift[link]
-
-        # I + N + N² + ... = (I + N)(I + N²)(I + N⁴)..., where N takes a bus to its parent.
-        paths = sparse.identity(count, format="csr")
-        ancestors = sparse.csr_matrix((np.ones(len(child)), (child, parent)), (count, count))
-        while ancestors.nnz:
-            paths, ancestors = paths + ancestors @ paths, ancestors @ ancestors
+        paths, size = sparse.identity(count, format="csr"), np.abs(dc.susceptance)
+        if len(stiff := np.flatnonzero(size > _STIFF)):
+            forest = Forest(dc.network, stiff, 1 / size, dc.network.references)
+            scale[forest.child] = 1 / dc.susceptance[forest.link]
+            step[forest.child], paths = forest.sign * dc.winding.shift[forest.link], forest.paths
         ends = np.append(own, own), np.append(branches.from_bus, branches.to_bus)
         across = sparse.csr_matrix((np.repeat([1.0, -1.0], len(own)), ends), (len(own), count))
         # These products are of ones, so what two paths share cancels exactly.
@@ -43,28 +38,5 @@ class Angles:
         """A set of angles and its flows. Unless `shifted`, phase shifts and reference angles are 0."""
         free = np.flatnonzero(self.dc.free)
         steps = model.variables(len(free)).sum_by(free, len(self._scale)) * self._scale + shifted * self._step
-        difference = steps.transformed(self._across) - shifted * self.dc.network.branches.shift
+        difference = steps.transformed(self._across) - shifted * self.dc.winding.shift
         return steps.transformed(self._paths), difference * self.dc.susceptance
-
-
-def _stiff_forest(dc: DcFlow) -> tuple[Indices, Indices, Indices]:
-    """Children, their parents and the branches between, in a forest of the stiffest branches.
-
-    No reference bus is a child.
-    """
-    branches, count, size = dc.network.branches, len(dc.free), np.abs(dc.susceptance)
-    stiff = np.flatnonzero(size > _STIFF)
-    if not len(stiff):
-        return stiff, stiff, stiff
-    stiff = stiff[np.argsort(-size[stiff], kind="stable")]
-    low, high = np.sort([branches.from_bus[stiff], branches.to_bus[stiff]], axis=0)
-    pairs, first = np.unique(low * count + high, return_index=True)
-
-    # An extra node joins the trees: to the references first, and to other buses only as a last resort.
-    weights = np.append(first + 2.0, np.where(dc.free, len(stiff) + 2.0, 1.0))
-    ends = np.append(low[first], np.arange(count)), np.append(high[first], np.full(count, count))
-    tree = csgraph.minimum_spanning_tree(sparse.csr_matrix((weights, ends), (count + 1, count + 1)))
-    parents = csgraph.breadth_first_order(tree, count, directed=False)[1][:count].astype(np.int64)
-    child = np.flatnonzero(parents != count)
-    low, high = np.sort([child, parents[child]], axis=0)
-    return child, parents[child], stiff[first[np.searchsorted(pairs, low * count + high)]]

@@ -39,6 +39,8 @@ class DcNetwork:
         self.angle, self.flow = self.angles.new(model, shifted=True)
         supply = fleet.p.sum_by(network.units.bus, len(buses)) - dc.outflow(self.flow)
         self.balance = model.equal(supply, buses.load.real + buses.shunt.real - self.policy.injection)
+        if len(further := network.further_references):
+            model.equal(self.angle[further], buses.va[further], Label("fixed angle", "bus", "deg"), further)
 
         screen.offer("rating", np.isfinite(branches.rating), self._likely, self._limit_flows, self._loading)
         limited = np.isfinite(branches.angle_min) | np.isfinite(branches.angle_max)
@@ -100,20 +102,20 @@ class DcNetwork:
 
     def _angle_may_bind(self) -> Mask:
         """The others cannot bind: their ratings keep them within their angle limits."""
-        branches = self.network.branches
-        room = np.minimum(branches.angle_max - branches.shift, branches.shift - branches.angle_min)
-        return branches.rating / np.abs(self.dc.susceptance) > room
+        shift, low, high = self.dc.winding
+        room = np.minimum(high - shift, shift - low)
+        return self.network.branches.rating / np.abs(self.dc.susceptance) > room
 
     def _limit_angles(self, lines: Indices) -> None:
         branches, label = self.network.branches, Label("angle difference", "branch", "deg")
         difference = self.angle[branches.from_bus[lines]] - self.angle[branches.to_bus[lines]]
-        self.model.at_least(difference, branches.angle_min[lines], label, lines)
-        self.model.at_most(difference, branches.angle_max[lines], label, lines)
+        self.model.at_least(difference, self.dc.winding.angle_min[lines], label, lines)
+        self.model.at_most(difference, self.dc.winding.angle_max[lines], label, lines)
 
     def _angle_use(self, x: Floats) -> Floats:
         branches, angle = self.network.branches, self.angle(x)
         difference = angle[branches.from_bus] - angle[branches.to_bus]
-        excess = np.maximum(difference - branches.angle_max, branches.angle_min - difference)
+        excess = np.maximum(difference - self.dc.winding.angle_max, self.dc.winding.angle_min - difference)
         return 1 + excess / np.radians(10)
 
     def read(self, x: Floats) -> dict[str, Any]:

@@ -7,19 +7,19 @@ import numpy as np
 
 from conic.linalg import Factor, analyse, factorise, solve
 from conic.runtime.jit import Floats, entry
-from powermodel.network import Network
+from powermodel.network import LEAST_IMPEDANCE, Network
+from powermodel.topology import winding
 
 _SMALLEST_PIVOT = 1e-9
-# Per unit. This ties two angles together, and still leaves the neighbours' susceptances some digits.
-_LEAST_REACTANCE = 1e-10
 
 
 class DcFlow:
     """A branch carries susceptance·(θ_from − θ_to − shift). Each island's reference bus takes up the rest."""
 
     def __init__(self, network: Network, reactance: Floats) -> None:
-        reactance = np.where(np.abs(reactance) < _LEAST_REACTANCE, _LEAST_REACTANCE, reactance)
+        reactance = np.where(np.abs(reactance) < LEAST_IMPEDANCE, LEAST_IMPEDANCE, reactance)
         self.network, self.susceptance = network, 1 / (reactance * network.branches.ratio)
+        self.winding = winding(network)
         self.free = np.ones(len(network.buses), dtype=bool)
         self.free[network.references] = False
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from conic.errors import InputError
 from powermodel.formulation.affine import Affine
-from powermodel.formulation.model import Label, Model
+from powermodel.formulation.model import Block, Charge, Label, Model
 from powermodel.network import Cost, Floats, Indices, Mask, Network
 from powermodel.options import Options
 from powermodel.policy import Policy
@@ -84,7 +84,7 @@ class Decisions:
         if not len(units):
             return
         follows = self.follows[units]
-        model.at_most(size[units], self.largest_share[units] * follows, Label("largest share", "unit"), units)
+        self.charge_to_range(model.at_most(size[units], self.largest_share[units] * follows), units, follows)
         if self.options.min_share > 0:
             model.at_least(beta[units], self.options.min_share * follows, Label("least share", "unit"), units)
         if self.by_rule.any():
@@ -95,6 +95,14 @@ class Decisions:
             share = weight * model.variables(len(islands))[island]
             model.at_most(beta[units], share)
             model.at_least(beta[units], share - weight / least[island] * (1 - follows))
+
+    def charge_to_range(self, block: Block, units: Indices, factor: Affine) -> None:
+        """Report rows that hold `factor` times these units' largest shares as limits on their outputs."""
+        swing = self.policy.swing[self.policy.island[units]]
+        rate = np.divide(0.5, swing, out=np.zeros(len(units)), where=self.largest_share[units] < 1)
+        for side in ("minimum", "maximum"):
+            label = Label(f"{side} output", "unit", "MW")
+            self.model.charges.append(Charge(block, label, units, lambda x: rate * factor(x)))
 
     def round(self, x: Floats, size: Floats) -> None:
         """Set the integers of a relaxed point, whose |β| are `size`, to a promising choice."""
@@ -150,6 +158,8 @@ def _switchable(network: Network, options: Options, policy: Policy) -> Mask:
     if options.model != "dc":
         differs |= (units.q_min > 0) | (units.q_max < 0)
         idle_cost += units.q_cost(nothing)
+        if curves := network.curves:
+            differs[curves.unit[curves.side * curves.intercept < 0]] = True
     is_load = (units.p_min < 0) & (units.p_max <= 0)
     promised = (policy.given != 0) & policy.windy[policy.island] & (options.beta != "fixed")
     return units.is_generator & (differs | (idle_cost > 0)) & ~is_load & ~promised
@@ -168,6 +178,10 @@ def _first_twins(network: Network, among: Mask) -> Indices:
     units = network.units
     columns = [units.bus, units.p_min, units.p_max, units.q_min, units.q_max, units.q_per_p]
     columns += [part for cost in (units.p_cost, units.q_cost) for part in (cost.c2, cost.c1, cost.c0)]
+    if curves := network.curves:
+        sides = np.zeros((2, 2, len(units)))
+        sides[:, (curves.side > 0) * 1, curves.unit] = curves.slope, curves.intercept
+        columns += list(sides.reshape(4, -1))
     table, p_lines, q_lines = np.column_stack(columns), _lines(units.p_cost), _lines(units.q_cost)
     twin, first = np.arange(len(units)), dict[object, int]()
     for unit in np.flatnonzero(among).tolist():

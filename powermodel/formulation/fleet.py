@@ -29,9 +29,14 @@ class Fleet:
         self.sign: Affine | None = None
         self._add_shares()
         decisions.restrict_shares(self.beta, self.size)
-        self._limit(self.p, self.swing * self.size, units.p_min, units.p_max, "output", "MW")
+        p_min, p_max = network.p_range if self.reactive else (units.p_min, units.p_max)
+        self._limit(self.p, self.swing * self.size, p_min, p_max, "output", "MW")
         if self.reactive:
             self._limit(self.q, 0.0, units.q_min, units.q_max, "reactive output", "MVAr")
+        if self.reactive and (curves := network.curves):
+            edge = self.p[curves.unit] * curves.slope + decisions.on[curves.unit] * curves.intercept
+            label = Label("capability curve", "unit", "MVAr")
+            model.at_least((edge - self.q[curves.unit]) * curves.side, 0.0, label, curves.unit)
         if len(network.dc_lines) or units.q_per_p.any():
             coupling = network.coupling
             rows = np.arange(len(coupling.rhs) if self.reactive else len(network.dc_lines))
@@ -59,7 +64,7 @@ class Fleet:
         big_m = options.counterpart == "big-m" and not options.has_decisions
         self.sizes = sizes = model.variables(len(sharing)) if signed or big_m else shares
         if signed:
-            model.at_most(sizes, 1.0, Label("largest share", "unit"), sharing)
+            model.at_most(sizes, 1.0)
             model.at_least(sizes, -shares)
         else:
             # With β ≥ 0, Σβ = 1 implies β ≤ 1, and t ≥ β implies t ≥ −β.
@@ -69,8 +74,8 @@ class Fleet:
         if big_m:
             self.sign = model.integers(np.ones(len(sharing)))
             big = 2 * decisions.largest_share[sharing]
-            model.at_most(sizes, shares + big * (1 - self.sign))
-            model.at_most(sizes, big * self.sign - shares)
+            for side, factor in ((shares, 1 - self.sign), (-shares, self.sign)):
+                decisions.charge_to_range(model.at_most(sizes, side + big * factor), sharing, 2 * factor)
         self.size = sizes.sum_by(sharing, len(given)) + np.abs(given)
 
     def _limit(self, output: Affine, reserve: Any, low: Floats, high: Floats, name: str, unit: str) -> None:

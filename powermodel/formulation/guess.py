@@ -41,6 +41,6 @@ def usual_flows(network: Network, policy: Policy, dc: DcFlow) -> Floats:
     by_merit = np.clip(needed - cheaper, 0.0, room)
     evenly = room * np.clip(needed / np.maximum(island_room[policy.island], 1e-9), 0.0, 1.0)
 
-    shifted = dc.susceptance * network.branches.shift
+    shifted = dc.susceptance * dc.winding.shift
     injections = [np.bincount(units.bus, low + extra, len(buses)) - demand for extra in (by_merit, evenly)]
     return np.abs([dc.carry(each + dc.outflow(shifted)) - shifted for each in injections]).max(axis=0)

@@ -27,17 +27,30 @@ def binding(
 ) -> tuple[Limit, ...]:
     """The limits that cost money, with the $/h that easing each would save. Dearest first, by kind."""
     weights: _Weights = defaultdict(float)
-    for block, duals in assembly.duals(z):
+    by_block, least = dict(assembly.duals(z)), _WORTHLESS * assembly.cost_unit
+    charged = {charge.block for charge in assembly.charges}
+    for block, duals in by_block.items():
         # A limit on whole numbers has no price. A unit with no range, or none in use, has nothing to ease.
-        if block.label is None or block.label.element == "system":
+        if block.label is None or block.label.element == "system" or block in charged:
             continue
         if block.cone == "zero" and block.label.element == "unit":
             continue
-        binds = (np.abs(duals) > _WORTHLESS * assembly.cost_unit) & (_slack(block, x) < _TIGHT)
+        binds = (np.abs(duals) > least) & (_slack(block, x) < _TIGHT)
         if block.label.element == "unit":
             binds &= (on if block.label.unit else follows)[_elements(block)]
         for element, dual in zip(_elements(block)[binds].tolist(), duals[binds].tolist(), strict=True):
             weights[block.label, element] += abs(dual)
+    for block, label, elements, rate, alone in assembly.charges:
+        if (
+            block not in by_block
+            or not (binds := (np.abs(by_block[block]) > least) & (_slack(block, x) < _TIGHT)).any()
+        ):
+            continue
+        worth = np.abs(by_block[block]) * rate(x)
+        binds &= (worth > least) & ((on & follows)[elements] if label.element == "unit" else True)
+        for element, saving in zip(elements[binds].tolist(), worth[binds].tolist(), strict=True):
+            if alone or (label, element) in weights:
+                weights[label, element] += saving
     size = {"deg": 180 / math.pi, "p.u.": 1.0, "": 1.0}
     return tuple(
         Limit(
@@ -53,10 +66,12 @@ def binding(
 def conflicts(network: Network, assembly: Assembly, z: Floats) -> tuple[Limit, ...]:
     """The limits in a proof of infeasibility, with each one's share of its weight. Heaviest first."""
     weights: _Weights = defaultdict(float)
-    for block, duals in assembly.duals(z):
-        if block.label is not None:
-            for element, dual in zip(_elements(block).tolist(), duals.tolist(), strict=True):
-                weights[block.label, element] += abs(dual)
+    by_block = dict(assembly.duals(z))
+    sources = [(block, block.label, _elements(block)) for block in by_block if block.label is not None]
+    sources += [c[:3] for c in assembly.charges if c.alone and not c.block.label and c.block in by_block]
+    for block, label, elements in sources:
+        for element, dual in zip(elements.tolist(), by_block[block].tolist(), strict=True):
+            weights[label, element] += abs(dual)
     least = _BLAMELESS * max(weights.values(), default=0.0)
     named = sorted((item for item in weights.items() if item[1] > least), key=lambda item: -item[1])
     total = sum(weight for _, weight in named)

@@ -1,6 +1,6 @@
 """A conic model as a list of labelled blocks of constraints, and its assembly into a `conic.Problem`."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple
 
@@ -34,12 +34,27 @@ class Block:
     elements: Indices | None  # what each constraint is about; None for all the elements in order
 
 
+class Charge(NamedTuple):
+    """A block that follows from a limit of the user's, and whose duals are reported as that limit's.
+
+    Easing the limit on `elements[k]` by one eases row k by `rate(x)[k]`. If `alone`, that makes the limit
+    bind; if not, it only adds to the worth of one that does.
+    """
+
+    block: Block
+    label: Label
+    elements: Indices
+    rate: Callable[[Floats], Floats]
+    alone: bool = True
+
+
 class Model:
     """Variables, constraints and a convex quadratic cost, gathered in any order."""
 
     def __init__(self) -> None:
         self.size = 0
         self.blocks: list[Block] = []
+        self.charges: list[Charge] = []
         self._integers: list[int] = []
         self._linear: list[Affine] = []
         self._hessian: list[Affine] = []  # rows and columns both count variables
@@ -69,8 +84,8 @@ class Model:
 
     def at_most(
         self, left: Affine, right: Any, label: Label | None = None, of: Indices | None = None
-    ) -> None:
-        self._add(Block("nonneg", right - left, 1, label, of))
+    ) -> Block:
+        return self._add(Block("nonneg", right - left, 1, label, of))
 
     def cone(self, *parts: Affine, label: Label | None = None, of: Indices | None = None) -> None:
         """parts[0] ≥ ‖parts[1:]‖, entry by entry."""
@@ -119,7 +134,7 @@ class Model:
         unit = 2.0 ** round(np.log2(cost_size or largest or 1.0))
         P = None if P is None else P / unit
         problem = conic.Problem(q / unit, A[kept], b[kept], cones, P, offset / unit, self._integers)
-        return Assembly(problem, unit, blocks, kept, scale)
+        return Assembly(problem, unit, blocks, kept, scale, self.charges)
 
     def _cost(self) -> tuple[Floats, Any, float]:
         linear = stack(self._linear)
@@ -140,6 +155,7 @@ class Assembly:
     blocks: list[Block]
     kept: Indices  # of the blocks' rows, one after another, those that the problem has
     scale: Floats  # and the factor on each
+    charges: list[Charge]
 
     def in_own_units(self) -> conic.Problem:
         """The problem with the model's cost as its objective."""

@@ -1,5 +1,6 @@
 """MATPOWER's tables to a `Network`: what is in service, how it is connected, and whether it makes sense."""
 
+import dataclasses
 from enum import IntEnum
 
 import numpy as np
@@ -10,7 +11,8 @@ from powermodel.network import Branches, Buses, Floats, Indices, Mask, Network, 
 from powermodel.readers.columns import NONE, PQ, PV, REF, Branch, Bus, DcLine, Gen
 from powermodel.readers.pandapower import fold_conductances
 from powermodel.readers.source import Rows, Source, listed, read_tables
-from powermodel.readers.units import read_units
+from powermodel.readers.units import read_curves, read_units, without_noise
+from powermodel.topology import Ties
 
 UNLIMITED_RATING = 1e10  # MVA; MATPOWER states no limit from here on
 
@@ -45,6 +47,8 @@ def build_network(source: Source, name: str, path: str | None) -> Network:
     island = np.unique(island[supplied], return_inverse=True)[1]
 
     units, dc_lines = read_units(tables, gens, lines, index[np.concatenate([*gen_at, *line_at])])
+    units, curves = read_curves(gens, units, tables.base_mva)
+    references, further_references = _references(buses, island, units)
     network = Network(
         name=name,
         base_mva=tables.base_mva,
@@ -52,14 +56,56 @@ def build_network(source: Source, name: str, path: str | None) -> Network:
         branches=_branches(branches, index[ends], tables.base_mva),
         units=units,
         dc_lines=dc_lines,
-        references=_references(buses, island, units),
+        references=references,
+        further_references=further_references,
+        curves=curves,
         has_costs=len(tables.gencost) > 0,
         tables=tables,
         path=path,
         notes=tuple(source.notes),
     )
+    _refuse_short_circuits(network, branches)
     freeze(network)
     return network
+
+
+def first_fingerprint(network: Network) -> str:
+    """The fingerprint in results of the first release, which read limits as they are written, and neither
+    capability curves nor further references."""
+    buses, units, base = network.buses, network.units, network.base_mva
+
+    def written(table: Floats, rows: Indices, column: IntEnum) -> Floats:
+        values = table[rows, column]
+        return np.where(np.abs(values) < 1e20, values, np.copysign(np.inf, values))
+
+    def limit(column: IntEnum, read: Floats) -> Floats:
+        real = units.is_generator
+        return np.append(written(network.tables.gen, units.row[real], column) / base, read[~real])
+
+    v_min, v_max = (written(network.tables.bus, buses.row, column) for column in (Bus.VMIN, Bus.VMAX))
+    return dataclasses.replace(
+        network,
+        buses=dataclasses.replace(buses, v_min=np.maximum(v_min, 0), v_max=v_max),
+        units=dataclasses.replace(
+            units,
+            p_min=limit(Gen.PMIN, units.p_min),
+            p_max=limit(Gen.PMAX, units.p_max),
+            q_min=limit(Gen.QMIN, units.q_min),
+            q_max=limit(Gen.QMAX, units.q_max),
+        ),
+        further_references=network.references[:0],
+        curves=None,
+    ).fingerprint
+
+
+def _refuse_short_circuits(network: Network, branches: Rows) -> None:
+    if len(ideal := np.flatnonzero(network.branches.impedance == 0)):
+        ties = Ties(network, ideal)
+        branches.where(ties.chords).check(
+            ties.mismatch != 0,
+            "it closes a loop of branches with no impedance whose taps or shifts do not cancel, "
+            "which is a short circuit",
+        )
 
 
 def _bus_numbers(buses: Rows) -> Floats:
@@ -111,8 +157,8 @@ def _leave_out(dead: Rows, island: Indices) -> None:
         )
 
 
-def _references(buses: Rows, island: Indices, units: Units) -> Indices:
-    """In each island the first bus of type 3, or failing that the bus of the largest unit."""
+def _references(buses: Rows, island: Indices, units: Units) -> tuple[Indices, Indices]:
+    """In each island the first bus of type 3, or else the bus of the largest unit; and the other type 3s."""
     numbers, marked = buses[Bus.BUS_I], buses[Bus.BUS_TYPE] == REF
     by_size = np.lexsort((-units.p_max, ~units.is_generator))
     candidates = np.concatenate([np.flatnonzero(marked), units.bus[by_size]])
@@ -121,15 +167,16 @@ def _references(buses: Rows, island: Indices, units: Units) -> Indices:
         buses.source.notes.append(
             f"taken as the reference of an island that has none: {listed(numbers[chosen])}"
         )
-    if len(spare := np.setdiff1d(np.flatnonzero(marked), references)):
+    if len(further := np.setdiff1d(np.flatnonzero(marked), references)):
         buses.source.notes.append(
-            f"an island has one reference, its first; the angle is left free at {listed(numbers[spare])}"
+            f"an island has several references, so the angle is also fixed at {listed(numbers[further])}, "
+            "which restricts the flow between them; type 2 would leave it free"
         )
-    return references
+    return references, further
 
 
 def _buses(buses: Rows, island: Indices, base_mva: float) -> Buses:
-    v_min, v_max = buses.interval(Bus.VMIN, Bus.VMAX)
+    v_min, v_max = without_noise(*buses.interval(Bus.VMIN, Bus.VMAX))
     buses.check(v_max <= 0, lambda k: f"VMAX is {v_max[k]:g}; it must be positive")
     return Buses(
         row=buses.row,
@@ -146,11 +193,6 @@ def _buses(buses: Rows, island: Indices, base_mva: float) -> Buses:
 
 def _branches(branches: Rows, ends: Indices, base_mva: float) -> Branches:
     branches.check(ends[0] == ends[1], lambda k: f"both ends are at bus {branches[Branch.F_BUS][k]:.0f}")
-    impedance = branches[Branch.BR_R] + 1j * branches[Branch.BR_X]
-    branches.check(
-        np.abs(impedance) < 1e-100,
-        "zero-impedance branches are not modelled; merge its two buses, or give it a small reactance",
-    )
     ratio, rating = branches[Branch.TAP], branches.limit(Branch.RATE_A)
     branches.check(
         (ratio != 0) & (ratio < 1e-100), lambda k: f"TAP is {ratio[k]:g}; it must be positive, or 0"
@@ -162,7 +204,7 @@ def _branches(branches: Rows, ends: Indices, base_mva: float) -> Branches:
         row=branches.row,
         from_bus=ends[0],
         to_bus=ends[1],
-        impedance=impedance,
+        impedance=branches[Branch.BR_R] + 1j * branches[Branch.BR_X],
         charging=branches[Branch.BR_B],
         ratio=np.where(ratio == 0, 1.0, ratio),
         shift=np.radians(branches[Branch.SHIFT]),

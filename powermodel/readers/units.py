@@ -1,19 +1,31 @@
 """The gen and dcline tables to units, as MATPOWER defines generators, dispatchable loads and DC lines."""
 
+import dataclasses
+
 import numpy as np
 
-from powermodel.network import Cost, DcLines, Floats, Indices, Tables, Units
+from powermodel.network import Cost, Curves, DcLines, Floats, Indices, Tables, Units
 from powermodel.readers.columns import DcLine, Gen
 from powermodel.readers.costs import read_cost
 from powermodel.readers.source import Rows, listed
+
+# A range this narrow, in MW, MVAr or per-unit voltage, is rounding. pandapower fixes a value by ± 1e-10.
+_NOISE, _RELATIVE_NOISE = 1e-8, 1e-12
+
+
+def without_noise(low: Floats, high: Floats) -> tuple[Floats, Floats]:
+    """The limits, with both at their middle where only rounding parts them."""
+    width = high - low
+    narrow = np.isfinite(width) & (width <= _NOISE + _RELATIVE_NOISE * np.abs(high))
+    middle = np.where(narrow, low, 0.0) + np.where(narrow, width, 0.0) / 2
+    return np.where(narrow, middle, low), np.where(narrow, middle, high)
 
 
 def read_units(tables: Tables, gens: Rows, lines: Rows, bus: Indices) -> tuple[Units, DcLines]:
     """`gens` and `lines` are the rows in service; `bus` has the gens' buses, then the from and to buses."""
     base, count = tables.base_mva, len(lines)
-    p_min, p_max = gens.interval(Gen.PMIN, Gen.PMAX)
-    q_min, q_max = gens.interval(Gen.QMIN, Gen.QMAX)
-    _refuse_capability_curves(gens, (p_min, p_max), q_min, q_max)
+    p_min, p_max = without_noise(*gens.interval(Gen.PMIN, Gen.PMAX))
+    q_min, q_max = without_noise(*gens.interval(Gen.QMIN, Gen.QMAX))
     q_per_p = _power_factors(gens, p_min, p_max, q_min, q_max)
 
     # A DC line's limit holds at the end that sends: PMIN or PMAX bounds what it takes at the from end if
@@ -68,20 +80,46 @@ def _power_factors(gens: Rows, p_min: Floats, p_max: Floats, q_min: Floats, q_ma
     return np.divide(q_limit, p_min, out=np.zeros(len(gens)), where=tied)
 
 
-def _refuse_capability_curves(
-    gens: Rows, p_ends: tuple[Floats, Floats], q_min: Floats, q_max: Floats
-) -> None:
-    """A curve is two sloped lines, each through a point at PC1 and one at PC2. Outside the box it is idle."""
-    p1, p2 = gens.hint(Gen.PC1, 0), gens.hint(Gen.PC2, 0)
-    sides = ((Gen.QC1MAX, Gen.QC2MAX, q_max, 1), (Gen.QC1MIN, Gen.QC2MIN, q_min, -1))
-    for first, second, box, outward in sides:
-        q1, q2 = gens.hint(first, 0), gens.hint(second, 0)
-        with np.errstate(all="ignore"):
-            cuts = [outward * (box - q1 - (q2 - q1) * (p - p1) / (p2 - p1)) > 1e-9 for p in p_ends]
-        gens.check(
-            (p1 != p2) & (q1 != q2) & np.any(cuts, axis=0),
-            "capability curves (PC1 to QC2MAX) are not modelled; set PC1 and PC2 to 0 to go without",
+def read_curves(gens: Rows, units: Units, base: float) -> tuple[Units, Curves | None]:
+    """A capability curve is two lines, each through a point at PC1 and one at PC2, unless PC1 = PC2.
+
+    The units' boxes shrink to the most Q that their curves allow, which is all that a flat line does.
+    """
+    spans = gens.hint(Gen.PC1, 0) != gens.hint(Gen.PC2, 0)
+    filled = gens.table[gens.row, Gen.QC1MIN : Gen.QC2MAX + 1].any(axis=1)
+    if len(blank := gens.row[spans & ~filled]):
+        gens.source.notes.append(
+            "a capability curve whose QC1MIN to QC2MAX are all 0 is taken as none, "
+            f"in gen {listed(blank + 1, 'row', 'rows')}"
         )
+    unit = np.flatnonzero(spans & filled)
+    rows = gens.where(unit)
+    p1, p2 = rows[Gen.PC1] / base, rows[Gen.PC2] / base
+    ends = np.array([units.p_min[unit], units.p_max[unit]])
+    boxes, sides = [units.q_min.copy(), units.q_max.copy()], []
+    for box, side, columns in zip(
+        boxes, (-1.0, 1.0), ((Gen.QC1MIN, Gen.QC2MIN), (Gen.QC1MAX, Gen.QC2MAX)), strict=True
+    ):
+        q1, q2 = (rows.limit(column) / base for column in columns)
+        # A side with an infinite point is no limit.
+        given = np.isfinite(q1) & np.isfinite(q2)
+        slope = (np.where(given, q2, 0.0) - np.where(given, q1, 0.0)) / (p2 - p1)
+        intercept = np.where(given, q1 - slope * p1, side * np.inf)
+        allowed = side * (intercept + slope * np.where(slope == 0, 0.0, ends))
+        most, stated = allowed.max(axis=0), side * box[unit]
+        box[unit] = side * np.where(most < stated - _NOISE / base, most, stated)
+        cuts = allowed.min(axis=0) < side * box[unit] - _NOISE / base
+        rows.check(cuts & np.isinf(box[unit]), "a sloped capability curve needs finite limits on P or on Q")
+        sides.append((unit[cuts], np.full(cuts.sum(), side), slope[cuts], intercept[cuts]))
+    crossed = boxes[0] > boxes[1] + _NOISE / base
+    units = dataclasses.replace(units, q_min=np.minimum(*boxes), q_max=boxes[1])
+    curves = Curves(*map(np.concatenate, zip(*sides, strict=True)))
+    low, high = curves.p_range(units)
+    gens.check(
+        (crossed | (low > high + _NOISE / base))[: len(gens)],
+        "the capability curve (PC1 to QC2MAX) leaves no output within the limits on P and Q",
+    )
+    return units, curves or None
 
 
 def _costs(tables: Tables, gens: Rows, lines: Rows) -> tuple[Cost, Cost]:

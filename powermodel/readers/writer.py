@@ -168,10 +168,10 @@ def _solved_buses(dispatch: "Dispatch") -> Floats:
     bus = _widened(network.tables.bus[:, : Bus.LAM_P], Bus.LAM_P + 1)
     bus[row[:, None], [Bus.VM, Bus.VA, Bus.LAM_P]] = np.c_[dispatch.vm_pu, dispatch.va_deg, dispatch.price]
     np.subtract.at(bus[:, Bus.PD], row[dispatch.wind.locate(network)], dispatch.wind.forecast_mw)
-    # MATPOWER needs to be told what the reader decided: the buses left out, and one reference an island.
+    # MATPOWER needs to be told what the reader decided: the buses left out, and the references.
     kind = np.full(len(bus), NONE)
     kind[row] = np.minimum(bus[row, Bus.BUS_TYPE], PV)
-    kind[row[network.references]] = REF
+    kind[row[network.all_references]] = REF
     bus[:, Bus.BUS_TYPE] = kind
     return bus
 

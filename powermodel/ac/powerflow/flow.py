@@ -7,6 +7,7 @@ import numpy as np
 from powermodel.ac.powerflow import lu
 from powermodel.ac.powerflow.newton import (
     AT_MAX,
+    AT_MIN,
     HOLDS,
     SINGLY,
     TOGETHER,
@@ -16,12 +17,17 @@ from powermodel.ac.powerflow.newton import (
     newton,
     tangents,
 )
+from powermodel.ac.powerflow.reactive import Pools
 from powermodel.network import Complexes, Floats, Mask, Network
 from powermodel.policy import fixed_shares
+from powermodel.topology import no_load_angles
 from powermodel.wind import Wind
 
 ROUNDS_OF_SWITCHING = 20
 STAGES = 8  # in which a wind is approached when Newton's method cannot reach it at once
+# Limits and transfers that depend on the solution are updated until they move by less than this, per unit.
+# It is above the rounding in a tie's flow.
+SETTLED, ROUNDS_OF_SETTLING = 5e-6, 20
 
 
 class Schedule(NamedTuple):
@@ -31,6 +37,7 @@ class Schedule(NamedTuple):
     beta: Floats
     vm: Floats  # by bus: the set-point where there is a unit, and elsewhere only a guess
     va: Floats  # a guess
+    q: Floats | float = 0.0  # by unit: it says how buses that ties join split their reactive output
 
 
 class Tangents(NamedTuple):
@@ -44,22 +51,20 @@ class PowerFlow:
     """Power flows on one network. `follow` sets the schedule, and `at` solves it for a wind.
 
     Units give p + β·α, with one α for each island. A DC line keeps its schedule, and its terminals regulate
-    voltage as generators do. A dispatchable load keeps its power factor. The units at a bus pool their
-    reactive ranges. An instance serves one thread.
+    voltage as generators do. A dispatchable load keeps its power factor. Reactive ranges are those of
+    `pools`. An instance serves one thread.
     """
 
     def __init__(self, network: Network, wind: Wind) -> None:
         self.network, self.farms = network, wind.locate(network)
-        buses, units, matrix = network.buses, network.units, network.admittance.tocoo()
+        buses, matrix = network.buses, network.admittance.tocoo()
         self._pattern, slots = lu.analyse(len(buses), matrix.row, matrix.col)
         self._admittance = np.zeros(len(self._pattern.column), complex)
         self._admittance[slots] = matrix.data
         self._demand = buses.load - self._at_buses(wind.forecast_mw / network.base_mva)
-        self.q_min, self.q_max = (
-            np.bincount(units.bus, np.where(units.q_per_p == 0, limit, 0.0), len(buses))
-            for limit in (units.q_min, units.q_max)
-        )
-        self.regulates = self.q_min < self.q_max
+        self.pools = pools = Pools(network)
+        self.q_min, self.q_max, self.regulates = pools.q_min, pools.q_max, pools.regulates
+        self._no_load_angles = no_load_angles(network)
         voltage, power, step, response = np.zeros((4, len(buses)), complex)
         alpha_step = np.zeros(len(network.references))
         self._work = Work(lu.allocate(self._pattern), voltage, power, step, response, alpha_step)
@@ -75,6 +80,9 @@ class PowerFlow:
         with_reactive = 1 + 1j * network.units.q_per_p
         self._injection = network.incidence @ (self.p * with_reactive) - self._demand
         self.share = network.incidence @ (self.beta * with_reactive)
+        self._scheduled = self.pools.by_bus(schedule.q)
+        free = unlimited & self.regulates
+        self._box = np.where(free, -np.inf, self.q_min), np.where(free, np.inf, self.q_max)
         self._equations = Equations(
             self._pattern,
             self._admittance,
@@ -82,14 +90,19 @@ class PowerFlow:
             network.references.astype(np.uint32),
             self.share,
             np.array(schedule.vm, dtype=float),
-            np.where(unlimited & self.regulates, -np.inf, self.q_min),
-            np.where(unlimited & self.regulates, np.inf, self.q_max),
+            *self._box,
         )
         mode = np.where(self.regulates, HOLDS, AT_MAX).astype(np.int8)
-        given = State(schedule.vm, schedule.va, np.zeros(len(network.references)), np.zeros(len(mode)), mode)
+        given = State(
+            schedule.vm,
+            schedule.va,
+            np.zeros(len(network.references)),
+            self.pools.gather @ self._scheduled,
+            mode,
+        )
         flat = given._replace(
             vm=np.where(self.regulates, schedule.vm, 1.0),
-            va=schedule.va[network.references][network.buses.island],
+            va=self._no_load_angles,
         )
         self._start = given
         self.forecast = (
@@ -115,18 +128,50 @@ class PowerFlow:
                 break
         return state
 
+    def output(self, state: State) -> Floats:
+        """Each unit's p."""
+        return self.p + self.beta * state.alpha[self.network.buses.island[self.network.units.bus]]
+
     def tangents(self, state: State) -> Tangents:
         count = len(self.farms)
         steps = np.zeros((count, len(state.vm)), complex)
         steps[np.arange(count), self.farms] = 1.0
         alpha = np.zeros((count, len(state.alpha)))
-        tangents(self._equations, state, self._work, steps, alpha)
+        equations = self._equations
+        if self.pools.curves:
+            lower, upper = self.pools.drift(self.output(state), self.beta)
+            at_limit = lower * (state.mode == AT_MIN) + upper * (state.mode == AT_MAX)
+            equations = equations._replace(share=self.share + 1j * at_limit)
+        tangents(equations, state, self._work, steps, alpha)
         return Tangents(1j * steps.conj(), alpha)
 
     def _solve(self, start: State, injection: Complexes, rule: int) -> State | None:
         state = State._make(part.copy() for part in start)
         rounds = ROUNDS_OF_SWITCHING + (2 * int(self.regulates.sum()) if rule == SINGLY else 0)
-        return state if newton(self._equations, injection, state, self._work, rounds, rule) else None
+        if not (self.pools.curves or self.pools.spans_buses):
+            return state if newton(self._equations, injection, state, self._work, rounds, rule) else None
+        terms = self._reactive_terms(state)
+        for _ in range(ROUNDS_OF_SETTLING):
+            lower, upper, transfer = used = terms
+            q_min, q_max = self._box[0] + lower, self._box[1] - upper
+            # Past the tip of its curve a unit breaks its limit on p, and its bus must still switch.
+            q_min = np.minimum(q_min, q_max - SETTLED * self.regulates)
+            equations = self._equations._replace(q_min=q_min, q_max=q_max)
+            if not newton(equations, injection + 1j * transfer, state, self._work, rounds, rule):
+                break
+            terms = self._reactive_terms(state)
+            if np.abs(terms - used).max() < SETTLED:
+                return state
+        return None
+
+    def _reactive_terms(self, state: State) -> Floats:
+        """By bus: the derating of each side, and the transfer within pools."""
+        terms = np.zeros((3, len(state.q)))
+        if self.pools.curves:
+            terms[:2] = self.pools.derating(self.output(state))
+        if self.pools.spans_buses:
+            terms[2] = self.pools.transfer(state.q, self._scheduled)
+        return terms
 
     def _at_buses(self, by_farm: Floats) -> Floats:
         return np.bincount(self.farms, by_farm, len(self.network.buses)).astype(float)

@@ -22,6 +22,8 @@ AT_MIN, HOLDS, AT_MAX = -1, 0, 1
 TOGETHER, SINGLY = 0, 1
 
 TOLERANCE = 1e-8  # on the largest mismatch, per unit
+# A mismatch below this share of a bus's admittance is rounding. That matters only at a tie.
+ROUNDING = 2e-15
 # A bus switches only when it is this far on the wrong side, so that rounding cannot flip it to and fro.
 DEAD_BAND = 1e-7
 # Below this mismatch reactive outputs are known well enough to switch on; a wrong switch is undone later.
@@ -116,7 +118,8 @@ def _find_mismatch(equations: Equations, injection: Complexes, state: State, wor
             state.q[i] = equations.q_max[i] if state.mode[i] == AT_MAX else equations.q_min[i]
             second = surplus.imag + state.q[i]
         work.step[i] = complex(surplus.real, second)
-        size = abs(surplus.real) + abs(second)
+        own = equations.admittance[equations.pattern.diagonal[i]]
+        size = abs(surplus.real) + abs(second) - ROUNDING * (abs(own.real) + abs(own.imag))
         if not size <= largest:
             largest = size if size < math.inf else math.inf
     return largest

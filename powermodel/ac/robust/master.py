@@ -35,7 +35,7 @@ class Plan(NamedTuple):
 
     @property
     def schedule(self) -> Schedule:
-        return Schedule(self.power.real, self.beta, self.states[0].vm, self.states[0].va)
+        return Schedule(self.power.real, self.beta, self.states[0].vm, self.states[0].va, self.power.imag)
 
 
 class Master:
@@ -99,10 +99,10 @@ class Master:
             duals[units] = side * solution.dual(rows)
             add(Quantity.OUTPUT, duals)
         pooled = network.units.q_min < network.units.q_max
-        add(
-            Quantity.REACTIVE,
-            (network.incidence @ solution.dual(self.q)) / np.maximum(network.incidence @ pooled, 1),
-        )
+        duals, gather = solution.dual(self.q), self.setting.flow.pools.gather @ network.incidence
+        if curves := network.curves:
+            np.subtract.at(duals, curves.unit, curves.side * solution.dual(self.scenarios[0].curves))
+        add(Quantity.REACTIVE, (gather @ duals) / np.maximum(gather @ pooled, 1))
         for part in self.scenarios:
             add(Quantity.VOLTAGE, solution.dual(part.vm))
         for part in self.scenarios[1:]:
@@ -124,7 +124,7 @@ class Master:
         The swing is the reserve that every model keeps. Without it the RACOPF would be no bound on this one.
         Returns each block of rows with its side (1 for p_max) and its units.
         """
-        program, policy, units = self.program, self.setting.policy, self.setting.network.units
+        program, policy, (p_min, p_max) = self.program, self.setting.policy, self.setting.network.p_range
         islands, swings = np.flatnonzero(policy.swing > 0), policy.swing[policy.island] > 0
         place, blocks = np.searchsorted(islands, policy.island), []
         for sign in (1.0, -1.0):
@@ -133,7 +133,7 @@ class Master:
             needed = program.start_of(needs).reshape(-1, len(islands))
             most = program.variables(len(islands), start=needed.max(axis=0))
             program.between(0.0, most[np.tile(np.arange(len(islands)), len(needed))] - needs, np.inf)
-            for side, limit in ((1.0, units.p_max), (-1.0, units.p_min)):
+            for side, limit in ((1.0, p_max), (-1.0, p_min)):
                 towards = policy.upper > 0 if side == sign else policy.lower < 0
                 chosen = np.flatnonzero(towards & swings & np.isfinite(limit))
                 output = self.p[chosen] + self.beta[chosen] * most[place[chosen]] * sign
@@ -162,6 +162,10 @@ class Master:
             imaginary += [state.q_from, state.q_to]
         value = _mixed(real, cuts.weights, gauge.place[cuts.limits]) + self.reach * cuts.offsets.real
         sign, bound, circle = gauge.sign[cuts.limits], gauge.bound[cuts.limits], gauge.is_circle[cuts.limits]
+        if deratings := [part.derating for part in self.scenarios if part.derating is not None]:
+            pooled = ~gauge.breakable[cuts.limits]
+            places = (sign > 0) * len(self.setting.network.buses) + gauge.element[cuts.limits]
+            value += _mixed(deratings, cuts.weights * pooled[:, None], places) * sign
 
         rows = np.zeros(len(circle), np.int64)
         rows[~circle] = np.r_[program.between(-np.inf, ((value - bound) * sign)[~circle], 0.0)]

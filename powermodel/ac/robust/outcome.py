@@ -43,8 +43,17 @@ def solve(network: Network, wind: Wind, options: Options, relaxed: Dispatch) -> 
     )
     if not nominal.found:
         status = nothing.status if disproved else nominal.status
-        remark = "No dispatch was found even with the wind at its forecast, so none for any gamma."
-        remarks = () if nominal.status == Status.limit else (remark, *nominal.remarks)
+        remarks: tuple[str, ...] = ()
+        if disproved:
+            # The proof is the account. What a local search made of the forecast would be a second one.
+            remarks = (_disproof(options),)
+            if nominal.status != Status.limit:
+                remarks += ("None was found for gamma = 0 either, so a smaller box is unlikely to help.",)
+        elif nominal.status != Status.limit:
+            remarks = (
+                "The search fails even with the wind at its forecast, and so for any gamma.",
+                *nominal.remarks,
+            )
         return dataclasses.replace(nothing, status=status, remarks=remarks)
 
     attempted = dataclasses.replace(
@@ -54,7 +63,9 @@ def solve(network: Network, wind: Wind, options: Options, relaxed: Dispatch) -> 
     policy, power = setting.policy, _complex(nominal.p_mw, nominal.q_mvar) / network.base_mva
     beta = np.where(policy.free, relaxed.beta if relaxed.found else fixed_shares(network), policy.given)
     rounds = Rounds(setting)
-    best = rounds.run(Schedule(power.real, beta, nominal.vm_pu, np.radians(nominal.va_deg)), power)
+    best = rounds.run(
+        Schedule(power.real, beta, nominal.vm_pu, np.radians(nominal.va_deg), power.imag), power
+    )
 
     stopped = setting.time_left == 0 and not rounds.converged
     status = Status.limit if stopped and not disproved else nothing.status
@@ -117,7 +128,7 @@ def _shortfall(frame: Dispatch, rounds: Rounds, best: Candidate | None) -> Dispa
     """No dispatch for the whole box: how much of it has one, and what is in the way."""
     asked = f"that holds in AC for gamma = {frame.options.gamma:g}"
     if frame.status == Status.infeasible:
-        remarks = [f"There is no dispatch {asked}: even the relaxation has none."]
+        remarks = [_disproof(frame.options)]
     elif frame.status == Status.limit:
         remarks = [f"The time ran out before a dispatch was found {asked}."]
     else:
@@ -127,10 +138,17 @@ def _shortfall(frame: Dispatch, rounds: Rounds, best: Candidate | None) -> Dispa
 
     # The AC-OPF at the forecast is a dispatch for Γ = 0.
     largest = 0.0 if best is None else _rounded_down(best.plan.reach * rounds.setting.options.gamma)
-    conflicts = _in_the_way(rounds, best) or frame.conflicts
+    # The report gives these as a proof's limits if there is a proof, and else as those in the way.
+    conflicts = frame.conflicts if frame.status == Status.infeasible else _in_the_way(rounds, best)
     remarks.append(f"The largest gamma for which one was found is {largest:g}.")
     details = frame.details | {"largest_gamma": largest, "rounds": rounds.count}
     return dataclasses.replace(frame, conflicts=conflicts, remarks=tuple(remarks), details=details)
+
+
+def _disproof(options: Options) -> str:
+    return (
+        f"There is no dispatch that holds in AC for gamma = {options.gamma:g}: even the relaxation has none."
+    )
 
 
 def _in_the_way(rounds: Rounds, best: Candidate | None) -> tuple[Limit, ...]:

@@ -29,6 +29,9 @@ class Scenario(NamedTuple):
     output: Expression  # by unit
     state: grid.State
     holds: slice  # for each bus that regulates, the row of its voltage less its set-point
+    scheduled: Expression  # the forecast's q at the units' own buses, before it is pooled
+    derating: Expression | None  # by side and bus, if there are capability curves
+    curves: slice = slice(0)  # the forecast's rows for the capability curves
 
     def read(self, solution: Solution, mode: NDArray[np.int8]) -> State:
         value = solution.value
@@ -41,8 +44,13 @@ def add_forecast(program: Program, setting: Setting, p: Expression, q: Expressio
     vm, va = grid.voltages(program, network, setting.options.vref, start.vm, start.va)
     active, reactive = grid.injections(program, network, p, q)
     state = _balance(program, network, vm, va, active + setting.policy.injection, reactive)
-    pooled = network.incidence @ (q * (network.units.q_per_p == 0))
-    return Scenario(vm, va, program.constant(np.zeros(len(start.alpha))), pooled, p, state, slice(0))
+    pools, derating = setting.flow.pools, None
+    if pools.curves:
+        depth = pools.curves.depth(network.units, p)
+        derating = (depth * (program.start_of(depth) > 0)).sum_by(pools.curve_place, 2 * len(vm))
+    alpha, scheduled = program.constant(np.zeros(len(start.alpha))), pools.by_bus(q)
+    curves = grid.limit_capability(program, network, p, q).rows
+    return Scenario(vm, va, alpha, pools.gather @ scheduled, p, state, slice(0), scheduled, derating, curves)
 
 
 def add_wind(
@@ -58,17 +66,54 @@ def add_wind(
         np.where(regulates & ~at_max, -np.inf, buses.v_min),
         np.where(regulates & ~at_min, np.inf, buses.v_max),
     )
-    vm, va = program.variables(len(buses), v_min, v_max, start.vm), grid.angles(program, network, start.va)
+    vm = program.variables(len(buses), v_min, v_max, start.vm)
+    va = grid.angles(program, network, start.va, network.references)
     below, above = np.where(at_max, -np.inf, 0.0), np.where(at_min, np.inf, 0.0)
     holds = program.between(below[regulates], (vm - forecast.vm)[regulates], above[regulates])
     q_min, q_max = np.where(at_max, flow.q_max, flow.q_min), np.where(at_min, flow.q_min, flow.q_max)
+    if flow.pools.curves:
+        curved = np.isin(np.arange(2 * len(buses)), flow.pools.curve_place).reshape(2, -1)
+        # At a limit that moves, a row holds q in place of its bounds.
+        moves = regulates & ((at_min & curved[0]) | (at_max & curved[1]))
+        q_min, q_max = np.where(moves, -np.inf, q_min), np.where(moves, np.inf, q_max)
     q = program.variables(len(buses), q_min, q_max, start.q)
 
     alpha = program.variables(len(start.alpha), start=start.alpha)
     output = forecast.output + beta * alpha[policy.island]
     active = network.incidence @ output + error + (policy.injection - buses.load.real)
     reactive = network.incidence @ (output * network.units.q_per_p) + q - buses.load.imag
-    return Scenario(vm, va, alpha, q, output, _balance(program, network, vm, va, active, reactive), holds)
+    if flow.pools.spans_buses:
+        reactive += flow.pools.transfer(q, forecast.scheduled)
+    state = _balance(program, network, vm, va, active, reactive)
+    derating = _derate(program, setting, output, q, start.mode)
+    return Scenario(vm, va, alpha, q, output, state, holds, forecast.scheduled, derating)
+
+
+def _derate(
+    program: Program, setting: Setting, output: Expression, q: Expression, mode: NDArray[np.int8]
+) -> Expression | None:
+    """Keep each pool within its units' capability curves. Returns the derating.
+
+    A curve takes max(depth, 0) off the box. That is convex for a bus that holds its set-point. A bus at its
+    limit needs it exactly, and so keeps the piece on which it starts.
+    """
+    pools, count = setting.flow.pools, len(mode)
+    if not (curves := pools.curves):
+        return None
+    depth = curves.depth(setting.network.units, output)
+    first, at_limit = program.start_of(depth), mode[pools.curve_bus] == curves.side
+    on_curve, on_box = at_limit & (first > 0), at_limit & (first <= 0)
+    most = np.where(on_box, 0.0, np.inf)
+    taken = program.variables(len(curves), np.where(on_curve, -np.inf, 0.0), most, np.maximum(first, 0.0))
+    program.between(np.where(on_box, -np.inf, 0.0), taken - depth, np.where(on_curve, 0.0, np.inf))
+    derating = taken.sum_by(pools.curve_place, 2 * count)
+
+    box = np.append(-pools.q_min, pools.q_max)
+    places = np.unique(pools.curve_place)
+    side, bus = np.where(places < count, -1.0, 1.0), places % count
+    least = np.where(mode[bus] == side, box[places], -np.inf)
+    program.between(least, q[bus] * side + derating[places], box[places])
+    return derating
 
 
 def cheaper_modes(
@@ -82,8 +127,11 @@ def cheaper_modes(
 
     mode, free = state.mode.copy(), released & flow.regulates
     holding = free & (state.mode == HOLDS)
-    mode[holding & (state.q > flow.q_max - CORNER_POWER) & (voltage_price > noise)] = AT_MAX
-    mode[holding & (state.q < flow.q_min + CORNER_POWER) & (voltage_price < -noise)] = AT_MIN
+    lower, upper = (
+        (0.0, 0.0) if scenario.derating is None else solution.value(scenario.derating).reshape(2, -1)
+    )
+    mode[holding & (state.q > flow.q_max - upper - CORNER_POWER) & (voltage_price > noise)] = AT_MAX
+    mode[holding & (state.q < flow.q_min + lower + CORNER_POWER) & (voltage_price < -noise)] = AT_MIN
     mode[free & (np.abs(state.vm - setpoints) < CORNER_VOLTAGE) & (state.mode * reactive_price < -noise)] = (
         HOLDS
     )

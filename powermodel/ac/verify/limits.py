@@ -9,6 +9,7 @@ from powermodel.ac.powerflow import PowerFlow
 from powermodel.ac.powerflow.newton import State
 from powermodel.naming import element_name
 from powermodel.network import Complexes, Floats, Indices
+from powermodel.topology import nearest_turn, winding
 
 
 class Quantity(IntEnum):
@@ -17,7 +18,8 @@ class Quantity(IntEnum):
     ANGLE = 2  # across a branch
     OUTPUT = 3  # of a unit
     # Of a bus's units. The power flow never lets it pass its limits, but where it reaches one the voltage
-    # starts to move, so a search for the worst voltage must follow it.
+    # starts to move, so a search for the worst voltage must follow it. Its value includes what capability
+    # curves take off the limit.
     REACTIVE = 4
 
 
@@ -40,12 +42,13 @@ class Gauge:
         self._own, self._mutual = np.concatenate([y.ff, y.tt]).conj(), np.concatenate([y.ft, y.tf]).conj()
         self._unit_island = buses.island[units.bus]
 
+        self._shift, angle_min, angle_max = winding(flow.network)
         rating = np.tile(branches.rating, 2)
         ranges = [
             (buses.v_min, buses.v_max),
             (np.full(len(rating), -np.inf) if self.apparent else -rating, rating),
-            (branches.angle_min, branches.angle_max),
-            (units.p_min, units.p_max),
+            (angle_min, angle_max),
+            flow.network.p_range,
             (np.where(flow.regulates, flow.q_min, -np.inf), np.where(flow.regulates, flow.q_max, np.inf)),
         ]
         sizes = [len(lower) for lower, _ in ranges]
@@ -77,11 +80,18 @@ class Gauge:
         values = (
             state.vm,
             power,
-            state.va[branches.from_bus] - state.va[branches.to_bus],
+            nearest_turn(state.va[branches.from_bus] - state.va[branches.to_bus], self._shift),
             flow.p + flow.beta * state.alpha[self._unit_island],
             state.q,
         )
-        return np.concatenate(values, dtype=complex)[self.place]
+        gauged = np.concatenate(values, dtype=complex)[self.place]
+        if flow.pools.curves:
+            pools = np.flatnonzero(~self.breakable)
+            gauged[pools] += self.sign[pools] * self._own_side(flow.pools.derating(flow.output(state)), pools)
+        return gauged
+
+    def _own_side(self, by_side: Floats, limits: Indices) -> Floats:
+        return by_side[(self.sign[limits] > 0) * 1, self.element[limits]]
 
     def describe(self, limit: int) -> Description:
         network, element = self.flow.network, int(self.element[limit])
@@ -133,4 +143,7 @@ class Gauge:
                 current_change = (network.admittance @ (voltage[:, None] * log_voltage))[at]
                 change = voltage[at, None] * (log_voltage[at] * current.conj() + current_change.conj())
                 slopes[rows] = change.imag - flow.share[at, None].imag * alpha[network.buses.island[at]]
+                if flow.pools.curves:
+                    drift = self._own_side(flow.pools.drift(flow.output(state), flow.beta), chosen[rows])
+                    slopes[rows] -= drift[:, None] * alpha[network.buses.island[at]]
         return self.sign[chosen, None] * slopes

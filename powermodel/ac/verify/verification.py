@@ -13,8 +13,10 @@ from conic.errors import InputError
 from powermodel.ac.powerflow import PowerFlow, Schedule
 from powermodel.ac.verify.limits import Gauge, Quantity
 from powermodel.ac.verify.search import MOST_VERTICES, Search
+from powermodel.cautions import cautions
 from powermodel.dispatch import Dispatch, plain
-from powermodel.network import Network
+from powermodel.naming import element_name
+from powermodel.topology import nearest_turn
 
 FORMAT = 1
 TOLERANCE = 1e-4
@@ -60,6 +62,7 @@ class Verification:
     unsolved: int  # winds at which no solution of the power flow was found
     checked: Checked
     seconds: float
+    warnings: tuple[str, ...] = ()  # of what the power flow does not test
 
     @property
     def holds(self) -> bool:
@@ -104,21 +107,25 @@ def verify(
     _check_arguments(dispatch, scenarios, seed, tolerance)
     if gamma is not None:
         dispatch = dataclasses.replace(dispatch, options=dataclasses.replace(dispatch.options, gamma=gamma))
-    network, wind, options = _running(dispatch), dispatch.wind, dispatch.options
+    network, wind, options = dispatch.network.running(dispatch.on), dispatch.wind, dispatch.options
     flow = PowerFlow(network, wind)
     flow.follow(_schedule(dispatch))
     search = Search(Gauge(flow, options.limits), options.gamma * wind.deviation_mw / network.base_mva)
     checked, share_broken = examine(search, scenarios, seed, tolerance)
+    turned = _turned_references(search, dispatch, tolerance)
+    worst = float(search.worst.max(where=search.gauge.breakable, initial=0.0))
+    violations = [*_violations(search, dispatch, tolerance), *turned]
     return Verification(
         dispatch=dispatch,
         tolerance_pu=float(tolerance),
-        worst_violation_pu=float(search.worst.max(where=search.gauge.breakable, initial=0.0)),
-        violations=_violations(search, dispatch, tolerance),
-        holds_at_forecast=bool(search.peaks[0] <= tolerance),
+        worst_violation_pu=max([worst, *(row.amount_pu for row in turned)]),
+        violations=tuple(sorted(violations, key=lambda row: -np.nan_to_num(row.amount_pu, nan=np.inf))),
+        holds_at_forecast=bool(search.peaks[0] <= tolerance) and not turned,
         share_broken=share_broken,
         unsolved=len(search.unsolved),
         checked=checked,
         seconds=time.perf_counter() - started,
+        warnings=cautions(dispatch),
     )
 
 
@@ -170,16 +177,6 @@ def _check_arguments(dispatch: Dispatch, scenarios: int, seed: int, tolerance: f
         raise InputError(f"the dispatch's voltage at bus {bus} is not positive")
 
 
-def _running(dispatch: Dispatch) -> Network:
-    """The network, in which a unit that is switched off has no range."""
-    network, units = dispatch.network, dispatch.network.units
-    box: dict[str, Any] = {
-        name: np.where(dispatch.on, getattr(units, name), 0.0)
-        for name in ("p_min", "p_max", "q_min", "q_max")
-    }
-    return dataclasses.replace(network, units=dataclasses.replace(units, **box))
-
-
 def _schedule(dispatch: Dispatch) -> Schedule:
     network, options, vm = dispatch.network, dispatch.options, dispatch.vm_pu.copy()
     if options.model == "dc":
@@ -187,8 +184,24 @@ def _schedule(dispatch: Dispatch) -> Schedule:
         given = dispatch.on & (network.units.v_set > 0)
         vm[network.units.bus[given]] = network.units.v_set[given]
         if options.vref is not None:
-            vm[network.references] = options.vref
-    return Schedule(dispatch.p_mw / network.base_mva, dispatch.beta, vm, np.radians(dispatch.va_deg))
+            vm[network.all_references] = options.vref
+    p, q = dispatch.p_mw / network.base_mva, dispatch.q_mvar / network.base_mva
+    return Schedule(p, dispatch.beta, vm, np.radians(dispatch.va_deg), q)
+
+
+def _turned_references(search: Search, dispatch: Dispatch, tolerance: float) -> list[Violation]:
+    """The further references whose angles the power flow at the forecast does not give."""
+    network, state, found = dispatch.network, search.state(0), []
+    if state is not None:
+        forecast = tuple(dispatch.wind.forecast_mw.tolist())
+        for bus in network.further_references.tolist():
+            fixed = network.buses.va[bus]
+            angle = nearest_turn(state.va[bus], fixed)
+            if (excess := float(abs(angle - fixed))) > tolerance:
+                value, limit, amount = map(math.degrees, (angle, fixed, excess))
+                name = element_name(network, "bus", bus)
+                found.append(Violation("fixed angle", name, value, limit, amount, "deg", excess, forecast))
+    return found
 
 
 def _violations(search: Search, dispatch: Dispatch, tolerance: float) -> tuple[Violation, ...]:

@@ -62,3 +62,12 @@ def test_a_false_doubt_changes_nothing(monkeypatch):
     dispatch = powermodel.solve(*networks.study("ieee14"))
     assert dispatch.details["screening"]["rounds"] == 2
     assert (dispatch.status, dispatch.objective) == ("optimal", pytest.approx(5042.8935))
+
+
+def test_no_room_has_one_account():
+    tables = [networks.bus(1, kind=3), networks.bus(2, 50)], [networks.unit(1, (45, 60))]
+    network = networks.case(*tables, [networks.branch(1, 2, 0.05 + 0.05j)], [networks.quadratic(0, 20)])
+    dispatch = powermodel.solve(network, Wind([2], [10], [10]), model="ac")
+    assert blamed(dispatch) == {(f"{side} output", "generator 1 (bus 1)") for side in ("minimum", "maximum")}
+    assert "even the relaxation has none" in dispatch.remarks[0]
+    assert not any("does not rule" in remark for remark in dispatch.remarks)

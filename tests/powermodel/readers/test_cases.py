@@ -188,9 +188,10 @@ FAULTS = {
     "line 24: gencost has 2 rows, but gen has 3": changed("\t2\t0\t0\t3\t0.09\t25\t0;\n", ""),
     "line 9: bus row 5: bus 5 has load, but its island (bus 5) has no source": TEXT
     + "mpc.branch(5:6, 11) = 0;",
-    "line 20: branch row 4: zero-impedance branches": changed("0.01\t0.09", "0\t0"),
+    "branch row 7: it closes a loop of branches with no impedance": changed("0.01\t0.09", "0\t0")
+    + "mpc.branch(7, :) = [3 4 0 0 0 0 0 0 1 0 1 0 0];",
     "line 17: branch row 1: both ends are at bus 1": changed("1\t2\t0.02", "1\t1\t0.02"),
-    "line 12: gen row 1: capability curves": TEXT + "mpc.gen(1, 11:16) = [0 250 -90 90 -40 40];",
+    "line 12: gen row 1: the capability curve": TEXT + "mpc.gen(1, 11:16) = [0 250 95 99 91 99];",
     "line 29: reserve requirements (the field 'reserves') are not": TEXT + "mpc.reserves.req = 25;",
     "line 19: the file is cut short: the '[' of line 16": TEXT[: TEXT.index("0.18")],
     "line 10: the '[' of line 4 is not closed": changed("];\n", ""),
@@ -236,7 +237,7 @@ def test_no_cut_inside_a_statement_goes_unnoticed(saved):
 NOTES = {
     "left out, having neither load nor a path to a generator: bus 6": add(five(), "bus", bus(6)),
     "taken as the reference of an island that has none: bus 6": add_unit(add(five(), "bus", bus(6)), 6),
-    "the angle is left free at bus 6": add(add(five(), "bus", bus(6, kind=3)), "branch", line(6, 1)),
+    "the angle is also fixed at bus 6": add(add(five(), "bus", bus(6, kind=3)), "branch", line(6, 1)),
     "Q is free between them in gen row 4": add_unit(five(), 3, p=(-10, 0), q=(-5, 5)),
 }
 
