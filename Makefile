@@ -1,8 +1,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+OLDEST ?= $(VENV)-oldest
 
-.PHONY: run test lint bench clean
+.PHONY: run test test-oldest lint bench clean
 
 run: $(VENV)/.base
 	$(BIN)/racopf solve ieee14
@@ -11,6 +12,10 @@ run: $(VENV)/.base
 
 test: $(VENV)/.test
 	$(BIN)/python -m pytest -q
+
+# The oldest versions that setup.cfg allows. They need Python 3.11.
+test-oldest: $(OLDEST)/.test
+	$(OLDEST)/bin/python -m pytest -q
 
 lint: $(VENV)/.test
 	$(BIN)/ruff check .
@@ -21,7 +26,7 @@ bench: $(VENV)/.bench
 	$(BIN)/python -m bench studies
 
 clean:
-	rm -rf $(VENV) build dist *.egg-info
+	rm -rf $(VENV) $(OLDEST) build dist *.egg-info
 
 $(VENV)/.base: setup.cfg
 	$(PYTHON) -m venv $(VENV)
@@ -30,4 +35,9 @@ $(VENV)/.base: setup.cfg
 
 $(VENV)/.test $(VENV)/.bench: $(VENV)/.%: $(VENV)/.base
 	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	touch $@
+
+$(OLDEST)/.test: setup.cfg tests/oldest.txt
+	$(PYTHON) -m venv $(OLDEST)
+	$(OLDEST)/bin/python -m pip install --quiet --constraint tests/oldest.txt --editable ".[test]"
 	touch $@

@@ -6,13 +6,19 @@ import functools
 from collections.abc import Iterator
 from typing import Any
 
+import llvmlite.binding as llvm
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic, overload
+from numba.extending import get_cython_function_address, intrinsic, overload
 from numpy.lib.stride_tricks import as_strided
 
+from conic.runtime.foreign import by_reference, call
 from conic.runtime.jit import UNCOUNTED, Floats
+from conic.runtime.support import USES_INTERNALS
+
+if not USES_INTERNALS:
+    # This imports scipy.linalg at once, which Numba's own way to BLAS puts off until it is needed.
+    llvm.add_symbol("conic_dgemm", get_cython_function_address("scipy.linalg.cython_blas", "dgemm"))
 
 
 def subtract_product(
@@ -26,24 +32,46 @@ def subtract_product(
 
 @overload(subtract_product, jit_options=UNCOUNTED)
 def _compiled_subtract_product(m, n, k, a, lda, b, keep, c, ldc):  # type: ignore[no-untyped-def]
-    return lambda m, n, k, a, lda, b, keep, c, ldc: _dgemm(m, n, k, a, lda, b, keep, c, ldc)
+    if USES_INTERNALS:
+        return lambda m, n, k, a, lda, b, keep, c, ldc: _numba_dgemm(m, n, k, a, lda, b, keep, c, ldc)
+    return lambda m, n, k, a, lda, b, keep, c, ldc: _scipy_dgemm(
+        m, n, k, a.ctypes.data, lda, b.ctypes.data, keep, c.ctypes.data, ldc
+    )
 
 
 @intrinsic
-def _dgemm(typing, m, n, k, a, lda, b, keep, c, ldc):  # type: ignore[no-untyped-def]
+def _numba_dgemm(typing, m, n, k, a, lda, b, keep, c, ldc):  # type: ignore[no-untyped-def]
     """Call SciPy's dgemm through the C function behind Numba's np.dot, which only takes whole arrays."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
         m, n, k, a, lda, b, keep, c, ldc = args
         a, b, c = (context.make_array(vector)(context, builder, value=array).data for array in (a, b, c))
-        minus_one, keep = (cgutils.alloca_once_value(builder, x) for x in (ir.DoubleType()(-1.0), keep))
+        minus_one, keep = (by_reference(builder, x) for x in (ir.DoubleType()(-1.0), keep))
         letters = [ir.IntType(8)(ord(letter)) for letter in "dnt"]
         values = [*letters, m, n, k, minus_one, a, lda, b, n, keep, c, ldc]
-        kind = ir.FunctionType(ir.IntType(32), [value.type for value in values])
-        builder.call(cgutils.get_or_insert_function(builder.module, kind, "numba_xxgemm"), values)
+        call(builder, "numba_xxgemm", ir.IntType(32), values)
 
     size, vector = types.intp, types.float64[::1]
     return types.void(size, size, size, vector, size, vector, types.float64, vector, size), emit
+
+
+@intrinsic
+def _scipy_dgemm(typing, m, n, k, a, lda, b, keep, c, ldc):  # type: ignore[no-untyped-def]
+    """Call it directly, on the addresses of the arrays. As in Fortran, all else goes by reference too."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        m, n, k, a, lda, b, keep, c, ldc = args
+        a, b, c = (builder.inttoptr(address, ir.DoubleType().as_pointer()) for address in (a, b, c))
+        m, n, k, lda, ldc, minus_one, keep = (
+            by_reference(builder, x) for x in (m, n, k, lda, ldc, ir.DoubleType()(-1.0), keep)
+        )
+        letters = [by_reference(builder, ir.IntType(8)(ord(letter))) for letter in "nt"]
+        call(
+            builder, "conic_dgemm", ir.VoidType(), [*letters, m, n, k, minus_one, a, lda, b, n, keep, c, ldc]
+        )
+
+    size, address = types.intc, types.uintp
+    return types.void(size, size, size, address, size, address, types.float64, address, size), emit
 
 
 @functools.cache

@@ -6,7 +6,6 @@ digest of everything that went into it.
 """
 
 import contextlib
-import functools
 import hashlib
 import os
 import pickle
@@ -14,7 +13,6 @@ import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 import numba
@@ -25,6 +23,8 @@ from numba.core.runtime import rtsys
 
 from conic.atomic import replacing
 from conic.errors import InputError
+from conic.runtime.pauses import announce_compilation
+from conic.runtime.sources import digest, source_digest
 
 _BESIDE_THE_SOURCE = Path(__file__).parents[1] / "__pycache__"
 
@@ -45,7 +45,7 @@ class KernelCache(NullCache):
                 stored = (folder / name).read_bytes()
                 if hashlib.sha256(stored[32:]).digest() == stored[:32]:
                     return CompileResult._rebuild(target_context, *pickle.loads(stored[32:]))
-        _announce_compilation()
+        announce_compilation()
         return None
 
     def save_overload(self, sig: Any, data: CompileResult) -> None:
@@ -62,11 +62,11 @@ class KernelCache(NullCache):
 
     def _file_name(self, sig: Any, codegen: Any) -> str:
         target = (sig, codegen.magic_tuple(), numba.__version__, sys.version, numba.config.BOUNDSCHECK)  # type: ignore[attr-defined]
-        return f"{self._name}-{_source_digest(self._module)}-{_digest(repr(target).encode())}.kernel"
+        return f"{self._name}-{source_digest(self._module)}-{digest(repr(target).encode())}.kernel"
 
     def _remove_outdated(self, folder: Path) -> None:
         for path in folder.glob(f"{self._name}-*.kernel"):
-            if not path.name.startswith(f"{self._name}-{_source_digest(self._module)}-"):
+            if not path.name.startswith(f"{self._name}-{source_digest(self._module)}-"):
                 path.unlink(missing_ok=True)
 
 
@@ -87,37 +87,3 @@ def _folders() -> Iterator[Path]:
             status = folder.lstat()
             if status.st_uid == os.getuid() and not status.st_mode & 0o077:
                 yield folder
-
-
-@functools.cache
-def _source_digest(root: str) -> str:
-    """A digest of a module's source and constants, and those of every module of ours that it draws on."""
-    packages = {"conic", "branchbound", root.partition(".")[0]}
-    parts: dict[str, bytes] = {}
-    waiting = [root]
-    while waiting:
-        name = waiting.pop()
-        if name in parts or name.partition(".")[0] not in packages:
-            continue
-        members = {key: value for key, value in vars(sys.modules[name]).items() if not key.startswith("__")}
-        constants = {key: value for key, value in members.items() if isinstance(value, int | float)}
-        parts[name] = Path(sys.modules[name].__file__ or "").read_bytes() + repr(constants).encode()
-        for value in members.values():
-            if isinstance(value, ModuleType):
-                # Which submodules a package shows depends on what else has been imported.
-                if not value.__name__.startswith(f"{name}."):
-                    waiting.append(value.__name__)
-            else:
-                waiting.append(str(getattr(value, "__module__", "")))
-    return _digest(b"".join(parts[name] for name in sorted(parts)))
-
-
-def _digest(data: bytes) -> str:
-    return hashlib.sha256(data).hexdigest()[:16]
-
-
-@functools.cache
-def _announce_compilation() -> None:
-    print(
-        "Compiling the solver for this machine. This happens once, and takes up to a minute.", file=sys.stderr
-    )

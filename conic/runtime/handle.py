@@ -3,15 +3,21 @@
 Numba passes a tuple as all the words of all its arrays, and converts each array on every call from Python.
 The solver's work space has about a hundred. By value, that would cost as much as solving a small problem, and
 a large share of the compile time. Under NUMBA_DISABLE_JIT=1 a handle is just the tuple.
+
+Kernels get a pointer; `lending.py` says why that is safe. On a Numba that lacks what it needs, `borrow` gives
+a counted copy of the tuple, which is far slower to compile.
 """
 
 from typing import Any
 
 from numba import types
-from numba.core import cgutils
-from numba.core.typing.templates import AttributeTemplate
 from numba.experimental import structref
-from numba.extending import infer_getattr, intrinsic, lower_getattr_generic, models, overload, register_model
+from numba.extending import overload
+
+from conic.runtime.support import CAN_LEND
+
+if CAN_LEND:
+    from conic.runtime import lending
 
 Handle = Any
 
@@ -22,7 +28,7 @@ def hold(value: Any) -> Handle:
 
 
 def borrow(handle: Handle) -> Any:
-    """The fields of the tuple, for kernels to read while the caller has the handle."""
+    """The fields of the tuple, for kernels to read. Only an entry that allocates may open a handle."""
     return handle
 
 
@@ -32,14 +38,16 @@ class _HandleType(types.StructRef):
 
 
 class _Proxy(structref.StructRefProxy):
-    """What Python sees of a handle."""
+    """What Python sees of a handle, where it cannot be lent."""
 
 
-structref.define_boxing(_HandleType, _Proxy)
+structref.define_boxing(_HandleType, lending.Owner if CAN_LEND else _Proxy)
 
 
 @overload(hold)
 def _compiled_hold(value):  # type: ignore[no-untyped-def]
+    if CAN_LEND:
+        lending.check_holdable(value)
     kind = _HandleType([("held", value)])
 
     def new_handle(value):  # type: ignore[no-untyped-def]
@@ -50,45 +58,6 @@ def _compiled_hold(value):  # type: ignore[no-untyped-def]
     return new_handle
 
 
-class _Borrowed(types.Type):
-    """A bare pointer to a named tuple."""
-
-    def __init__(self, held: Any) -> None:
-        self.held = held
-        super().__init__(f"borrowed {held.instance_class.__name__}")
-
-    @property
-    def key(self) -> Any:
-        return self.held
-
-
-register_model(_Borrowed)(models.OpaqueModel)
-
-
 @overload(borrow)
 def _compiled_borrow(handle):  # type: ignore[no-untyped-def]
-    return lambda handle: _address(handle)
-
-
-@intrinsic
-def _address(typing, handle):  # type: ignore[no-untyped-def]
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        owner = cgutils.create_struct_proxy(handle)(context, builder, value=args[0])
-        return context.nrt.meminfo_data(builder, owner.meminfo)
-
-    return _Borrowed(handle.field_dict["held"])(handle), emit
-
-
-@infer_getattr
-class _FieldTypes(AttributeTemplate):
-    key = _Borrowed
-
-    def generic_resolve(self, value: Any, attr: str) -> Any:  # type: ignore[override]
-        return dict(zip(value.held.fields, value.held.types, strict=True)).get(attr)
-
-
-@lower_getattr_generic(_Borrowed)
-def _field(context: Any, builder: Any, borrowed: _Borrowed, address: Any, name: str) -> Any:
-    whole = builder.bitcast(address, context.get_data_type(borrowed.held).as_pointer())
-    index = borrowed.held.fields.index(name)
-    return context.unpack_value(builder, borrowed.held[index], cgutils.gep_inbounds(builder, whole, 0, index))
+    return lending.opened(handle) if CAN_LEND else lambda handle: handle.held

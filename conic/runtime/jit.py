@@ -14,12 +14,16 @@ from typing import Any, TypeVar
 
 import numba
 import numpy as np
-from numba.core.registry import CPUDispatcher
 from numpy.typing import NDArray
 
-from conic.runtime.cache import KernelCache
-from conic.runtime.linking import EntryCompiler, KernelCompiler
+from conic.runtime.support import USES_INTERNALS, if_known
 
+if USES_INTERNALS:
+    from conic.runtime import dispatchers as _backend
+else:
+    from conic.runtime import fallback as _backend  # type: ignore[no-redef]
+
+Entry = _backend.Entry
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int32]
 # Unsigned, so that Numba emits no test for a negative index.
@@ -28,56 +32,29 @@ Indices = NDArray[np.uint32]
 signed: Callable[[Any], int] = np.int64  # type: ignore[assignment]
 
 # For an overload that kernels call: like them, it keeps no reference counts.
-UNCOUNTED: Any = {"_nrt": False}
+UNCOUNTED: Any = if_known(_nrt=False)
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-class _Entry(CPUDispatcher):
-    def get_call_template(self, args: Any, kws: Any) -> Any:
-        # Numba would otherwise compile a copy for each constant that a caller passes.
-        plain = numba.types.unliteral
-        return super().get_call_template(tuple(map(plain, args)), {k: plain(v) for k, v in kws.items()})
-
-
-class _Kernel(_Entry):
-    def __call__(self, *args: Any, **kwargs: Any) -> Any:
-        return self.py_func(*args, **kwargs)
-
-    def add_overload(self, result: Any) -> None:
-        self.overloads[tuple(result.signature.args)] = result
-
-
-def _compiler(kind: type[_Entry], function: Any, allocates: bool, reorders: bool) -> Any:
+def _compiler(new: Callable[..., Any], function: Any, allocates: bool, reorders: bool) -> Any:
     if function is None:
-        return functools.partial(_compiler, kind, allocates=allocates, reorders=reorders)
+        return functools.partial(_compiler, new, allocates=allocates, reorders=reorders)
     if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         return function
-    options = {
-        "nopython": True,
-        "nogil": kind is _Entry,
-        "error_model": "numpy",
-        "_nrt": allocates,
-        # None of these flags assumes away NaN or infinity.
-        "fastmath": {"contract", "reassoc", "nsz"} if reorders else {"contract"},
-        "no_cpython_wrapper": kind is _Kernel,
-        "no_cfunc_wrapper": True,
-    }
-    if kind is _Kernel:
-        return _Kernel(function, locals={}, targetoptions=options, pipeline_class=KernelCompiler)
-    dispatcher = _Entry(function, locals={}, targetoptions=options, pipeline_class=EntryCompiler)
-    dispatcher._cache = KernelCache(function)  # type: ignore[attr-defined]
-    return dispatcher
+    # None of these flags assumes away NaN or infinity.
+    fastmath = {"contract", "reassoc", "nsz"} if reorders else {"contract"}
+    return new(function, {"error_model": "numpy", "fastmath": fastmath, **if_known(_nrt=allocates)})
 
 
 def entry(function: Function | None = None, *, allocates: bool = False, reorders: bool = False) -> Any:
     """Compile a function for Python to call. It runs without the GIL."""
-    return _compiler(_Entry, function, allocates, reorders)
+    return _compiler(_backend.new_entry, function, allocates, reorders)
 
 
 def kernel(function: Function | None = None, *, allocates: bool = False, reorders: bool = False) -> Any:
     """Compile a function into its callers. `reorders` lets sums be regrouped, so that they vectorise."""
-    return _compiler(_Kernel, function, allocates, reorders)
+    return _compiler(_backend.new_kernel, function, allocates, reorders)
 
 
 def bound_to(function: Any, *leading: Any, then: tuple[Any, ...] = ()) -> Callable[..., Any]:
@@ -85,6 +62,6 @@ def bound_to(function: Any, *leading: Any, then: tuple[Any, ...] = ()) -> Callab
 
     Numba's look at the types of a large tuple takes as long as an iteration on a small node. This skips it.
     """
-    if hasattr(function, "compile"):
-        function = function.compile(tuple(map(numba.typeof, leading + then)))
+    if isinstance(function, Entry):
+        function = _backend.specialised(function, leading + then)
     return functools.partial(function, *leading)

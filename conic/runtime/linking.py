@@ -8,6 +8,7 @@ import gc
 from typing import Any
 
 import llvmlite.binding as llvm
+from numba import TypingError, types
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
@@ -42,11 +43,29 @@ class _EntryLibrary(JITCodeLibrary):
         passes.run(self._final_module, builder)
 
 
+def _check_counts(state: Any) -> None:
+    """A kernel that keeps no counts returns an array with no reference, which a caller must not release."""
+    if not state.flags.nrt:
+        return
+    for call, signature in state.calltypes.items():
+        callee = state.typemap[call.func.name] if getattr(call, "op", "") == "call" else None
+        if (
+            isinstance(callee, types.Dispatcher)
+            and not callee.dispatcher.targetoptions.get("_nrt", True)
+            and state.targetctx.data_model_manager[signature.return_type].contains_nrt_meminfo()
+        ):
+            name = callee.dispatcher.__name__
+            raise TypingError(
+                f"{name} returns an array to code that allocates, so it needs allocates=True", call.loc
+            )
+
+
 class KernelCompiler(Compiler):
     def compile_extra(self, function: Any) -> Any:
         self.state.library = _KernelLibrary(self.state.targetctx.codegen(), function.__name__)
         self.state.flags.no_compile = True
         result = super().compile_extra(function)
+        _check_counts(self.state)
         # Callers find a function by its entry point. With no machine code, any unique key will do.
         key = object()
         self.state.targetctx.insert_user_function(key, result.fndesc, [result.library])
@@ -61,6 +80,8 @@ class EntryCompiler(Compiler):
         thresholds = gc.get_threshold()
         gc.set_threshold(200_000, *thresholds[1:])
         try:
-            return super().compile_extra(function)
+            result = super().compile_extra(function)
         finally:
             gc.set_threshold(*thresholds)
+        _check_counts(self.state)
+        return result

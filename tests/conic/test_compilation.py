@@ -8,6 +8,10 @@ from pathlib import Path
 import pytest
 
 import conic
+from conic.runtime import support
+
+PUBLIC = {"RACOPF_PUBLIC_NUMBA": "1"}
+own_cache = pytest.mark.skipif(not support.USES_INTERNALS, reason="Numba's own cache is in use")
 
 MAIN = """
 from conic.runtime.jit import entry
@@ -18,11 +22,38 @@ def f(x):
     return twice(x) + 1.0
 """
 CALLEE = """
-from conic.runtime.jit import kernel
+from conic.jit import kernel
 
 @kernel
 def twice(x):
     return {} * x
+"""
+PARTS = """
+from collections import namedtuple
+from conic.runtime.blas import subtract_product
+from conic.runtime.clock import now
+from conic.runtime.handle import borrow, hold
+from conic.runtime.jit import bound_to, entry, kernel
+from conic.vectors import norm
+
+Work = namedtuple("Work", "a b")
+
+@entry(allocates=True)
+def set_up(a, b):
+    return hold(Work(a, b))
+
+@entry
+def size(c):
+    return norm(c)
+
+@kernel
+def update(work, c):
+    subtract_product(3, 4, 2, work.a, 4, work.b, 2.0, c, 5)
+
+@entry(allocates=True)
+def run(work, c):
+    update(borrow(work), c)
+    return size(c), now()
 """
 
 
@@ -52,6 +83,7 @@ def outcome(process):
     return out.strip(), "Compiling" in err
 
 
+@own_cache
 def test_two_first_starts_share_a_cache_that_notices_changes_and_damage(toy):
     assert [outcome(process)[0] for process in [start(toy), start(toy)]] == ["7.0", "7.0"]
     assert outcome(start(toy)) == ("7.0", False)
@@ -62,6 +94,7 @@ def test_two_first_starts_share_a_cache_that_notices_changes_and_damage(toy):
     assert outcome(start(toy)) == ("16.0", True)
 
 
+@own_cache
 def test_with_no_writable_installation_or_home_the_temporary_folder_serves(toy):
     # No user can make a folder below a file.
     (toy / "file").touch()
@@ -82,3 +115,41 @@ planted.assert_unbounded(planted.unbounded(1), conic.solve(planted.unbounded(1))
 print("solved")
 """
     assert outcome(start(tmp_path, code, NUMBA_DISABLE_JIT="1")) == ("solved", False)
+
+
+def test_the_fallback_has_a_cache_that_notices_a_change_to_a_callee(toy):
+    assert outcome(start(toy, **PUBLIC)) == ("7.0", True)
+    assert outcome(start(toy, **PUBLIC)) == ("7.0", False)
+    (toy / "toy" / "callee.py").write_text(CALLEE.format(5.0))
+    assert outcome(start(toy, **PUBLIC)) == ("16.0", True)
+    assert not list(toy.rglob("*.kernel"))
+
+
+def test_an_unknown_numba_and_python_give_the_same_answers_from_every_intrinsic(toy):
+    (toy / "toy" / "parts.py").write_text(PARTS)
+    code = """
+import ctypes, sys, time, numba, numpy as np
+numba.__version__ = "1.0.0"
+context = numba.core.base.BaseContext
+hidden = ctypes.pythonapi, context.unpack_value
+del ctypes.pythonapi, context.unpack_value
+from toy import parts
+ctypes.pythonapi, context.unpack_value = hidden
+assert not {f"conic.runtime.{name}" for name in ("cache", "linking", "lending")} & set(sys.modules)
+a, b, c = np.random.default_rng(0).normal(size=(3, 20))
+expected = c.reshape(4, 5).T.copy()
+expected[:3] = 2 * expected[:3] - a[:8].reshape(2, 4).T[:3] @ b[:8].reshape(2, 4)
+handle = parts.set_up(a, b)
+before = time.perf_counter()
+largest, clock = parts.bound_to(parts.run, handle, then=(c,))(c)
+assert before <= clock <= time.perf_counter()
+assert np.allclose(c.reshape(4, 5).T, expected, rtol=0, atol=1e-14) and largest == abs(c).max()
+print("agreed")
+"""
+    assert outcome(start(toy, code)) == ("agreed", True)
+
+
+@own_cache
+def test_a_missing_internal_is_a_reason_to_fall_back(monkeypatch):
+    monkeypatch.delattr("numba.core.compiler.CompileResult._rebuild")
+    assert support.reason_to_fall_back() == "numba.core.compiler.CompileResult._rebuild is missing"

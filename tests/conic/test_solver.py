@@ -79,7 +79,7 @@ def test_unusual_types_need_no_second_compilation():
     problem = projection([3.0, 4.0])
     problem.q.flags.writeable = False
     assert conic.solve(problem, time_limit=np.float32(0), tol=np.float32(1e-6)).status == "limit"
-    assert len(engine.run.overloads) == len(engine.set_up.overloads) == 1
+    assert len(engine.run.signatures) == len(engine.set_up.signatures) == 1
 
 
 def test_every_iteration_limit_on_an_unbounded_problem_gives_a_point_with_its_objective():

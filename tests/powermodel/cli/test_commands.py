@@ -185,8 +185,8 @@ def test_help_has_examples_and_the_manual_has_every_flag(run):
 
 _ENTRIES = """
 import gc
-from conic.runtime.jit import _Entry
-entries = {f"{e.py_func.__module__}.{e.__name__}": e for e in gc.get_objects() if type(e) is _Entry}
+from conic.runtime.jit import Entry
+entries = {f"{e.py_func.__module__}.{e.__name__}": e for e in gc.get_objects() if type(e) is Entry}
 """
 needs_jit = pytest.mark.skipif(numba.config.DISABLE_JIT, reason="nothing is compiled")
 
