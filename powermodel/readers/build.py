@@ -12,7 +12,7 @@ from powermodel.readers.columns import NONE, PQ, PV, REF, Branch, Bus, DcLine, G
 from powermodel.readers.pandapower import fold_conductances
 from powermodel.readers.source import Rows, Source, listed, read_tables
 from powermodel.readers.units import read_curves, read_units, without_noise
-from powermodel.topology import Ties
+from powermodel.topology import Ties, find_ties
 
 UNLIMITED_RATING = 1e10  # MVA; MATPOWER states no limit from here on
 
@@ -48,7 +48,6 @@ def build_network(source: Source, name: str, path: str | None) -> Network:
 
     units, dc_lines = read_units(tables, gens, lines, index[np.concatenate([*gen_at, *line_at])])
     units, curves = read_curves(gens, units, tables.base_mva)
-    references, further_references = _references(buses, island, units)
     network = Network(
         name=name,
         base_mva=tables.base_mva,
@@ -56,15 +55,15 @@ def build_network(source: Source, name: str, path: str | None) -> Network:
         branches=_branches(branches, index[ends], tables.base_mva),
         units=units,
         dc_lines=dc_lines,
-        references=references,
-        further_references=further_references,
+        references=_references(buses, island, units),
         curves=curves,
         has_costs=len(tables.gencost) > 0,
         tables=tables,
         path=path,
-        notes=tuple(source.notes),
     )
     _refuse_short_circuits(network, branches)
+    further = _further_references(network, buses)
+    network = dataclasses.replace(network, further_references=further, notes=tuple(source.notes))
     freeze(network)
     return network
 
@@ -157,8 +156,8 @@ def _leave_out(dead: Rows, island: Indices) -> None:
         )
 
 
-def _references(buses: Rows, island: Indices, units: Units) -> tuple[Indices, Indices]:
-    """In each island the first bus of type 3, or else the bus of the largest unit; and the other type 3s."""
+def _references(buses: Rows, island: Indices, units: Units) -> Indices:
+    """In each island the first bus of type 3, or failing that the bus of the largest unit."""
     numbers, marked = buses[Bus.BUS_I], buses[Bus.BUS_TYPE] == REF
     by_size = np.lexsort((-units.p_max, ~units.is_generator))
     candidates = np.concatenate([np.flatnonzero(marked), units.bus[by_size]])
@@ -167,12 +166,26 @@ def _references(buses: Rows, island: Indices, units: Units) -> tuple[Indices, In
         buses.source.notes.append(
             f"taken as the reference of an island that has none: {listed(numbers[chosen])}"
         )
-    if len(further := np.setdiff1d(np.flatnonzero(marked), references)):
+    return references
+
+
+def _further_references(network: Network, buses: Rows) -> Indices:
+    """The other buses of type 3, but for those whose angle a tie to an earlier one already fixes."""
+    further = np.setdiff1d(np.flatnonzero(buses[Bus.BUS_TYPE] == REF), network.references)
+    if len(further) and (ties := find_ties(network)):
+        marked = np.append(network.references, further)
+        at_root = (network.buses.va - ties.forest.potentials(network.branches.shift))[marked]
+        _, first, tree = np.unique(ties.forest.root[marked], return_index=True, return_inverse=True)
+        implied = np.abs(np.exp(1j * (at_root - at_root[first][tree])) - 1) < 1e-6
+        implied[first] = False
+        further = np.setdiff1d(further, marked[implied])
+    if len(further):
         buses.source.notes.append(
-            f"an island has several references, so the angle is also fixed at {listed(numbers[further])}, "
-            "which restricts the flow between them; type 2 would leave it free"
+            "an island has several references, so the angle is also fixed at "
+            f"{listed(network.buses.number[further])}, which restricts the flow between them; "
+            "type 2 would leave it free"
         )
-    return references, further
+    return further
 
 
 def _buses(buses: Rows, island: Indices, base_mva: float) -> Buses:

@@ -183,6 +183,12 @@ def test_two_references_fix_their_angles(model, cost, shift, va, tmp_path):
     assert solved(tmp_path / "solved.m", model=model).objective == pytest.approx(cost, abs=0.005)
 
 
+@pytest.mark.parametrize("model", MODELS)
+def test_references_that_a_tie_joins(model):
+    assert solved(market(branch(1, 2, 0j, shift=30), va=-30), model=model).objective == pytest.approx(1000)
+    assert powermodel.solve(market(branch(1, 2, 0j), va=-2), model=model).conflicts[0].kind == "fixed angle"
+
+
 def test_references_that_no_branch_joins():
     network = market(branch(1, 3, 0.005 + 0.1j), branch(3, 2, 0.005 + 0.1j), count=3, va=-2)
     assert solved(network, model="dc").objective == pytest.approx(4301.87, abs=0.005)
