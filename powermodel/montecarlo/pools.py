@@ -72,12 +72,13 @@ def _unless_refused(answer: Any) -> Any:
 def cluster_pool(job: Job, client: Any) -> Iterator[Pool]:
     # The job is the result of a task, which Dask can run again. Scattered data would die with its worker.
     shared, task = client.submit(bytes, pickle.dumps(job), pure=False), checked_task()
+    placement = _placement()
     size, asked = _threads(client), time.monotonic()
     if not size:
         print("racopf: the scheduler has no workers yet; waiting", file=sys.stderr)
 
     def submit(plan: int, deviations: Floats) -> Any:
-        return client.submit(task, shared, plan, deviations, pure=False)
+        return client.submit(task, shared, plan, deviations, pure=False, **placement)
 
     def capacity() -> int:
         nonlocal size, asked
@@ -91,6 +92,17 @@ def cluster_pool(job: Job, client: Any) -> Iterator[Pool]:
         return time.monotonic() < deadline
 
     yield Pool(submit, lambda future: _unless_refused(future.result()), capacity, is_ready)
+
+
+def _placement() -> dict[str, Any]:
+    """Schedulers before 2024.8 can hang if a queued task loses its input with a worker.
+
+    They never queue a task that prefers some worker, even one that does not exist.
+    """
+    import distributed
+
+    is_old = [int(part) for part in distributed.__version__.split(".")[:2]] < [2024, 8]
+    return {"workers": ["racopf-any"], "allow_other_workers": True} if is_old else {}
 
 
 def _threads(client: Any) -> int:

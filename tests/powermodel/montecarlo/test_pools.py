@@ -62,6 +62,25 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_bits(cluster, tmp_path, mo
     assert figures(result) == figures(expected)
 
 
+def test_a_run_outlives_all_the_workers_that_began_it(cluster, tmp_path, monkeypatch, figures):
+    address, save = cluster.scheduler_address, Folder.save
+    expected = simulate("ieee14", scenarios=160, workers=1)
+    with contextlib.ExitStack() as stack:
+        first = stack.enter_context(worker_process(address, "first", tmp_path))
+
+        def save_and_replace(folder, index, *chunk):
+            save(folder, index, *chunk)
+            if index == 3:
+                first.kill()
+                first.wait()
+                stack.enter_context(worker_process(address, "second", tmp_path))
+
+        monkeypatch.setattr(Folder, "save", save_and_replace)
+        result = simulate("ieee14", scenarios=160, scheduler=address, out=tmp_path / "run")
+        assert first.poll() is not None
+    assert figures(result) == figures(expected)
+
+
 def edited_copy(folder):
     for package in remote.PACKAGES:
         source = Path(remote.__file__).parents[2] / package
