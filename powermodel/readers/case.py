@@ -9,7 +9,7 @@ from typing import Any
 from conic.errors import InputError
 from powermodel import studies
 from powermodel.network import Network
-from powermodel.readers import limits, text
+from powermodel.readers import limits, pandapower, pandapower_net, text
 from powermodel.readers.build import build_network
 from powermodel.readers.matlab import hdf5, matfile
 from powermodel.readers.matlab.evaluator import Workspace, evaluate
@@ -24,18 +24,17 @@ OTHER_FORMATS = {".raw": "PSS/E files", ".py": "Python modules", ".json": "JSON 
 
 
 def read_case(case: text.PathLike | Mapping[str, Any]) -> Network:
-    """Read a MATPOWER `.m` or `.mat` file, a PYPOWER or pandapower dictionary, or a bundled study's network.
+    """Read a MATPOWER `.m` or `.mat` file, a PYPOWER dictionary, a pandapower net or a bundled study.
 
     Raises InputError, naming the line and the row, for whatever cannot be read or is not modelled.
     """
     if isinstance(case, Mapping):
-        if "ext_grid" in case:
-            raise InputError(
-                "this is a pandapower net; convert it with pandapower's to_ppc(net, init='flat')"
-            )
-        return build_network(Source(case), "the case", None)
+        source = pandapower_net.convert(case) if "ext_grid" in case else pandapower.adapted(Source(case))
+        return build_network(source, "the case", None)
     if not isinstance(case, str | os.PathLike):
-        raise InputError(f"a case is a path or a ppc dictionary, not a {type(case).__name__}")
+        raise InputError(
+            f"a case is a path, a ppc dictionary or a pandapower net, not a {type(case).__name__}"
+        )
     if isinstance(case, str) and case in studies.NAMES:
         case = studies.case_path(case)
     elif not os.path.exists(case):
@@ -59,7 +58,8 @@ def read_case(case: text.PathLike | Mapping[str, Any]) -> Network:
             if _ends_abruptly(code):
                 notes.append("the last statement has no ';' and no line end; the file may be cut short")
         name = Path(os.fspath(case).removesuffix(".gz")).stem
-        return build_network(dataclasses.replace(_find_case(workspace), notes=notes), name, os.fspath(case))
+        source = pandapower.adapted(dataclasses.replace(_find_case(workspace), notes=notes))
+        return build_network(source, name, os.fspath(case))
 
 
 def _ends_abruptly(code: str) -> bool:

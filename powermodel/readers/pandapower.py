@@ -1,5 +1,6 @@
-"""What pandapower adds to MATPOWER's branch: a shunt conductance, and asymmetry."""
+"""Where the tables of pandapower's `to_ppc` and `to_mpc` differ from MATPOWER's."""
 
+import dataclasses
 from collections.abc import Mapping
 
 import numpy as np
@@ -11,6 +12,25 @@ from powermodel.readers.source import Rows, Source
 # In pandapower's own branch table these follow MATPOWER's columns; `to_ppc` moves them to fields.
 CONDUCTANCE = 23
 ASYMMETRY = (21, 22, 24, 25)
+
+
+def adapted(source: Source) -> Source:
+    """A case from pandapower with MATPOWER's "no rating" for its NaN. Any other case stays as it is."""
+    internal = source.fields.get("internal")
+    if not isinstance(internal, Mapping) or "branch_is" not in internal:
+        return source
+    advice = "give read_case the net itself"
+    if source.matrix("dcline").shape[1] == 2:
+        source.refuse(
+            "dcline", f"pandapower's conversion keeps only the losses of its DC lines (dcline); {advice}"
+        )
+    source.notes.append(f"pandapower's conversion renumbers buses and drops DC lines; to keep both, {advice}")
+    branch = source.matrix("branch")
+    rating = branch[:, Branch.RATE_A : Branch.RATE_A + 1]
+    rating[np.isnan(rating)] = 0
+    return dataclasses.replace(
+        source, fields={**source.fields, "branch": branch} if branch.size else source.fields
+    )
 
 
 def fold_conductances(source: Source, tables: Tables) -> None:
