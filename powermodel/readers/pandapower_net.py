@@ -17,6 +17,8 @@ from powermodel.readers.source import Source, listed
 NO_LIMIT = 1e9  # MW or MVAr, as pandapower writes it
 COST_TABLES = ("poly_cost", "pwl_cost")
 LIMITS = ("min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar")
+# For an OPF, `to_ppc` drops some of these without a word.
+NOT_MODELLED = {"FACTS devices": "svc tcsc ssc", "DC grids": "vsc vsc_stacked vsc_bipolar line_dc"}
 
 
 def convert(net: Any) -> Source:
@@ -29,6 +31,7 @@ def convert(net: Any) -> Source:
 
 
 def _convert(net: Any) -> Source:
+    _check(net)
     notes, has_costs = _doubts(net), len(net.poly_cost) + len(net.pwl_cost) > 0
     lines, net.dcline = net.dcline, net.dcline.iloc[:0]
     line_costs = {table: net[table][net[table].et == "dcline"] for table in COST_TABLES}
@@ -65,6 +68,17 @@ def _convert(net: Any) -> Source:
     return Source(fields, notes=notes)
 
 
+def _check(net: Any) -> None:
+    for feature, kinds in NOT_MODELLED.items():
+        for kind in kinds.split():
+            if len(net.get(kind, ())) and net[kind].in_service.any():
+                raise InputError(f"{feature} (net.{kind}) are not modelled; take them out of service")
+    for kind in ("gen", "sgen", "load", "storage"):
+        is_used = len(net[kind]) and np.any(np.equal(net[kind].get("controllable", kind == "gen"), True))
+        if is_used and (missing := [column for column in LIMITS if column not in net[kind]]):
+            raise InputError(f"net.{kind} has no column {missing[0]}, which an OPF needs; NaN is no limit")
+
+
 def _doubts(net: Any) -> list[str]:
     doubts = []
     if net.poly_cost.empty and net.pwl_cost.empty:
@@ -79,13 +93,6 @@ def _doubts(net: Any) -> list[str]:
 def _to_ppc(net: Any) -> tuple[dict[str, Any], list[str]]:
     """pandapower's tables, and the element behind each row of the gen table."""
     from pandapower.converter.pypower.to_ppc import to_ppc
-
-    for kind in ("gen", "sgen", "load", "storage"):
-        is_used = len(net[kind]) and np.any(np.equal(net[kind].get("controllable", kind == "gen"), True))
-        if is_used and (missing := [column for column in LIMITS if column not in net[kind]]):
-            raise InputError(
-                f"the net's {kind} has no column {missing[0]}, which an OPF needs; NaN is no limit"
-            )
 
     # It takes the index of an external grid for its place in the table.
     grids, net.ext_grid = net.ext_grid.index, net.ext_grid.reset_index(drop=True)

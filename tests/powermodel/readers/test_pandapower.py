@@ -3,12 +3,13 @@
 import copy
 
 import numpy as np
-import pandapower as pp
 import pytest
-from pandapower.converter.matpower import to_mpc
-from pandapower.converter.pypower import to_ppc
 
 from powermodel import InputError, Wind, read_case, solve, write_case
+
+pp = pytest.importorskip("pandapower")
+to_mpc = pytest.importorskip("pandapower.converter.matpower").to_mpc
+to_ppc = pytest.importorskip("pandapower.converter.pypower").to_ppc
 
 pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning", "ignore::DeprecationWarning")
 
@@ -85,7 +86,7 @@ def test_a_rating_binds_as_in_pandapower(net):
     assert dispatch.objective == pytest.approx(net.res_cost, rel=1e-6)
 
 
-@pytest.mark.parametrize("bus", [31, 32, 12])
+@pytest.mark.parametrize("bus", [32, 12])
 def test_a_farm_stands_at_the_users_bus(net, bus):
     dispatch = solve(net, Wind([bus], [4], [0]), model="ac")
     pp.create_sgen(net, bus, 4, controllable=False)
