@@ -17,7 +17,7 @@ from bench.pglib import baseline
 from conic import InputError
 from powermodel import Dispatch
 from powermodel.ac.realtime import RealTime
-from powermodel.network import Floats
+from powermodel.data.network import Floats
 
 AGREEMENT = 2e-4  # PGLib rounds its costs to five digits
 FEASIBLE = 1e-6  # per unit, or radians

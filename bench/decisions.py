@@ -12,7 +12,7 @@ import conic
 import powermodel
 from bench import pglib, scip
 from bench.report import duration, table
-from powermodel.inputs import Inputs, prepare
+from powermodel.studies.inputs import Inputs, prepare
 
 
 class Job(NamedTuple):

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from powermodel import Dispatch
-from powermodel.network import Cost, Floats, Network
+from powermodel.data.network import Cost, Floats, Network
 
 _QUIET: dict[str, Any] = {"print_level": 0, "sb": "yes"}
 # The previous multipliers are of use only if Ipopt is told not to move far from them.

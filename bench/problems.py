@@ -83,7 +83,7 @@ def power_problem(case: str | Path) -> Scaled:
     """The whole relaxation of a case file or a study, with no binaries, scaled as for `racopf solve`."""
     from powermodel.formulation import Formulation
     from powermodel.formulation.screening import Screen
-    from powermodel.inputs import prepare
+    from powermodel.studies.inputs import prepare
 
     assembly = Formulation(prepare(case, counterpart="convex"), Screen(active=False)).assembly
     return Scaled(assembly.problem, assembly.cost_unit)

@@ -15,8 +15,8 @@ from pathlib import Path
 import powermodel
 from bench.report import table
 from conic.errors import InputError
+from powermodel.data.columns import Branch, Bus
 from powermodel.readers import read_case, text
-from powermodel.readers.columns import Branch, Bus
 
 TIMED = (
     "case2869pegase",

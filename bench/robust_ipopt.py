@@ -13,8 +13,8 @@ import casadi
 import numpy as np
 from scipy import sparse
 
-from powermodel.network import Network
-from powermodel.wind import Wind
+from powermodel.data.network import Network
+from powermodel.data.wind import Wind
 
 
 class Outcome(NamedTuple):

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import powermodel
 from bench import pglib
 from bench.report import duration, table
-from powermodel.inputs import Inputs, prepare
+from powermodel.studies.inputs import Inputs, prepare
 
 _AGREEMENT = 1e-6
 # A short solve is repeated until it has had this many seconds, and its least time counts.

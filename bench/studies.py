@@ -21,7 +21,7 @@ import powermodel
 from bench import harness, report
 from bench.problems import Case, power_problem
 from conic import InputError
-from powermodel.inputs import prepare
+from powermodel.studies.inputs import prepare
 
 # In $/h at Γ = 1, from Clarabel on a separately written model.
 _COSTS = {"ieee14": 5042.8935, "ieee118": 91689.168, "polish2736": 1224324.2}

@@ -12,14 +12,14 @@ import branchbound
 import conic
 from conic.problem import unchecked
 from conic.runtime.pauses import excusing
-from powermodel.cautions import cautions
-from powermodel.dispatch import Dispatch
+from powermodel.data.cautions import cautions
+from powermodel.data.dispatch import Dispatch
+from powermodel.data.network import Floats
+from powermodel.data.options import Options
 from powermodel.formulation import Formulation
 from powermodel.formulation.lookout import GivenUp, Lookout
 from powermodel.formulation.screening import Screen
-from powermodel.inputs import Case, Farms, Inputs, prepare
-from powermodel.network import Floats
-from powermodel.options import Options
+from powermodel.studies.inputs import Case, Farms, Inputs, prepare
 
 _SMALL_COST = 0.01
 # With fewer variables than this, watching a solve costs more than giving one up early saves.

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from powermodel.ac.program import Expression, Program, concatenate, phasor_product
-from powermodel.network import Complexes, Cost, Floats, Indices, Mask, Network
-from powermodel.topology import Ties, find_ties, winding
+from conic.nlp import Expression, Program, concatenate, phasor_product
+from powermodel.data.network import Complexes, Cost, Floats, Indices, Mask, Network
+from powermodel.data.topology import Ties, find_ties, winding
 
 
 class State(NamedTuple):

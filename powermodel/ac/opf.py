@@ -8,15 +8,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from conic.nlp import Expression, Program, Solution
 from conic.solution import Status
 from powermodel.ac import grid, start
-from powermodel.ac.program import Expression, Program, Solution
-from powermodel.dispatch import Dispatch, Limit
-from powermodel.naming import element_name
-from powermodel.network import Floats, Indices, Network
-from powermodel.options import Options
-from powermodel.policy import Policy
-from powermodel.wind import Wind
+from powermodel.data.dispatch import Dispatch, Limit
+from powermodel.data.naming import element_name
+from powermodel.data.network import Floats, Indices, Network
+from powermodel.data.options import Options
+from powermodel.data.policy import Policy
+from powermodel.data.wind import Wind
 
 # A point that misses no equation or limit by more than this, per unit, is a dispatch.
 FEASIBLE = 1e-6

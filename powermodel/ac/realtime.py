@@ -11,10 +11,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from conic.errors import InputError
+from conic.nlp import Attempt, Expression, Program, Solver, concatenate
 from powermodel.ac import grid, start
-from powermodel.ac.program import Attempt, Expression, Program, Solver, concatenate
-from powermodel.network import Floats, Indices, Mask, Network
-from powermodel.wind import Wind
+from powermodel.data.network import Floats, Indices, Mask, Network
+from powermodel.data.wind import Wind
 
 OFF_POLICY_PENALTY = 10.0
 CURTAILMENT_PENALTY = 100.0

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from conic.nlp import Program
 from powermodel.ac import grid
-from powermodel.ac.program import Program
-from powermodel.dispatch import Dispatch
-from powermodel.network import Complexes, Floats, Network
-from powermodel.topology import TIE, unwind
+from powermodel.data.dispatch import Dispatch
+from powermodel.data.network import Complexes, Floats, Network
+from powermodel.data.topology import TIE, unwind
 
 
 class Start(NamedTuple):

@@ -6,10 +6,10 @@ import sys
 from collections.abc import Collection, Iterable
 from typing import Any
 
-from powermodel.dispatch import plain
-from powermodel.inputs import Inputs, prepare
-from powermodel.options import CHOICES
-from powermodel.wind import Wind
+from powermodel.data.dispatch import plain
+from powermodel.data.options import CHOICES
+from powermodel.data.wind import Wind
+from powermodel.studies.inputs import Inputs, prepare
 
 
 def voltage(text: str) -> float | None:

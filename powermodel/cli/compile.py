@@ -17,7 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from powermodel.precompile import PARTS
+    from powermodel.cli.precompile import PARTS
 
     for name, exercise in PARTS.items():
         started = time.perf_counter()

@@ -3,7 +3,7 @@
 import argparse
 
 from powermodel.cli import common, outputs
-from powermodel.report import counted
+from powermodel.reporting.dispatch import counted
 
 _EXAMPLES = """\
 The file holds every limit, and its optimum is the cost in $/h that `racopf solve` reports.

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from powermodel.cli import common
-from powermodel.inputs import Inputs
-from powermodel.report import counted, section
-from powermodel.topology import is_tie
+from powermodel.data.topology import is_tie
+from powermodel.reporting.dispatch import counted, section
+from powermodel.studies.inputs import Inputs
 
 _EXAMPLES = """\
 Counts are of the elements in service. A case needs no costs for this.

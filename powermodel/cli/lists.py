@@ -5,7 +5,7 @@ import textwrap
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from powermodel.options import CHOICES
+from powermodel.data.options import CHOICES
 
 WIDTH = 100
 _LETTER_NAMES = {"dc": "dc (AAROPF)", "soc": "soc (RACOPF)"}

@@ -30,7 +30,7 @@ def case_file(path: str) -> str:
 
 
 def _picture(path: str) -> None:
-    from powermodel.plots import picture_format
+    from powermodel.reporting.plots import picture_format
 
     picture_format(path)
     _writable(path)

@@ -7,10 +7,10 @@ from collections.abc import Sequence
 from powermodel import readers
 from powermodel.cli import common, outputs
 from powermodel.cli.lists import add_list, aligned, figure, given_lists, page
-from powermodel.montecarlo import Comparison, Run, Simulation, simulate
-from powermodel.montecarlo.experiment import SCENARIOS
-from powermodel.plots import plot
-from powermodel.report import counted
+from powermodel.experiments.montecarlo import Comparison, Run, Simulation, simulate
+from powermodel.experiments.montecarlo.experiment import SCENARIOS
+from powermodel.reporting.dispatch import counted
+from powermodel.reporting.plots import plot
 
 _EXAMPLES = """\
 examples:

@@ -45,8 +45,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     inputs = common.load(args, gap=args.gap, time_limit=args.time_limit, screen=args.screen)
 
-    from powermodel.cautions import cautions
-    from powermodel.report import report
+    from powermodel.data.cautions import cautions
+    from powermodel.reporting.dispatch import report
     from powermodel.solving import solve
 
     dispatch = solve(*inputs)
@@ -63,7 +63,7 @@ def run(args: argparse.Namespace) -> int:
 
         write_case(dispatch, args.save_case)
     if args.plot:
-        from powermodel.plots import plot
+        from powermodel.reporting.plots import plot
 
         plot(dispatch, args.plot)
     return 0

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from powermodel import readers
 from powermodel.cli import common, outputs
 from powermodel.cli.lists import add_list, aligned, figure, given_lists, model_title, page
-from powermodel.plots import plot
-from powermodel.sweeping import Point, Sweep, sweep
+from powermodel.experiments.sweeping import Point, Sweep, sweep
+from powermodel.reporting.plots import plot
 
 _EXAMPLES = """\
 examples:

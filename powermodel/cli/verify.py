@@ -4,10 +4,10 @@ import argparse
 import dataclasses
 
 from conic.errors import InputError
-from powermodel.ac.verify.report import report
 from powermodel.ac.verify.verification import SCENARIOS, TOLERANCE, verify
 from powermodel.cli import common
-from powermodel.dispatch import read_dispatch
+from powermodel.readers.dispatch import read_dispatch
+from powermodel.reporting.verification import report
 
 _EXAMPLES = """\
 The wind, gamma and kind of line limit are the result's own, unless a flag replaces them.

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from powermodel.network import Floats, Indices
+from powermodel.data.network import Floats, Indices
 
 _NO_TERMS = np.zeros(0, dtype=np.int64)
 

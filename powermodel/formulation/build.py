@@ -6,7 +6,10 @@ import numpy as np
 
 import branchbound
 import conic
-from powermodel.dispatch import Dispatch
+from powermodel.data.dispatch import Dispatch
+from powermodel.data.network import Floats
+from powermodel.data.options import Options
+from powermodel.data.policy import Policy
 from powermodel.formulation import limits
 from powermodel.formulation.dc import DcNetwork
 from powermodel.formulation.fleet import Fleet
@@ -14,10 +17,7 @@ from powermodel.formulation.model import Model
 from powermodel.formulation.objective import add_cost
 from powermodel.formulation.screening import Screen
 from powermodel.formulation.soc import SocNetwork
-from powermodel.inputs import Case, Farms, Inputs, prepare
-from powermodel.network import Floats
-from powermodel.options import Options
-from powermodel.policy import Policy
+from powermodel.studies.inputs import Case, Farms, Inputs, prepare
 
 
 class Formulation:

@@ -14,6 +14,8 @@ from typing import Any
 
 import numpy as np
 
+from powermodel.data.network import Floats, Indices, Mask
+from powermodel.data.policy import fixed_shares
 from powermodel.formulation import guess
 from powermodel.formulation.affine import Affine
 from powermodel.formulation.angles import Angles
@@ -21,8 +23,6 @@ from powermodel.formulation.dcflow import DcFlow
 from powermodel.formulation.fleet import Fleet
 from powermodel.formulation.model import Label, Model
 from powermodel.formulation.screening import Screen
-from powermodel.network import Floats, Indices, Mask
-from powermodel.policy import fixed_shares
 
 _NOISE = 1e-9
 

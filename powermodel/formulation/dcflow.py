@@ -7,8 +7,8 @@ import numpy as np
 
 from conic.linalg import Factor, analyse, factorise, solve
 from conic.runtime.jit import Floats, entry
-from powermodel.network import LEAST_IMPEDANCE, Network
-from powermodel.topology import winding
+from powermodel.data.network import LEAST_IMPEDANCE, Network
+from powermodel.data.topology import winding
 
 _SMALLEST_PIVOT = 1e-9
 

@@ -3,11 +3,11 @@
 import numpy as np
 
 from conic.errors import InputError
+from powermodel.data.network import Cost, Floats, Indices, Mask, Network
+from powermodel.data.options import Options
+from powermodel.data.policy import Policy
 from powermodel.formulation.affine import Affine
 from powermodel.formulation.model import Block, Charge, Label, Model
-from powermodel.network import Cost, Floats, Indices, Mask, Network
-from powermodel.options import Options
-from powermodel.policy import Policy
 
 # The hook runs a unit that the relaxation runs by more than this: one too many is only dear.
 _RUNS_ABOVE = 0.2

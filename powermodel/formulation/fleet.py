@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
+from powermodel.data.network import Floats, Network
+from powermodel.data.options import Options
+from powermodel.data.policy import Policy, fixed_shares
 from powermodel.formulation.affine import Affine
 from powermodel.formulation.decisions import Decisions
 from powermodel.formulation.model import Block, Label, Model
-from powermodel.network import Floats, Network
-from powermodel.options import Options
-from powermodel.policy import Policy, fixed_shares
 
 
 class Fleet:

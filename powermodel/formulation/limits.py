@@ -7,10 +7,10 @@ import numpy as np
 from scipy import sparse
 
 import conic
-from powermodel.dispatch import Limit
+from powermodel.data.dispatch import Limit
+from powermodel.data.naming import element_name
+from powermodel.data.network import Floats, Indices, Mask, Network
 from powermodel.formulation.model import Assembly, Block, Label
-from powermodel.naming import element_name
-from powermodel.network import Floats, Indices, Mask, Network
 
 # A limit binds if its slack, per unit, is below this, and its dual above this share of the dearest cost.
 _TIGHT = 1e-5

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 
 import conic
+from powermodel.data.network import Floats, Indices, Mask
 from powermodel.formulation.affine import Affine, interleave, stack
-from powermodel.network import Floats, Indices, Mask
 
 # A coefficient this small beside its row's largest is what rounding left of a cancellation.
 _NOISE = 1e-15

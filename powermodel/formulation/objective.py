@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from powermodel.data.network import Cost, Floats, Mask
 from powermodel.formulation.affine import Affine
 from powermodel.formulation.fleet import Fleet
 from powermodel.formulation.model import Model
-from powermodel.network import Cost, Floats, Mask
 
 
 def add_cost(model: Model, fleet: Fleet) -> None:

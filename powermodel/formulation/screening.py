@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from powermodel.network import Floats, Indices, Mask
+from powermodel.data.network import Floats, Indices, Mask
 
 # An answer may use this much of a missing limit: about what the solver allows on the others.
 _BROKEN = 1 + 1e-7

@@ -15,14 +15,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from powermodel.dispatch import Exactness
+from powermodel.data.dispatch import Exactness
+from powermodel.data.network import Complexes, Floats, Indices, Network
+from powermodel.data.topology import ROUNDING, Ties, find_ties, nearest_turn, winding
 from powermodel.formulation.affine import Affine
 from powermodel.formulation.fleet import Fleet
 from powermodel.formulation.guess import ratings_that_may_bind
 from powermodel.formulation.model import Block, Charge, Label, Model
 from powermodel.formulation.screening import Screen
-from powermodel.network import Complexes, Floats, Indices, Network
-from powermodel.topology import ROUNDING, Ties, find_ties, nearest_turn, winding
 
 # Per unit. Up to this impedance, losses are below what the solver can resolve, and ℓ is left out.
 _LOSSLESS = 1e-7

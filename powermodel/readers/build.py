@@ -7,12 +7,12 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from powermodel.network import Branches, Buses, Floats, Indices, Mask, Network, Units, freeze, positions
-from powermodel.readers.columns import NONE, PQ, PV, REF, Branch, Bus, DcLine, Gen
+from powermodel.data.columns import NONE, PQ, PV, REF, Branch, Bus, DcLine, Gen
+from powermodel.data.network import Branches, Buses, Floats, Indices, Mask, Network, Units, freeze, positions
+from powermodel.data.topology import Ties, find_ties
 from powermodel.readers.pandapower import fold_conductances
 from powermodel.readers.source import Rows, Source, listed, read_tables
 from powermodel.readers.units import read_curves, read_units, without_noise
-from powermodel.topology import Ties, find_ties
 
 UNLIMITED_RATING = 1e10  # MVA; MATPOWER states no limit from here on
 

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from conic.errors import InputError
-from powermodel import studies
-from powermodel.network import Network
+from powermodel.data import bundled
+from powermodel.data.network import Network
 from powermodel.readers import limits, pandapower, pandapower_net, text
 from powermodel.readers.build import build_network
 from powermodel.readers.matlab import hdf5, matfile
@@ -35,10 +35,10 @@ def read_case(case: text.PathLike | Mapping[str, Any]) -> Network:
         raise InputError(
             f"a case is a path, a ppc dictionary or a pandapower net, not a {type(case).__name__}"
         )
-    if isinstance(case, str) and case in studies.NAMES:
-        case = studies.case_path(case)
+    if isinstance(case, str) and case in bundled.NAMES:
+        case = bundled.case_path(case)
     elif not os.path.exists(case):
-        raise InputError(f"no such file, nor a bundled study ({', '.join(studies.NAMES)})", case)
+        raise InputError(f"no such file, nor a bundled study ({', '.join(bundled.NAMES)})", case)
     if kind := OTHER_FORMATS.get(Path(case).suffix.lower()):
         raise InputError(f"{kind} are not read; give a MATPOWER .m or .mat file", case)
     with text.opened(case) as file:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from powermodel.network import Cost, Floats, Indices
-from powermodel.readers.columns import POLYNOMIAL, PW_LINEAR, GenCost
+from powermodel.data.columns import POLYNOMIAL, PW_LINEAR, GenCost
+from powermodel.data.network import Cost, Floats, Indices
 from powermodel.readers.source import Rows, listed
 
 # Points that were rounded for printing can make a straight stretch bend the wrong way. Such a curve is taken

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from powermodel.network import Floats, Tables, positions
-from powermodel.readers.columns import NONE, Branch, Bus
+from powermodel.data.columns import NONE, Branch, Bus
+from powermodel.data.network import Floats, Tables, positions
 from powermodel.readers.source import Rows, Source
 
 # In pandapower's own branch table these follow MATPOWER's columns; `to_ppc` moves them to fields.

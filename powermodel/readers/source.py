@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from conic.errors import InputError
-from powermodel.network import NETTED_WIND, Floats, Indices, Tables
-from powermodel.readers.columns import Branch, Bus, DcLine, Gen, GenCost
+from powermodel.data.columns import Branch, Bus, DcLine, Gen, GenCost
+from powermodel.data.network import NETTED_WIND, Floats, Indices, Tables
 from powermodel.readers.matlab.evaluator import Origin
 
 # The columns that each table must have, and the inputs that it is padded to with zeros.

@@ -4,8 +4,8 @@ import dataclasses
 
 import numpy as np
 
-from powermodel.network import Cost, Curves, DcLines, Floats, Indices, Tables, Units
-from powermodel.readers.columns import DcLine, Gen
+from powermodel.data.columns import DcLine, Gen
+from powermodel.data.network import Cost, Curves, DcLines, Floats, Indices, Tables, Units
 from powermodel.readers.costs import read_cost
 from powermodel.readers.source import Rows, listed
 

@@ -11,12 +11,12 @@ import numpy as np
 
 from conic.atomic import replacing
 from conic.errors import InputError
-from powermodel.network import NETTED_WIND, Floats, Network, Tables
-from powermodel.readers.columns import NONE, PV, REF, Branch, Bus, DcLine, Gen, GenCost
+from powermodel.data.columns import NONE, PV, REF, Branch, Bus, DcLine, Gen, GenCost
+from powermodel.data.network import NETTED_WIND, Floats, Network, Tables
 from powermodel.readers.text import PathLike
 
 if TYPE_CHECKING:
-    from powermodel.dispatch import Dispatch
+    from powermodel.data.dispatch import Dispatch
 
 HEADINGS: dict[str, type[IntEnum]] = {
     "bus": Bus,

@@ -18,10 +18,10 @@ from powermodel.ac.powerflow.newton import (
     tangents,
 )
 from powermodel.ac.powerflow.reactive import Pools
-from powermodel.network import Complexes, Floats, Mask, Network
-from powermodel.policy import fixed_shares
-from powermodel.topology import no_load_angles
-from powermodel.wind import Wind
+from powermodel.data.network import Complexes, Floats, Mask, Network
+from powermodel.data.policy import fixed_shares
+from powermodel.data.topology import no_load_angles
+from powermodel.data.wind import Wind
 
 ROUNDS_OF_SWITCHING = 20
 STAGES = 8  # in which a wind is approached when Newton's method cannot reach it at once

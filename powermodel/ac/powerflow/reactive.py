@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from powermodel.network import Floats, Network
-from powermodel.topology import find_ties
+from powermodel.data.network import Floats, Network
+from powermodel.data.topology import find_ties
 
 
 class Pools:

@@ -17,7 +17,7 @@ from powermodel.ac.robust.setting import Setting
 from powermodel.ac.robust.survey import Survey
 from powermodel.ac.verify.limits import Quantity
 from powermodel.ac.verify.search import Search
-from powermodel.network import Complexes, Floats, Indices
+from powermodel.data.network import Complexes, Floats, Indices
 
 # A wind gets a cut only if it is worse for the limit than every modelled wind, by more than this.
 DISTINCT = 2e-6

@@ -11,15 +11,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from conic.nlp import Expression, Program, Solution, concatenate
 from powermodel.ac import grid
 from powermodel.ac.powerflow import Schedule, State
 from powermodel.ac.powerflow.flow import slack_shares
-from powermodel.ac.program import Expression, Program, Solution, concatenate
 from powermodel.ac.robust.cuts import Cuts
 from powermodel.ac.robust.scenario import add_forecast, add_wind
 from powermodel.ac.robust.setting import Setting
 from powermodel.ac.verify.limits import Quantity
-from powermodel.network import Complexes, Floats, Indices
+from powermodel.data.network import Complexes, Floats, Indices
 
 # To the anchor, a step in a voltage counts as much as this many times that step in a power.
 VOLTAGE_WEIGHT = 10.0

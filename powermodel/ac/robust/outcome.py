@@ -12,11 +12,11 @@ from powermodel.ac.powerflow import Schedule
 from powermodel.ac.robust.rounds import Candidate, Rounds
 from powermodel.ac.robust.setting import Setting
 from powermodel.ac.verify.limits import Quantity
-from powermodel.dispatch import Dispatch, Limit
-from powermodel.network import Complexes, Floats, Network
-from powermodel.options import Options
-from powermodel.policy import Policy, fixed_shares
-from powermodel.wind import Wind
+from powermodel.data.dispatch import Dispatch, Limit
+from powermodel.data.network import Complexes, Floats, Network
+from powermodel.data.options import Options
+from powermodel.data.policy import Policy, fixed_shares
+from powermodel.data.wind import Wind
 
 # A limit binds if it is worth this share of a marginal cost, and is in the way with this share of the blame.
 WORTHLESS, BLAMELESS = 1e-4, 1e-3

@@ -10,16 +10,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from conic.nlp import Solution
 from powermodel.ac.powerflow import Schedule
 from powermodel.ac.powerflow.newton import AT_MAX, HOLDS
-from powermodel.ac.program import Solution
 from powermodel.ac.robust.cuts import Pool
 from powermodel.ac.robust.master import Master, Plan
 from powermodel.ac.robust.scenario import cheaper_modes
 from powermodel.ac.robust.setting import Setting
 from powermodel.ac.robust.survey import ALLOWED, Survey, Surveyor
 from powermodel.ac.verify.verification import Checked
-from powermodel.network import Complexes, Floats, Mask
+from powermodel.data.network import Complexes, Floats, Mask
 
 # Shares of the cost: a change that is no progress; what holding a bus may cost; and what the offsets of all
 # cuts may be worth. The master problem cannot see how to shrink an offset, which forgoes about a tenth of it.

@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from conic.nlp import Expression, Program, Solution
 from powermodel.ac import grid
 from powermodel.ac.powerflow import State
 from powermodel.ac.powerflow.newton import AT_MAX, AT_MIN, HOLDS
-from powermodel.ac.program import Expression, Program, Solution
 from powermodel.ac.robust.setting import Setting
-from powermodel.network import Floats, Mask, Network
+from powermodel.data.network import Floats, Mask, Network
 
 # A bus is at the corner if it is this near, per unit; and a dual below this share of the price is noise.
 CORNER_VOLTAGE, CORNER_POWER, NOISE = 1e-6, 1e-5, 1e-4

@@ -8,10 +8,10 @@ import numpy as np
 from powermodel.ac import grid
 from powermodel.ac.powerflow import PowerFlow
 from powermodel.ac.verify.limits import Gauge
-from powermodel.network import Complexes, Floats, Network
-from powermodel.options import Options
-from powermodel.policy import Policy
-from powermodel.wind import Wind
+from powermodel.data.network import Complexes, Floats, Network
+from powermodel.data.options import Options
+from powermodel.data.policy import Policy
+from powermodel.data.wind import Wind
 
 # Withstanding the whole box is worth this many times the cost at the forecast.
 REWARD = 10.0

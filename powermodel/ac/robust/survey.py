@@ -9,7 +9,7 @@ from powermodel.ac.robust.setting import Setting
 from powermodel.ac.verify.limits import Gauge
 from powermodel.ac.verify.search import Search
 from powermodel.ac.verify.verification import SCENARIOS, TOLERANCE, Checked, examine
-from powermodel.network import Floats, Mask
+from powermodel.data.network import Floats, Mask
 
 # The excess that a schedule may leave, per unit: well inside what a verification tolerates.
 ALLOWED = 0.3 * TOLERANCE

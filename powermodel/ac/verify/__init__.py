@@ -3,7 +3,6 @@
 limits         every limit of a network as one list, with its excess and its sensitivities
 search         the search of the box for the wind at which each limit is worst
 verification   what is tried, and what was found
-report         that as text
 """
 
 from powermodel.ac.verify.verification import Verification, Violation, verify

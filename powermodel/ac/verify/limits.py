@@ -7,9 +7,9 @@ import numpy as np
 
 from powermodel.ac.powerflow import PowerFlow
 from powermodel.ac.powerflow.newton import State
-from powermodel.naming import element_name
-from powermodel.network import Complexes, Floats, Indices
-from powermodel.topology import nearest_turn, winding
+from powermodel.data.naming import element_name
+from powermodel.data.network import Complexes, Floats, Indices
+from powermodel.data.topology import nearest_turn, winding
 
 
 class Quantity(IntEnum):

@@ -8,7 +8,7 @@ import numpy as np
 
 from powermodel.ac.powerflow.newton import State
 from powermodel.ac.verify.limits import Gauge
-from powermodel.network import Floats, Indices, Mask
+from powermodel.data.network import Floats, Indices, Mask
 
 MOST_VERTICES = 1024  # up to this many, every vertex is tried
 MOST_LIMITS = 2000  # beyond it, this many limits that look safe have their worst vertex tried

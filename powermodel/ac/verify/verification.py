@@ -13,10 +13,10 @@ from conic.errors import InputError
 from powermodel.ac.powerflow import PowerFlow, Schedule
 from powermodel.ac.verify.limits import Gauge, Quantity
 from powermodel.ac.verify.search import MOST_VERTICES, Search
-from powermodel.cautions import cautions
-from powermodel.dispatch import Dispatch, plain
-from powermodel.naming import element_name
-from powermodel.topology import nearest_turn
+from powermodel.data.cautions import cautions
+from powermodel.data.dispatch import Dispatch, plain
+from powermodel.data.naming import element_name
+from powermodel.data.topology import nearest_turn
 
 FORMAT = 1
 TOLERANCE = 1e-4

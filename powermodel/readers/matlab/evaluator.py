@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from conic.errors import InputError
-from powermodel.readers import columns
+from powermodel.data import columns
 from powermodel.readers.matlab import arrays, functions, indexing
 from powermodel.readers.matlab.arrays import Budget, Subscript, Value, scalar
 from powermodel.readers.matlab.parser import Node, Parser

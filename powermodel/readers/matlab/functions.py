@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from conic.errors import InputError
-from powermodel.readers import columns
+from powermodel.data import columns
 from powermodel.readers.matlab.arrays import (
     OBJECT_COST,
     Budget,

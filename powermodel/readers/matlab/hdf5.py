@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from conic.errors import InputError
-from powermodel.extras import require
 from powermodel.readers import limits
+from powermodel.readers.extras import require
 from powermodel.readers.matlab.matfile import Allowance, Unread, damaged
 
 MARKS = (b"\x00\x02IM", b"\x02\x00MI")  # the header's last four bytes

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from conic.errors import InputError
-from powermodel.network import Floats, Indices, Network
-from powermodel.readers.columns import Gen
+from powermodel.data.columns import Gen
+from powermodel.data.network import Floats, Indices, Network
 from powermodel.readers.sheets.headings import BUS, Quantity, find_columns
 from powermodel.readers.sheets.numbers import Column, read_numbers
 from powermodel.readers.sheets.sheet import opened

@@ -5,13 +5,13 @@ from itertools import islice
 import numpy as np
 
 from conic.errors import InputError
-from powermodel.network import Floats
+from powermodel.data.network import Floats
+from powermodel.data.wind import Wind, checked_covariance
 from powermodel.readers import limits
 from powermodel.readers.sheets.headings import Farms
 from powermodel.readers.sheets.numbers import Column, read_numbers
 from powermodel.readers.sheets.sheet import Row, Sheet, is_numeric, opened
 from powermodel.readers.text import PathLike
-from powermodel.wind import Wind, checked_covariance
 
 
 def read_covariance(path: PathLike, wind: Wind) -> Floats:

@@ -8,7 +8,8 @@ from itertools import islice
 import numpy as np
 
 from conic.errors import InputError
-from powermodel.network import Floats
+from powermodel.data.network import Floats
+from powermodel.data.wind import DEVIATION_IN_SIGMAS, Wind
 from powermodel.readers import limits
 from powermodel.readers.sheets.headings import BUS, Farms, Quantity, find_columns, in_units, key
 from powermodel.readers.sheets.numbers import LARGEST_FARM_MW, MEGAWATTS, Column, read_numbers
@@ -16,7 +17,6 @@ from powermodel.readers.sheets.output import unguarded
 from powermodel.readers.sheets.sheet import Row, Sheet, is_numeric, opened, quoted, tidy
 from powermodel.readers.source import listed
 from powermodel.readers.text import PathLike
-from powermodel.wind import DEVIATION_IN_SIGMAS, Wind
 
 QUANTITIES = {
     "bus": Quantity(BUS),

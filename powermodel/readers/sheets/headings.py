@@ -8,9 +8,9 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from conic.errors import InputError
+from powermodel.data.wind import Wind
 from powermodel.readers.sheets.numbers import NO_UNIT, Column
 from powermodel.readers.sheets.sheet import Row, Sheet, quoted, tidy
-from powermodel.wind import Wind
 
 # Also those that no column takes, so that they are refused and not taken for part of a name.
 UNITS = ("", "mw", "kw", "gw", "mwh", "kwh", "mva", "w", "pu", "%", "percent", "pct")

@@ -11,8 +11,8 @@ from decimal import Decimal
 from typing import Any
 
 from conic.errors import InputError
-from powermodel.extras import require
 from powermodel.readers import limits
+from powermodel.readers.extras import require
 
 SEPARATOR = ";"
 INDEX = "xl/workbook.xml"

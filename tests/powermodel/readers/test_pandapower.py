@@ -86,7 +86,7 @@ def test_a_rating_binds_as_in_pandapower(net):
     assert dispatch.objective == pytest.approx(net.res_cost, rel=1e-6)
 
 
-@pytest.mark.parametrize("bus", [32, 12])
+@pytest.mark.parametrize("bus", [31, 32, 12])
 def test_a_farm_stands_at_the_users_bus(net, bus):
     dispatch = solve(net, Wind([bus], [4], [0]), model="ac")
     pp.create_sgen(net, bus, 4, controllable=False)

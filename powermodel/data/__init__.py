@@ -1,0 +1,1 @@
+"""What the rest works on: the network, the wind, the options, and the dispatch that comes back."""

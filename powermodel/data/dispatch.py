@@ -1,0 +1,197 @@
+"""The result of a solve, and its JSON form."""
+
+import dataclasses
+import json
+import math
+import os
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from conic.atomic import replacing
+from powermodel.data.network import Complexes, Floats, Mask, Network
+from powermodel.data.options import Options
+from powermodel.data.wind import Wind
+
+FORMAT = 1
+
+
+class Limit(NamedTuple):
+    """A limit that binds, or one of several that conflict."""
+
+    kind: str  # such as "rating"
+    element: str  # such as "branch 7 (4-5)"
+    # If it binds, the $/h saved for each `unit` of easing. If it conflicts, its share of the blame.
+    value: float
+    unit: str  # "MW", "MVAr", "MVA", "p.u.", "deg", or ""
+
+
+class Exactness(NamedTuple):
+    """How far a relaxation is from an operating point; all three are 0 where it is one."""
+
+    cone_slack_pu: float  # the largest w_i·w_j − |W|², over the pairs of connected buses
+    invented_loss_mw: float  # the losses that the slack of all cones adds
+    loop_mismatch_deg: float  # the largest sum of angle differences around a loop
+
+
+def _none() -> Any:
+    return field(default_factory=lambda: np.zeros(0))
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Dispatch:
+    """What a solve found. Arrays follow the network's units, buses and branches, and are empty if no
+    dispatch was found. With any status but "optimal", a dispatch is not known to be the best one.
+    """
+
+    network: Network
+    wind: Wind
+    options: Options
+    status: str  # a conic.Status
+    objective: float = math.nan  # $/h
+    bound: float = math.nan  # no dispatch of this model costs less
+    seconds: float = 0.0  # to build and solve
+    iterations: int = 0
+    nodes: int = 0
+    interrupted: bool = False  # Ctrl-C ended a search, and this is its best dispatch so far
+
+    p_mw: Floats = _none()
+    q_mvar: Floats = _none()
+    beta: Floats = _none()
+    on: Mask = _none()  # False for a unit that `commit` switched off; all True if left out
+    vm_pu: Floats = _none()
+    va_deg: Floats = _none()
+    price: Floats = _none()  # $/MWh, of one more MW of load
+    flow_from_mva: Complexes = _none()  # into the branch at each end
+    flow_to_mva: Complexes = _none()
+
+    binding: tuple[Limit, ...] = ()
+    conflicts: tuple[Limit, ...] = ()
+    exactness: Exactness | None = None
+    details: dict[str, Any] = field(default_factory=dict)  # further JSON fields, by model
+    remarks: tuple[str, ...] = ()  # further sentences for the report
+
+    def __post_init__(self) -> None:
+        if not len(self.on):
+            vars(self)["on"] = np.ones(len(self.p_mw), dtype=bool)
+
+    def __repr__(self) -> str:
+        outcome = f"{self.status}, {self.objective:.8g} $/h"
+        return f"<Dispatch of {self.network.name}, {self.options.model}: {outcome}>"
+
+    @property
+    def found(self) -> bool:
+        """Whether there is a dispatch to read."""
+        return len(self.p_mw) > 0
+
+    @property
+    def gap(self) -> float:
+        return max(self.objective - self.bound, 0.0) / max(abs(self.objective), 1e-9)
+
+    @property
+    def reserve_mw(self) -> Floats:
+        """How far each unit moves, either way, at the edge of the wind's box."""
+        network = self.network
+        island = network.buses.island
+        swing = np.bincount(
+            island[self.wind.locate(network)], self.wind.deviation_mw, len(network.references)
+        )
+        return self.options.gamma * swing[island[network.units.bus]][: len(self.beta)] * np.abs(self.beta)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON object of `racopf solve --json`. A number that does not exist is None."""
+        wind = self.wind
+        head = {
+            "format": FORMAT,
+            "status": str(self.status),
+            "objective": self.objective,
+            "bound": self.bound,
+            "seconds": self.seconds,
+            "iterations": self.iterations,
+            "nodes": self.nodes,
+            "case": self.network.name,
+            "fingerprint": self.network.fingerprint,
+            "options": dataclasses.asdict(self.options),
+            "farms": _records(
+                name=wind.names, bus=wind.bus, forecast_mw=wind.forecast_mw, deviation_mw=wind.deviation_mw
+            ),
+            "covariance": wind.covariance,
+            "exactness": self.exactness and self.exactness._asdict(),
+            "binding": [limit._asdict() for limit in self.binding],
+            "conflicts": [limit._asdict() for limit in self.conflicts],
+            "remarks": self.remarks,
+        }
+        return plain({**head, **self.details}) | self.tables()
+
+    def tables(self) -> dict[str, list[dict[str, Any]]]:
+        """One record for each element in service, in file order. `row` counts the file's table from 1."""
+        if not self.found:
+            return {"generators": [], "buses": [], "branches": [], "dc_lines": []}
+        network = self.network
+        units, branches, lines, number = (
+            network.units,
+            network.branches,
+            network.dc_lines,
+            network.buses.number,
+        )
+        real = units.is_generator
+        power = self.p_mw + 1j * self.q_mvar
+        return {
+            "generators": _records(
+                row=units.row[real] + 1,
+                bus=number[units.bus[real]],
+                p_mw=self.p_mw[real],
+                q_mvar=self.q_mvar[real],
+                beta=self.beta[real],
+                reserve_mw=self.reserve_mw[real],
+                on=self.on[real],
+            ),
+            "buses": _records(bus=number, vm_pu=self.vm_pu, va_deg=self.va_deg, price=self.price),
+            "branches": _links(
+                branches.row,
+                number[branches.from_bus],
+                number[branches.to_bus],
+                self.flow_from_mva,
+                self.flow_to_mva,
+            ),
+            "dc_lines": _links(
+                lines.row,
+                number[units.bus[lines.from_unit]],
+                number[units.bus[lines.to_unit]],
+                -power[lines.from_unit],
+                -power[lines.to_unit],
+            ),
+        }
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the JSON that `read_dispatch` and `racopf verify` read."""
+        with replacing(path) as file:
+            file.write(json.dumps(self.to_dict(), allow_nan=False).encode() + b"\n")
+
+
+def plain(value: Any) -> Any:
+    """`value` in the types of strict JSON: lists for arrays, and None for NaN and infinities."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if isinstance(value, dict):
+        return {key: plain(item) for key, item in value.items()}
+    return [plain(item) for item in value] if isinstance(value, list | tuple) else value
+
+
+def _records(**columns: Any) -> list[dict[str, Any]]:
+    return [dict(zip(columns, row, strict=True)) for row in zip(*map(plain, columns.values()), strict=True)]
+
+
+def _links(row: Any, start: Any, end: Any, flow_from: Any, flow_to: Any) -> list[dict[str, Any]]:
+    return _records(
+        row=row + 1,
+        from_bus=start,
+        to_bus=end,
+        p_from_mw=flow_from.real,
+        q_from_mvar=flow_from.imag,
+        p_to_mw=flow_to.real,
+        q_to_mvar=flow_to.imag,
+    )

@@ -1,0 +1,20 @@
+"""What reports call the parts of a network. Rows count the case file's tables from 1."""
+
+from powermodel.data.network import Network
+
+
+def element_name(network: Network, element: str, index: int) -> str:
+    """The name of a "unit", "bus", "branch" or "island" by its index. Anything else is the system."""
+    number, branches, units = network.buses.number, network.branches, network.units
+    match element:
+        case "unit":
+            kind = "generator" if units.is_generator[index] else "DC line"
+            return f"{kind} {units.row[index] + 1} (bus {number[units.bus[index]]})"
+        case "bus":
+            return f"bus {number[index]}"
+        case "branch":
+            ends = f"{number[branches.from_bus[index]]}-{number[branches.to_bus[index]]}"
+            return f"branch {branches.row[index] + 1} ({ends})"
+        case "island" if len(network.references) > 1:
+            return f"the island of bus {number[network.references[index]]}"
+    return "the system"

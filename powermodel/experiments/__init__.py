@@ -1,0 +1,1 @@
+"""Many solves of one problem: sweeps over Γ, and Monte Carlo simulation."""

@@ -1,0 +1,54 @@
+"""What runs on a Dask worker, which must have the client's code: other code could give other figures."""
+
+import functools
+import hashlib
+import pickle
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+PACKAGES = ("conic", "branchbound", "powermodel")
+
+
+@functools.cache
+def code_digest() -> str:
+    """A digest of the sources. A version number would miss the edits that researchers make."""
+    root, state = Path(__file__).parents[3], hashlib.sha256()
+    names = (path.relative_to(root) for package in PACKAGES for path in (root / package).rglob("[!.]*.py"))
+    for name in sorted(name.as_posix() for name in names):
+        state.update(name.encode() + (root / name).read_bytes().replace(b"\r\n", b"\n"))
+    return state.hexdigest()[:12]
+
+
+@functools.lru_cache(maxsize=2)
+def unpacked(job: bytes) -> Any:
+    """The job, kept between tasks so that its solvers are set up once."""
+    return pickle.loads(job)
+
+
+def checked_task() -> Callable[..., Any]:
+    """`Job.solve` for a pickled job. A worker with other code returns a text that says so instead.
+
+    Each task checks, since workers may join at any time. An inner function is sent whole and not by name,
+    so this one also runs on a worker that has another racopf or none, and the scheduler needs none.
+    """
+    expected, module = code_digest(), __name__
+
+    def task(job: bytes | None = None, *arguments: Any, dask_worker: Any = None) -> Any:
+        try:
+            import powermodel.montecarlo  # every version has this name, and in ours it loads this module
+
+            remote = sys.modules.get(module)
+            if remote and remote.code_digest() == expected:
+                return job and remote.unpacked(job).solve(*arguments)
+            fault = f"has other code than this machine, in {powermodel.__path__[0]}"
+        except ImportError as error:
+            fault = f"lacks racopf or what it needs ({error})"
+        import distributed
+
+        worker = dask_worker or distributed.get_worker()
+        name = "" if worker.name == worker.address else f"'{worker.name}' "
+        return f"the worker {name}at {worker.address} {fault}"
+
+    return task

@@ -1,0 +1,1 @@
+"""Results for a person, as text and as pictures."""

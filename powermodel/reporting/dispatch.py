@@ -1,0 +1,199 @@
+"""A dispatch on one screen, for a person."""
+
+import math
+import textwrap
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from powermodel.data.cautions import relaxed_angles
+from powermodel.data.dispatch import Dispatch, Limit
+from powermodel.data.policy import follows_curvature
+
+_WIDTH, _MARGIN = 100, 11
+_UNITS_SHOWN, _KINDS_SHOWN = 8, 6
+# A smaller share, or a smaller figure of `Exactness`, is the solver's noise.
+_RESPONDS = 1e-4
+_EXACT = (1e-6, 1e-3, 1e-2)
+# Invented losses above this share of the load make a dispatch misleading.
+_BURNT = 1e-3
+
+_OBJECTIVES = {
+    "expected": "expected over the forecast errors",
+    "worst": "with the worst wind in the box",
+    "cover": "expected, with output that covers the swing",
+}
+_STATUSES = {
+    "infeasible": "No dispatch meets all the limits.",
+    "unbounded": "The cost falls without end. Look for a unit with no limit and a cost that falls.",
+    "limit": "The solve was stopped before it could prove a dispatch the best.",
+    "inaccurate": "The solver stopped short of its tolerance, so the figures are approximate.",
+    "failed": "The solver failed. That does not show that the limits cannot be met.",
+}
+
+
+def report(dispatch: Dispatch) -> str:
+    """What `racopf solve` prints."""
+    head = f"{dispatch.network.name}, {dispatch.options.model} model: {dispatch.status}"
+    lines = [f"{head} in {dispatch.seconds:.3g} s"]
+    if dispatch.status in _STATUSES and (dispatch.found or not dispatch.remarks):
+        lines.append(_STATUSES[dispatch.status])
+    sections = {"Wind": _wind(dispatch), "Conflict": _conflict(dispatch)}
+    if dispatch.found:
+        sections = {
+            "Cost": _cost(dispatch),
+            "Power": _power(dispatch),
+            "Wind": _wind(dispatch),
+            "Reserve": _reserve(dispatch),
+            "Binding": _binding(dispatch.binding),
+            "Exactness": _exactness(dispatch),
+        }
+    lines.append("")
+    for title, body in (sections | {"Note": _notes(dispatch)}).items():
+        lines += section(title, list(body))
+    return "\n".join(lines).rstrip()
+
+
+def section(title: str, body: Sequence[str]) -> list[str]:
+    """Lines wrapped to the screen, with the title in the margin of the first."""
+    lines = [part for line in body for part in textwrap.wrap(line, _WIDTH - _MARGIN, break_on_hyphens=False)]
+    return [f"{title if index == 0 else '':{_MARGIN}}{line}" for index, line in enumerate(lines)]
+
+
+def counted(count: int, noun: str) -> str:
+    plural = "" if count == 1 else "es" if noun.endswith(("s", "ch")) else "s"
+    return f"{count:,} {noun}{plural}"
+
+
+def _cost(dispatch: Dispatch) -> Iterator[str]:
+    options = dispatch.options
+    kind = f", {_OBJECTIVES[options.objective]}" if len(dispatch.wind) else ""
+    yield f"{dispatch.objective:,.2f} $/h{kind}"
+    if (options.has_decisions or options.model == "ac") and math.isfinite(dispatch.bound):
+        nodes = f", after {counted(dispatch.nodes, 'node')}" if options.has_decisions else ""
+        yield f"no dispatch costs less than {dispatch.bound:,.2f} $/h, a gap of {dispatch.gap:.3%}{nodes}"
+    prices = dispatch.price[np.isfinite(dispatch.price)]
+    if len(prices):
+        yield f"prices from {prices.min():z,.2f} to {prices.max():z,.2f} $/MWh"
+
+
+def _power(dispatch: Dispatch) -> Iterator[str]:
+    network, generator = dispatch.network, dispatch.network.units.is_generator
+    load = network.buses.load.real.sum() * network.base_mva
+    output, wind = dispatch.p_mw[generator].sum(), dispatch.wind.forecast_mw.sum()
+    sources = f"units {output:z,.1f} MW" + (f" + wind {wind:,.1f} MW" if len(dispatch.wind) else "")
+    yield f"{sources} = load {load:,.1f} MW + losses {output + wind - load:z,.1f} MW"
+    if dispatch.options.commit:
+        off = network.units.row[generator & ~dispatch.on] + 1
+        listed = ", ".join(map(str, off[:15])) + (", ..." if len(off) > 15 else "")
+        running = f"{generator.sum() - len(off)} of {counted(generator.sum(), 'generator')} run"
+        yield f"{running}; switched off: {listed or 'none'}"
+
+
+def _wind(dispatch: Dispatch) -> Iterator[str]:
+    wind, gamma = dispatch.wind, dispatch.options.gamma
+    if len(wind):
+        power = f"{wind.forecast_mw.sum():,.1f} +/- {gamma * wind.deviation_mw.sum():,.1f} MW"
+        yield f"{counted(len(wind), 'farm')}, {power} at gamma = {gamma:g}"
+
+
+def _reserve(dispatch: Dispatch) -> Iterator[str]:
+    if not len(dispatch.wind):
+        return
+    network, units, beta, reserve = (
+        dispatch.network,
+        dispatch.network.units,
+        dispatch.beta,
+        dispatch.reserve_mw,
+    )
+    island = network.buses.island
+    windy = np.isin(island[units.bus], island[dispatch.wind.locate(network)])
+    responding = np.flatnonzero(windy & (np.abs(beta) > _RESPONDS))
+    responding = responding[np.argsort(-np.abs(beta[responding]).round(6), kind="stable")]
+    rule = "1/c2" if follows_curvature(network) else "pmax - pmin"
+    how = {"variable": "optimised", "fixed": f"in proportion to {rule}"}.get(
+        str(dispatch.options.beta), "as given"
+    )
+    holders = f"{len(responding)} of {counted(units.movable.sum(), 'movable unit')}"
+    yield f"+/- {reserve.sum():,.1f} MW from {holders}; shares {how}"
+    yield f"{'generator':>9} {'bus':>7} {'beta':>7} {'P (MW)':>9} {'+/- MW':>8} {'pmin':>9} {'pmax':>9}"
+    for unit in responding[:_UNITS_SHOWN]:
+        low, high = units.p_min[unit] * network.base_mva, units.p_max[unit] * network.base_mva
+        yield (
+            f"{units.row[unit] + 1:9} {network.buses.number[units.bus[unit]]:7} {beta[unit]:7.3f} "
+            f"{dispatch.p_mw[unit]:z9.1f} {reserve[unit]:8.1f} {low:9.1f} {high:9.1f}"
+        )
+    if len(rest := responding[_UNITS_SHOWN:]):
+        share, output, held = (column[rest].sum() for column in (beta, dispatch.p_mw, reserve))
+        yield f"{len(rest):12} more {share:7.3f} {output:z9.1f} {held:8.1f}"
+
+
+def _by_kind(limits: Sequence[Limit]) -> list[list[Limit]]:
+    kinds: dict[str, list[Limit]] = {}
+    for limit in sorted(limits, key=lambda limit: -limit.value):
+        kinds.setdefault(limit.kind, []).append(limit)
+    return list(kinds.values())
+
+
+def _binding(limits: Sequence[Limit]) -> Iterator[str]:
+    # Values in different units cannot be ranked. The limits on active power are those to act on first.
+    kinds = sorted(_by_kind(limits), key=lambda kind: kind[0].unit not in ("MW", "MVA"))
+    for first, *rest in kinds[:_KINDS_SHOWN]:
+        worth = f"{first.value:,.0f}" if first.value >= 100 else f"{first.value:.3g}"
+        more = f"; {len(rest):,} more" if rest else ""
+        yield f"{first.kind} of {first.element}, worth {worth} $/h{first.unit and ' per '}{first.unit}{more}"
+    if unseen := kinds[_KINDS_SHOWN:]:
+        yield f"and {counted(sum(map(len, unseen)), 'limit')} on {', '.join(kind[0].kind for kind in unseen)}"
+    if not limits:
+        yield "none"
+
+
+def _conflict(dispatch: Dispatch) -> Iterator[str]:
+    kinds = sorted(_by_kind(dispatch.conflicts), key=lambda kind: -sum(limit.value for limit in kind))
+    if kinds and dispatch.status == "infeasible":
+        yield "These limits cannot all hold. Each line has its share of the proof."
+    elif kinds:
+        yield "These limits were in the way. Each line has its share of the blame."
+    for kind in kinds:
+        head = f"{sum(limit.value for limit in kind):6.1%}  {kind[0].kind} of "
+        yield head + _listed([limit.element for limit in kind], _WIDTH - _MARGIN - len(head))
+
+
+def _listed(names: list[str], width: int) -> str:
+    """As many of the first names as fit, and a count of the rest."""
+    for shown in range(min(len(names), _UNITS_SHOWN), 0, -1):
+        rest = len(names) - shown
+        text = ", ".join(names[:shown]) + (f" and {rest:,} more" if rest else "")
+        if len(text) <= width:
+            break
+    return text
+
+
+def _exactness(dispatch: Dispatch) -> Iterator[str]:
+    if (figures := dispatch.exactness) is None:
+        return
+    tight = all(abs(figure) < noise for figure, noise in zip(figures, _EXACT, strict=True))
+    if tight and not any(relaxed_angles(dispatch)):
+        yield "the relaxation is exact: this is an AC operating point at the forecast"
+    else:
+        yield "a relaxation, so a lower bound on the AC cost and not an operating point"
+        if tight:
+            yield "it breaks an angle limit that is one-sided or too wide, which this model leaves out"
+    yield (
+        f"cone slack {figures.cone_slack_pu:.2g} p.u., invented losses {figures.invented_loss_mw:z,.3f} MW, "
+        f"loop mismatch {figures.loop_mismatch_deg:.2f} deg"
+    )
+    network = dispatch.network
+    if figures.invented_loss_mw > _BURNT * np.abs(network.buses.load.real).sum() * network.base_mva:
+        yield "it burns power that the real network would not, so do not operate by these outputs"
+
+
+def _notes(dispatch: Dispatch) -> Iterator[str]:
+    yield from dispatch.remarks
+    if dispatch.found and len(dispatch.wind) and dispatch.options.model != "ac":
+        unchecked = {
+            "soc": "Voltages and line flows are checked at the forecast only.",
+            "dc": "This model has no voltages, reactive power or losses.",
+        }[dispatch.options.model]
+        advice = "`racopf verify` tests a dispatch in AC over the box, and `--model ac` finds one that holds."
+        yield f"{unchecked} {advice}"

@@ -1,0 +1,181 @@
+"""Pictures of a dispatch, a sweep and a simulation. Matplotlib is imported only when one is drawn."""
+
+from __future__ import annotations
+
+import importlib.util
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from conic.atomic import replacing
+from conic.errors import InputError
+from powermodel.data.dispatch import Dispatch
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from powermodel.experiments.montecarlo import Comparison, Simulation
+    from powermodel.experiments.sweeping import Sweep
+
+FORMATS = ("png", "svg", "pdf")
+MOST_UNITS = 60
+
+# From the palette of Okabe and Ito, which readers with any kind of colour blindness can tell apart.
+BLUE, ORANGE, GREEN, GREY = "#0072b2", "#d55e00", "#009e73", "#d9d9d9"
+MODEL_COLOURS = {"dc": ORANGE, "soc": BLUE, "ac": GREEN}
+OBJECTIVE_LINES = {"expected": ":", "worst": "-", "cover": "--"}
+
+
+def plot(result: Dispatch | Sweep | Simulation, path: str | os.PathLike[str] | None = None) -> Figure:
+    """Draw the result of `solve`, `sweep` or `simulate`, and save it if given a .png, .svg or .pdf path."""
+    kind = picture_format("figure.png" if path is None else path)
+    from matplotlib.figure import Figure
+
+    # Not through pyplot, which wants a display and keeps every figure alive.
+    figure = Figure(layout="constrained")
+    if isinstance(result, Dispatch):
+        _draw_dispatch(figure, result)
+    else:
+        from powermodel.experiments.montecarlo import Simulation
+        from powermodel.experiments.sweeping import Sweep
+
+        if isinstance(result, Sweep):
+            _draw_sweep(figure, result)
+        elif isinstance(result, Simulation):
+            _draw_simulation(figure, result)
+        else:
+            raise InputError(f"a {type(result).__name__} is not a result of solve, sweep or simulate")
+    for axes in figure.axes:
+        axes.spines[["top", "right"]].set_visible(False)
+    if path is not None:
+        with replacing(path) as file:
+            figure.savefig(file, format=kind, dpi=150)
+    return figure
+
+
+def picture_format(path: str | os.PathLike[str]) -> str:
+    """The format that the name asks for. It is refused if it cannot be drawn here."""
+    kind = Path(path).suffix[1:].lower()
+    if kind not in FORMATS:
+        raise InputError("a picture's name must end in .png, .svg or .pdf", path)
+    if importlib.util.find_spec("matplotlib") is None:
+        raise InputError("a picture needs Matplotlib: pip install 'racopf[plot]'")
+    return kind
+
+
+def _title(figure: Figure, text: str) -> None:
+    # Case names and "$/h" hold dollar signs, which Matplotlib would take for mathematics.
+    figure.suptitle(text, parse_math=False)
+
+
+def _draw_dispatch(figure: Figure, dispatch: Dispatch) -> None:
+    network, options = dispatch.network, dispatch.options
+    windy = len(dispatch.wind) > 0
+    heading = f"{network.name}: {options.model} dispatch" + (f" at Γ = {options.gamma:g}" if windy else "")
+    if not dispatch.found:
+        _title(figure, f"{heading}\nnone found: {dispatch.status}")
+        return
+
+    # Where there are too many to read, keep those that hold most reserve, and then the largest.
+    units, generators = network.units, np.flatnonzero(network.units.is_generator)
+    rank = np.lexsort((-np.abs(dispatch.p_mw[generators]), -dispatch.reserve_mw[generators].round(2)))
+    shown = np.sort(generators[rank[:MOST_UNITS]])
+    p, reserve, place = dispatch.p_mw[shown], dispatch.reserve_mw[shown], np.arange(len(shown))
+    heading += f", {dispatch.objective:,.2f} $/h"
+    if len(shown) < len(generators):
+        chosen = "with most reserve, then most output," if windy else "largest"
+        heading += f"\nthe {len(shown)} {chosen} of {len(generators):,} generators"
+    _title(figure, heading)
+
+    figure.set_size_inches(max(7, 2 + 0.17 * len(shown)), 6 if windy else 4.5)
+    panels = figure.subplots(1 + windy, sharex=True, squeeze=False, height_ratios=[3, 1][: 1 + windy])[:, 0]
+    reach = 2 * max(np.max(np.abs(p) + reserve), 1.0)  # so that one huge limit does not flatten the rest
+    low, high = (
+        np.clip(network.base_mva * limit[shown], -reach, reach) for limit in (units.p_min, units.p_max)
+    )
+    panels[0].bar(place, high - low, 0.8, low, color=GREY, label="between the unit's limits")
+    panels[0].bar(place, p, 0.45, color=BLUE, label="output")
+    panels[0].set_ylabel("MW")
+    if windy:
+        panels[0].bar(place, 2 * reserve, 0.8, p - reserve, color=ORANGE, alpha=0.75, label="reserve band")
+        panels[1].bar(place, reserve, 0.8, color=ORANGE, alpha=0.75)
+        panels[1].set_ylabel("reserve, ± MW")
+    buses = network.buses.number[units.bus[shown]].astype(str)
+    panels[-1].set_xticks(place, buses, rotation=90 if len(shown) > 15 else 0, fontsize=8)
+    panels[-1].set(xlabel="generator's bus", xlim=(-0.8, len(shown) - 0.2))
+    figure.legend(loc="outside lower center", ncols=3, frameon=False)
+
+
+def _draw_sweep(figure: Figure, sweep: Sweep) -> None:
+    columns = sweep.columns()
+    rules = list(dict.fromkeys(beta for beta, _, _ in columns))
+    figure.set_size_inches(2 + 4.2 * len(rules), 5)
+    panels = dict(zip(rules, figure.subplots(1, len(rules), sharey=True, squeeze=False)[0], strict=True))
+    legend = {}
+    for (beta, model, kind), points in columns.items():
+        axes, colour = panels[beta], MODEL_COLOURS[model]
+        gammas = [point.gamma for point in points]
+        # As floats, a missing figure is NaN, and so a gap in the line.
+        ours = np.array([point.increase_percent for point in points], dtype=float)
+        printed = np.array([point.letter_percent for point in points], dtype=float)
+        (legend[f"{model}, {kind}"],) = axes.plot(
+            gammas, ours, OBJECTIVE_LINES[kind], color=colour, marker="."
+        )
+        if np.isfinite(printed).any():
+            (legend[f"{model}, the letter's"],) = axes.plot(
+                gammas, printed, "o", color=colour, mfc="none", ms=8
+            )
+    for beta, axes in panels.items():
+        axes.set_title(f"{beta} β" if beta in ("fixed", "variable") else f"β of {beta}", parse_math=False)
+        axes.set_xlabel("Γ")
+        axes.grid(color=GREY, linewidth=0.5)
+    panels[rules[0]].set_ylabel("increase in cost over Γ = 0, %")
+    labels = sorted(legend)
+    figure.legend([legend[label] for label in labels], labels, loc="outside right center", frameon=False)
+    _title(figure, f"{sweep.case}: the cost of robustness")
+
+
+def _draw_simulation(figure: Figure, simulation: Simulation) -> None:
+    stress = "" if simulation.stress == 1 else f", stress {simulation.stress:g}"
+    _title(figure, f"{simulation.case}: real-time cost in {simulation.scenarios:,} scenarios{stress}")
+    pairs = [pair for pair in simulation.comparisons if pair.pairs]
+    if not pairs:
+        _draw_mean_costs(figure.subplots(), simulation)
+        return
+    across = len(pairs) if len(pairs) <= 3 else 2 if len(pairs) == 4 else 3
+    down = -(-len(pairs) // across)
+    figure.set_size_inches(max(6.4, 4.6 * across), 0.8 + 3.2 * down)
+    for index, pair in enumerate(pairs):
+        _draw_saving(figure.add_subplot(down, across, index + 1), pair)
+
+
+def _draw_saving(axes: Axes, pair: Comparison) -> None:
+    assert pair.saving is not None
+    counts, edges = np.array(pair.histogram_counts), np.array(pair.histogram_edges)
+    # Bins merge until there are few enough for the sample to show a shape.
+    merged = int(np.ceil(len(counts) / np.sqrt(pair.pairs)))
+    counts = np.add.reduceat(counts, np.arange(0, len(counts), merged))
+    edges = edges[0] + (edges[1] - edges[0]) * merged * np.arange(len(counts) + 1)
+    axes.stairs(100 * counts / pair.pairs, edges, fill=True, color=MODEL_COLOURS[pair.model])
+    axes.axvline(pair.saving, color="black", linestyle="--", linewidth=1)
+    if edges[-1] - edges[0] < 0.01:  # as at Γ = 0, where all scenarios are the forecast
+        axes.set_xlim(pair.saving - 0.01, pair.saving + 0.01)
+    share = "" if pair.saving_percent is None else f" ({pair.saving_percent:.3f} %)"
+    axes.set_title(f"Γ = {pair.gamma:g}: mean {pair.saving:,.2f} $/h{share}", parse_math=False, fontsize=10)
+    axes.set(xlabel=f"cost under {pair.baseline} less cost under {pair.model}, $/h", ylabel="% of scenarios")
+    axes.ticklabel_format(axis="x", useOffset=False)
+    axes.locator_params(axis="x", nbins=6)
+
+
+def _draw_mean_costs(axes: Axes, simulation: Simulation) -> None:
+    """With one model there is no difference to show."""
+    for model in dict.fromkeys(run.model for run in simulation.runs):
+        rows = [(run.gamma, run.mean_cost, run.std_error) for run in simulation.runs if run.model == model]
+        gammas, means, errors = np.array(rows, dtype=float).T
+        axes.errorbar(gammas, means, errors, fmt="o", capsize=4, color=MODEL_COLOURS[model], label=model)
+    axes.set(xlabel="Γ", ylabel="mean cost and its standard error, $/h")
+    axes.ticklabel_format(axis="y", useOffset=False)
+    axes.legend(frameon=False)

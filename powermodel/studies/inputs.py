@@ -1,0 +1,71 @@
+"""From a file or a study's name, and a few flags, to the three things that define a dispatch problem."""
+
+import dataclasses
+import os
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from conic.errors import InputError
+from powermodel import readers, studies
+from powermodel.data.network import Network
+from powermodel.data.options import Options
+from powermodel.data.wind import Wind
+
+Case = Network | str | os.PathLike[str] | Mapping[str, Any]
+Farms = Wind | str | os.PathLike[str] | None
+
+
+class Inputs(NamedTuple):
+    network: Network
+    wind: Wind
+    options: Options
+
+
+def prepare(
+    case: Case,
+    wind: Farms = None,
+    options: Options | None = None,
+    *,
+    correlation: float | None = None,
+    covariance: Any = None,
+    **flags: Any,
+) -> Inputs:
+    """Read whatever is given by name. A study brings its wind and options, and the arguments override them.
+
+    `flags` are fields of `Options`; `beta` and `covariance` may also be the paths of CSV files.
+    """
+    known = [field.name for field in dataclasses.fields(Options)]
+    for name in flags.keys() - known:
+        raise InputError(f"there is no option {name!r}; the options are {', '.join(known)}")
+    if correlation is not None and covariance is not None:
+        raise InputError("give a correlation or a covariance, not both")
+
+    usual_correlation = None
+    if isinstance(case, str) and case in studies.NAMES:
+        study = studies.load(case)
+        network, usual_correlation = study.network, study.correlation
+        wind = study.wind if wind is None else wind
+        flags = flags if options else {**study.options, **flags}
+    else:
+        network = case if isinstance(case, Network) else readers.read_case(case)
+
+    if wind is None:
+        wind = Wind()
+    elif not isinstance(wind, Wind):
+        wind = readers.read_wind(wind)
+        correlation = usual_correlation if correlation is None else correlation
+    wind.locate(network)
+    if covariance is not None:
+        is_path = isinstance(covariance, str | os.PathLike)
+        wind = wind.with_covariance(readers.read_covariance(covariance, wind) if is_path else covariance)
+    elif correlation is not None:
+        if not len(wind):
+            raise InputError("a correlation needs wind farms, and there are none")
+        wind = wind.with_correlation(correlation)
+
+    beta = flags.get("beta")
+    if isinstance(beta, str | os.PathLike) and beta not in ("variable", "fixed"):
+        if not os.path.exists(beta):
+            raise InputError(f"beta must be variable, fixed or a CSV file, and there is no file {beta}")
+        flags["beta"] = readers.read_beta(beta, network)
+    return Inputs(network, wind, dataclasses.replace(options or Options(), **flags))
