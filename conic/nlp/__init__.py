@@ -8,11 +8,11 @@ barrier       the barrier problem's residuals and Newton direction
 work          what the iteration reads and writes
 linesearch    the filter line search
 ipm           the iteration
-solver        set-up, starting points, and the door from Python
+solver        set-up, starting points, and the solution
 """
 
 from conic.nlp.expression import Expression, concatenate, phasor_product
 from conic.nlp.program import Program
-from conic.nlp.solver import Attempt, Solution, Solver
+from conic.nlp.solver import Attempt, NlpSolution, NlpSolver
 
-__all__ = ["Attempt", "Expression", "Program", "Solution", "Solver", "concatenate", "phasor_product"]
+__all__ = ["Attempt", "Expression", "Program", "NlpSolution", "NlpSolver", "concatenate", "phasor_product"]

@@ -13,11 +13,11 @@ from typing import NamedTuple
 import numpy as np
 
 from conic.nlp.derivatives import Functions, multiply_transposed
-from conic.nlp.newton import Newton, solve_refined
+from conic.nlp.newton import NewtonSystem, solve_refined
 from conic.runtime.jit import Floats, Indices, kernel
 
 
-class Bounds(NamedTuple):
+class NlpBounds(NamedTuple):
     """gap = sign·(w[entry] − value) > 0."""
 
     entry: Indices
@@ -25,7 +25,7 @@ class Bounds(NamedTuple):
     value: Floats
 
 
-class Point(NamedTuple):
+class NlpPoint(NamedTuple):
     """An iterate, or a step from one."""
 
     w: Floats
@@ -46,7 +46,7 @@ class Residuals(NamedTuple):
 
 
 @kernel
-def measure(f: Functions, bounds: Bounds, point: Point, r: Residuals) -> tuple[float, float]:
+def measure(f: Functions, bounds: NlpBounds, point: NlpPoint, r: Residuals) -> tuple[float, float]:
     """Set the residuals. Returns the largest primal one, and the largest dual one relative to y."""
     m = r.primal.size
     n = point.w.size - m
@@ -82,7 +82,7 @@ def measure(f: Functions, bounds: Bounds, point: Point, r: Residuals) -> tuple[f
 
 @kernel
 def direction(
-    newton: Newton, bounds: Bounds, point: Point, r: Residuals, accuracy: float, step: Point
+    newton: NewtonSystem, bounds: NlpBounds, point: NlpPoint, r: Residuals, accuracy: float, step: NlpPoint
 ) -> None:
     """The Newton step that removes `r.primal` and brings each gap·z to `r.target`."""
     m = r.primal.size
@@ -108,7 +108,7 @@ def direction(
 
 
 @kernel
-def longest_step(values: Floats, change: Floats, share: float) -> float:
+def max_step(values: Floats, change: Floats, share: float) -> float:
     """The longest step up to 1 that takes at most this share of any of the positive values."""
     length = 1.0
     for k in range(values.size):
@@ -118,7 +118,7 @@ def longest_step(values: Floats, change: Floats, share: float) -> float:
 
 
 @kernel
-def merit(f: Functions, point: Point, mu: float) -> tuple[float, float]:
+def merit(f: Functions, point: NlpPoint, mu: float) -> tuple[float, float]:
     """The infeasibility and the barrier objective at the point where `f` was evaluated."""
     m = f.values.size - 1
     slack = point.w[point.w.size - m :]

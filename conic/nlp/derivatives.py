@@ -88,7 +88,7 @@ def as_matrix(matrix: sparse.csr_array) -> Matrix:
 def _jacobian_map(
     rows: sparse.csr_array, n: int, variables: int, products: Integers, phasors: Integers
 ) -> tuple[sparse.csr_array, sparse.csr_array]:
-    """The Jacobian's pattern, and the matrix that fills it from the table that `differentiate` writes."""
+    """The Jacobian's pattern, and the matrix that fills it from the table of `set_jacobian`."""
     # Each term's derivatives in turn: by which variable, and where in the table. All variables share place 0.
     widths = np.repeat([1, 2, 4], [variables, len(products), 2 * len(phasors)])
     by = np.concatenate([np.arange(variables), products.ravel(), np.tile(phasors, 2).ravel()])
@@ -108,7 +108,7 @@ def _jacobian_map(
 def _hessian_map(
     n: int, products: Integers, phasors: Integers
 ) -> tuple[Integers, Integers, sparse.csr_array]:
-    """The Hessian's rows and columns, and the matrix that fills it from the table that `curve` writes."""
+    """The Hessian's rows and columns, and the matrix that fills it from the table of `set_hessian`."""
     first = len(products) + 4 * np.arange(len(phasors))
     parts = [(products[:, 0], products[:, 1], np.arange(len(products)), np.ones(len(products)))]
     parts += [
@@ -173,7 +173,7 @@ def evaluate(f: Functions, x: Floats) -> None:
 
 
 @kernel
-def differentiate(f: Functions) -> None:
+def set_jacobian(f: Functions) -> None:
     """Set the Jacobian, whose last row is the objective's gradient."""
     terms, products, phasors, table = f.terms, f.products, f.phasors, f.table
     table[0] = 1.0
@@ -188,7 +188,7 @@ def differentiate(f: Functions) -> None:
 
 
 @kernel
-def curve(f: Functions, y: Floats) -> None:
+def set_hessian(f: Functions, y: Floats) -> None:
     """Set the Hessian of the sum of the rows, weighted by y."""
     terms, phasors, table, count = f.terms, f.phasors, f.table, f.products.size // 2
     multiply_transposed(f.rows, y, f.weights)

@@ -15,7 +15,7 @@ Integers = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 
 
-class Terms:
+class TermTable:
     """The terms of one program, numbered as they are made."""
 
     def __init__(self) -> None:
@@ -58,7 +58,7 @@ class Expression:
 
     __array_ufunc__ = None  # so that an array on the left defers to our operators
 
-    def __init__(self, terms: Terms, coefficients: sparse.csr_array) -> None:
+    def __init__(self, terms: TermTable, coefficients: sparse.csr_array) -> None:
         self.terms, self._coefficients = terms, coefficients
 
     @property

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from conic.nlp.barrier import Point, direction, longest_step, measure
-from conic.nlp.derivatives import Matrix, copy, curve, differentiate, evaluate, multiply
+from conic.nlp.barrier import NlpPoint, direction, max_step, measure
+from conic.nlp.derivatives import Matrix, copy, evaluate, multiply, set_hessian, set_jacobian
 from conic.nlp.linesearch import search
 from conic.nlp.newton import assemble, factor_convexified
-from conic.nlp.work import CONVERGED, RUNNING, STALLED, Work
+from conic.nlp.work import CONVERGED, RUNNING, STALLED, NlpWork
 from conic.runtime.jit import Floats, Indices, entry, kernel
 
 MOST_REJECTIONS = 10
@@ -22,34 +22,34 @@ GOLDEN_RATIO = 0.6180339887  # its multiples' fractions are evenly spread
 
 
 @entry
-def advance(work: Work, iterations: int) -> None:
+def advance(work: NlpWork, iterations: int) -> None:
     """Iterate from `work.point` until it is settled, or for this many iterations."""
     f, bounds, newton, point, step, _, r, _, states = work
     state, n = states[0], point.w.size - r.primal.size
     evaluate(f, point.w[:n])
     for done in range(iterations + 1):
-        differentiate(f)
+        set_jacobian(f)
         state["primal"], state["dual"] = measure(f, bounds, point, r)
-        _judge(state, point, f.values[f.values.size - 1])
+        _check_convergence(state, point, f.values[f.values.size - 1])
         if state["status"] != RUNNING or done == iterations:
             return
-        curve(f, point.y)
+        set_hessian(f, point.y)
         assemble(newton, f, r.diagonal, n)
         _factor(work, n)
         if state["status"] != RUNNING:
             return
-        _aim(work)
+        _set_targets(work)
         if _is_nonconvex(state):
             _break_symmetry(r.target, state["mu"])
         direction(newton, bounds, point, r, 1e-3 * state["mu"], step)
         share = max(0.99, 1.0 - state["mu"])
-        state["length"], state["dual_length"] = search(work, share), longest_step(point.z, step.z, share)
+        state["length"], state["dual_length"] = search(work, share), max_step(point.z, step.z, share)
         _move(work)
         state["iterations"] += 1
 
 
 @kernel
-def _judge(state: Any, point: Point, objective: float) -> None:
+def _check_convergence(state: Any, point: NlpPoint, objective: float) -> None:
     """Set the status, and lower μ if it is its barrier problem that is being solved."""
     total = largest = 0.0
     for k in range(point.z.size):
@@ -95,7 +95,7 @@ def _break_symmetry(target: Floats, mu: float) -> None:
 
 
 @kernel
-def _factor(work: Work, n: int) -> None:
+def _factor(work: NlpWork, n: int) -> None:
     state = work.state[0]
     # Where only feasibility is wanting, long steps among equally good points would keep spoiling it.
     drifts = _is_stationary(state) or (state["iterations"] == 0 and state["dual"] > 1e-2)
@@ -108,7 +108,7 @@ def _factor(work: Work, n: int) -> None:
 
 
 @kernel
-def _aim(work: Work) -> None:
+def _set_targets(work: NlpWork) -> None:
     """Set what each gap·z should become."""
     point, step, r, state = work.point, work.step, work.residuals, work.state[0]
     predicts = state["predicts"] and point.z.size > 0
@@ -117,7 +117,7 @@ def _aim(work: Work) -> None:
     if not predicts:
         return
     direction(work.newton, work.bounds, point, r, np.inf, step)
-    primal, dual = longest_step(point.gap, step.gap, 1.0), longest_step(point.z, step.z, 1.0)
+    primal, dual = max_step(point.gap, step.gap, 1.0), max_step(point.z, step.z, 1.0)
     total = 0.0
     for k in range(point.z.size):
         total += (point.gap[k] + primal * step.gap[k]) * (point.z[k] + dual * step.z[k])
@@ -134,7 +134,7 @@ def _aim(work: Work) -> None:
 
 
 @kernel
-def _move(work: Work) -> None:
+def _move(work: NlpWork) -> None:
     point, step, state = work.point, work.step, work.state[0]
     copy(work.trial.w, point.w)
     copy(work.trial.gap, point.gap)
@@ -157,7 +157,7 @@ class Series(NamedTuple):
 
 
 @entry
-def solve_series(work: Work, start: Point, series: Series, iterations: int) -> None:
+def solve_series(work: NlpWork, start: NlpPoint, series: Series, iterations: int) -> None:
     """Solve each problem from the same start, so that none depends on another."""
     point = work.point
     for i in range(series.states.size):

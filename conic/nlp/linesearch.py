@@ -4,16 +4,16 @@
 on each pair in the filter. There is no restoration phase: a caller whose solve stalls starts again elsewhere.
 """
 
-from conic.nlp.barrier import longest_step, merit
+from conic.nlp.barrier import max_step, merit
 from conic.nlp.derivatives import evaluate
-from conic.nlp.work import FILTER_SIZE, Work
+from conic.nlp.work import FILTER_SIZE, NlpWork
 from conic.runtime.jit import kernel
 
 HALVINGS = 12
 
 
 @kernel
-def search(work: Work, share: float) -> float:
+def search(work: NlpWork, share: float) -> float:
     """Leave the new primal point in `work.trial`, evaluated. Returns the step's length.
 
     The step takes at most `share` of any gap. If none is acceptable, the shortest that was tried is taken.
@@ -21,7 +21,7 @@ def search(work: Work, share: float) -> float:
     f, point, step, trial, state = work.functions, work.point, work.step, work.trial, work.state[0]
     theta, phi = merit(f, point, state["mu"])
     slope, rounding = _slope(work), 1e-13 * (abs(phi) + 1.0)
-    length = 2.0 * longest_step(point.gap, step.gap, share)
+    length = 2.0 * max_step(point.gap, step.gap, share)
     for _ in range(HALVINGS):
         length *= 0.5
         for j in range(point.w.size):
@@ -50,7 +50,7 @@ def search(work: Work, share: float) -> float:
 
 
 @kernel
-def _slope(work: Work) -> float:
+def _slope(work: NlpWork) -> float:
     """The derivative of φ along the step."""
     jacobian, step, m = work.functions.jacobian, work.step, work.residuals.primal.size
     slope = shrinkage = 0.0
@@ -62,7 +62,7 @@ def _slope(work: Work) -> float:
 
 
 @kernel
-def _passes_filter(work: Work, theta: float, phi: float) -> bool:
+def _passes_filter(work: NlpWork, theta: float, phi: float) -> bool:
     passes = True
     for k in range(min(work.state[0]["filtered"], FILTER_SIZE)):
         passes &= theta < work.filter[2 * k] or phi < work.filter[2 * k + 1]

@@ -19,7 +19,7 @@ DUAL_SHIFT = 1e-12
 REFINEMENTS = 6
 
 
-class Newton(NamedTuple):
+class NewtonSystem(NamedTuple):
     factor: linalg.Factor
     row: Indices  # the entries: the diagonal, then the Hessian's below it, then the Jacobian's
     column: Indices
@@ -29,7 +29,9 @@ class Newton(NamedTuple):
     residual: Floats
 
 
-def analyse(f: Functions, below: Integers, beside: Integers, group: Integers, is_equation: Mask) -> Newton:
+def analyse(
+    f: Functions, below: Integers, beside: Integers, group: Integers, is_equation: Mask
+) -> NewtonSystem:
     """Lay out the system. Unknowns of one `group` are eliminated together, variables first."""
     size, m = len(group), len(is_equation)
     n, start = size - m, f.jacobian.start.astype(np.int64)
@@ -44,11 +46,11 @@ def analyse(f: Functions, below: Integers, beside: Integers, group: Integers, is
     order = np.argsort(np.argsort(coarse.order)[group], kind="stable")
     factor, slot = linalg.analyse(size, row, column, order=order)
     row, column = row.astype(np.uint32), column.astype(np.uint32)
-    return Newton(factor, row, column, slot, np.zeros(len(row)), np.zeros(size), np.zeros(size))
+    return NewtonSystem(factor, row, column, slot, np.zeros(len(row)), np.zeros(size), np.zeros(size))
 
 
 @kernel
-def assemble(newton: Newton, f: Functions, diagonal: Floats, n: int) -> None:
+def assemble(newton: NewtonSystem, f: Functions, diagonal: Floats, n: int) -> None:
     entries, size = newton.entries, diagonal.size
     copy(diagonal, entries)
     for j in range(n):
@@ -58,7 +60,7 @@ def assemble(newton: Newton, f: Functions, diagonal: Floats, n: int) -> None:
 
 
 @kernel
-def factor_convexified(newton: Newton, n: int, least: float, most: float, last: float) -> float:
+def factor_convexified(newton: NewtonSystem, n: int, least: float, most: float, last: float) -> float:
     """Factor with the first δ in [least, most] that gives a minimum's inertia. Returns it, or infinity.
 
     The trials are those of Wächter and Biegler (2006), section 3.1. `last` is the latest δ that was needed.
@@ -82,7 +84,7 @@ def factor_convexified(newton: Newton, n: int, least: float, most: float, last: 
 
 
 @kernel
-def solve_refined(newton: Newton, rhs: Floats, x: Floats, accuracy: float) -> None:
+def solve_refined(newton: NewtonSystem, rhs: Floats, x: Floats, accuracy: float) -> None:
     """Solve the system, refining while that helps and `accuracy` is not met."""
     factor, row, column, _, entries, change, residual = newton
     for j in range(x.size):

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from conic.nlp.expression import Expression, Integers, Terms, concatenate
-from conic.nlp.solver import Box, Solution, Solver, Statement
+from conic.nlp.expression import Expression, Integers, TermTable, concatenate
+from conic.nlp.solver import Interval, NlpSolution, NlpSolver, Statement
 from conic.runtime.jit import Floats
 
 
@@ -15,7 +15,7 @@ class Program:
     """A problem under construction. Variables and rows should be in units that make them about 1."""
 
     def __init__(self) -> None:
-        self._terms = Terms()
+        self._terms = TermTable()
         self._variables: list[tuple[Integers, Floats, Floats, Floats]] = []
         self._rows: list[tuple[Expression, Floats, Floats]] = []
         self._groups: list[tuple[list[Integers], Sequence[slice], Sequence[Integers]]] = []
@@ -49,7 +49,7 @@ class Program:
         return expression.coefficients @ values
 
     def between(self, lower: ArrayLike, expression: Expression, upper: ArrayLike, name: str = "") -> slice:
-        """Add rows, and return their place, by which `Solution.dual` knows them."""
+        """Add rows, and return their place, by which `NlpSolution.dual` knows them."""
         rows = slice(self._row_count, self._row_count + len(expression))
         self._rows.append((expression, *_box(lower, upper, len(expression))))
         self._row_count = rows.stop
@@ -82,18 +82,18 @@ class Program:
         return Statement(
             self._terms,
             numbers,
-            Box(lower, upper),
+            Interval(lower, upper),
             start,
             concatenate(expressions),
-            Box(np.concatenate(row_lower), np.concatenate(row_upper)),
+            Interval(np.concatenate(row_lower), np.concatenate(row_upper)),
             self._objective,
             self._price,
             *self._group_labels(),
         )
 
-    def solve(self, **settings: Any) -> Solution:
-        """Solve once, with the settings of `Solver.solve`."""
-        return Solver(self.statement()).solve(**settings)
+    def solve(self, **settings: Any) -> NlpSolution:
+        """Solve once, with the settings of `NlpSolver.solve`."""
+        return NlpSolver(self.statement()).solve(**settings)
 
     def _group_labels(self) -> tuple[Integers, Integers]:
         of_term, of_row = np.full(self._terms.count, -1), np.full(self._row_count, -1)

@@ -11,8 +11,8 @@ from scipy import sparse
 
 from conic import linalg
 from conic.nlp import derivatives, ipm, newton
-from conic.nlp.barrier import Bounds, Point
-from conic.nlp.expression import Expression, Integers, Mask, Terms
+from conic.nlp.barrier import NlpBounds, NlpPoint
+from conic.nlp.expression import Expression, Integers, Mask, TermTable
 from conic.nlp.work import CONVERGED, RUNNING, allocate, initial_state
 from conic.runtime.jit import Floats
 
@@ -24,7 +24,7 @@ RELAXATION = 1e-9
 LARGEST_COEFFICIENT = 10.0
 
 
-class Box(NamedTuple):
+class Interval(NamedTuple):
     lower: Floats
     upper: Floats
 
@@ -35,12 +35,12 @@ class Box(NamedTuple):
 class Statement(NamedTuple):
     """Minimise `objective` with the variables and the rows within their boxes."""
 
-    terms: Terms
+    terms: TermTable
     variables: Integers  # their term numbers
-    variable_box: Box
+    variable_box: Interval
     start: Floats
     rows: Expression
-    row_box: Box
+    row_box: Interval
     objective: Expression
     price: float  # a typical derivative of the objective
     term_group: Integers  # what is eliminated together has one label; -1 for none
@@ -48,7 +48,7 @@ class Statement(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Solution:
+class NlpSolution:
     """The last iterate. If `converged`, it meets the first-order conditions of a local minimum."""
 
     converged: bool
@@ -77,19 +77,19 @@ class Solution:
 class Attempt(NamedTuple):
     """One way to solve a problem of a series."""
 
-    start: Point
+    start: NlpPoint
     predicts: bool
     max_iterations: int
     most_delta: float = 1e12  # give up if the Hessian needs a larger correction
 
 
-class Outcomes(NamedTuple):
+class SeriesResults(NamedTuple):
     outputs: Floats
     converged: Mask
     iterations: Integers
 
 
-class Solver:
+class NlpSolver:
     """One program with its analysis and its work space. It serves one thread at a time."""
 
     def __init__(self, statement: Statement) -> None:
@@ -125,7 +125,7 @@ class Solver:
         rows = sparse.vstack([rows, self._renumbered(statement.objective)], format="csr")
         rows.data /= np.repeat(np.append(units, statement.price), np.diff(rows.indptr))
 
-        self._box = Box(
+        self._box = Interval(
             np.concatenate([lower[free], row_lower[self._kept] / units]),
             np.concatenate([upper[free], row_upper[self._kept] / units]),
         )
@@ -146,7 +146,7 @@ class Solver:
         barrier: float = 0.3,
         predicts: bool = True,
         verbose: bool = False,
-    ) -> Solution:
+    ) -> NlpSolution:
         """Solve from the variables' starting values. The better those are, the smaller `barrier` (μ) can be.
 
         Without `predicts`, μ falls only as each barrier problem is solved, which is slower and surer.
@@ -156,20 +156,20 @@ class Solver:
         out_of_time = self._iterate(max_iterations, time_limit, verbose)
         return self._solution(tol, out_of_time)
 
-    def path(self, barriers: Sequence[float]) -> list[Point]:
+    def path(self, barriers: Sequence[float]) -> list[NlpPoint]:
         """The first iterate, then the central point for each of these falling μ: starts for a series."""
         self._start_inside(1.0)
-        points, mu = [Point(*map(np.copy, self._work.point))], 1.0
+        points, mu = [NlpPoint(*map(np.copy, self._work.point))], 1.0
         for centre in barriers:
             self._work.state[:] = initial_state(TOL, mu, predicts=False, centre=centre)
             self._iterate(300)
-            points.append(Point(*map(np.copy, self._work.point)))
+            points.append(NlpPoint(*map(np.copy, self._work.point)))
             mu = centre
         return points
 
     def solve_series(
         self, parameters: Expression, values: Floats, watched: Expression, attempts: Sequence[Attempt]
-    ) -> Outcomes:
+    ) -> SeriesResults:
         """Solve with each row of `values` for the fixed variables `parameters`, and keep `watched`.
 
         Each problem is given the attempts in turn, until one converges.
@@ -178,13 +178,13 @@ class Solver:
             raise ValueError("each problem needs one value for each parameter")
         places = self._parameters(parameters).astype(np.uint32)
         reading, count = derivatives.as_matrix(self._renumbered(watched)), len(values)
-        found = Outcomes(np.empty((count, len(watched))), np.zeros(count, bool), np.zeros(count, np.int64))
+        found = SeriesResults(
+            np.empty((count, len(watched))), np.zeros(count, bool), np.zeros(count, np.int64)
+        )
         for start, predicts, max_iterations, most_delta in attempts:
             mu = float(start.gap @ start.z) / max(len(start.z), 1)
-            state, left = (
-                initial_state(TOL, mu, predicts, most_delta=most_delta),
-                np.flatnonzero(~found.converged),
-            )
+            state = initial_state(TOL, mu, predicts, most_delta=most_delta)
+            left = np.flatnonzero(~found.converged)
             for first in range(0, len(left), self._stride):
                 part = left[first : first + self._stride]
                 outputs, states = np.empty((len(part), len(watched))), np.repeat(state, len(part))
@@ -235,7 +235,7 @@ class Solver:
         point.y[:-1] = -np.bincount(bounds.entry, bounds.sign * point.z, len(point.w))[n:]
         point.y[-1] = 1.0
 
-    def _solution(self, tol: float, out_of_time: bool) -> Solution:
+    def _solution(self, tol: float, out_of_time: bool) -> NlpSolution:
         statement, work = self._statement, self._work
         point, bounds, state = work.point, work.bounds, work.state[0]
         terms = work.functions.terms[self._place]
@@ -247,7 +247,7 @@ class Solver:
         row_duals[self._kept] = -statement.price * point.y[:-1] / work.residuals.units
         pull = np.bincount(bounds.entry, bounds.sign * point.z, len(point.w))
         bound_duals[self._order[: self._n]] = statement.price * pull[: self._n]
-        return Solution(
+        return NlpSolution(
             converged=bool(state["status"] == CONVERGED and violation <= 2 * (tol + RELAXATION)),
             out_of_time=out_of_time,
             objective=float(statement.price * work.functions.values[-1]),
@@ -274,17 +274,15 @@ def _leverage(rows: sparse.csr_array, products: Integers, phasors: Integers) -> 
     largest = np.ones(rows.shape[1])
     np.maximum.at(largest, rows.indices, abs(rows.data))
     first = len(largest) - 2 * len(phasors)
-    of_products, of_phasors = (
-        largest[first - len(products) : first],
-        largest[first:].reshape(-1, 2).max(axis=1),
-    )
+    of_products = largest[first - len(products) : first]
+    of_phasors = largest[first:].reshape(-1, 2).max(axis=1)
     for variables, sizes in ((products, of_products), (phasors, of_phasors)):
         np.maximum.at(largest, variables.ravel(), sizes.repeat(variables.shape[1]))
     return largest
 
 
-def _bounds(box: Box, units: Floats) -> Bounds:
+def _bounds(box: Interval, units: Floats) -> NlpBounds:
     below, above = (np.flatnonzero(np.isfinite(side) & (box.lower < box.upper)) for side in box)
     index, sign = np.concatenate([below, above]), np.repeat([1.0, -1.0], [len(below), len(above)])
     value = np.concatenate([box.lower[below], box.upper[above]]) - sign * RELAXATION / units[index]
-    return Bounds(index.astype(np.uint32), sign, value)
+    return NlpBounds(index.astype(np.uint32), sign, value)

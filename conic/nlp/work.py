@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from conic.nlp.barrier import Bounds, Point, Residuals
+from conic.nlp.barrier import NlpBounds, NlpPoint, Residuals
 from conic.nlp.derivatives import Functions
-from conic.nlp.newton import Newton
+from conic.nlp.newton import NewtonSystem
 from conic.runtime.jit import Floats
 
 RUNNING, CONVERGED, STALLED = 0, 1, 2
@@ -36,24 +36,24 @@ STATE = np.dtype(
 )
 
 
-class Work(NamedTuple):
+class NlpWork(NamedTuple):
     functions: Functions
-    bounds: Bounds
-    newton: Newton
-    point: Point
-    step: Point
-    trial: Point
+    bounds: NlpBounds
+    newton: NewtonSystem
+    point: NlpPoint
+    step: NlpPoint
+    trial: NlpPoint
     residuals: Residuals
     filter: Floats  # pairs of infeasibility and barrier objective
     state: Any  # one STATE
 
 
-def allocate(functions: Functions, newton: Newton, bounds: Bounds, units: Floats) -> Work:
+def allocate(functions: Functions, newton: NewtonSystem, bounds: NlpBounds, units: Floats) -> NlpWork:
     size, m, count = len(newton.change), len(units), len(bounds.entry)
-    point, step, trial = (Point(*map(np.zeros, (size, m + 1, count, count))) for _ in range(3))
+    point, step, trial = (NlpPoint(*map(np.zeros, (size, m + 1, count, count))) for _ in range(3))
     residuals = Residuals(np.zeros(size), np.zeros(m), units, *map(np.zeros, (count, size, size, size, size)))
     entries, state = np.zeros(2 * FILTER_SIZE), np.zeros(1, STATE)
-    return Work(functions, bounds, newton, point, step, trial, residuals, entries, state)
+    return NlpWork(functions, bounds, newton, point, step, trial, residuals, entries, state)
 
 
 def initial_state(

@@ -9,7 +9,7 @@ from powermodel.data.network import Complexes, Cost, Floats, Indices, Mask, Netw
 from powermodel.data.topology import Ties, find_ties, winding
 
 
-class State(NamedTuple):
+class FlowEquations(NamedTuple):
     """One operating state: its rows, and the power that enters each branch at each end."""
 
     active: slice  # a row for each bus, whose dual is the price
@@ -18,11 +18,11 @@ class State(NamedTuple):
     q_from: Expression
     p_to: Expression
     q_to: Expression
-    ratings: "Rows"  # up to two for a branch, one at each end
-    angle_limits: "Rows"
+    ratings: "LimitRows"  # up to two for a branch, one at each end
+    angle_limits: "LimitRows"
 
 
-class Rows(NamedTuple):
+class LimitRows(NamedTuple):
     """Limits, and the branch or unit that each is on."""
 
     rows: slice
@@ -63,12 +63,12 @@ def units(program: Program, network: Network, start: Complexes) -> tuple[Express
     return p, program.variables(len(table), table.q_min, table.q_max, start.imag)
 
 
-def limit_capability(program: Program, network: Network, p: Expression, q: Expression) -> Rows:
+def limit_capability(program: Program, network: Network, p: Expression, q: Expression) -> LimitRows:
     """Keep the units within the sloped sides of their capability curves."""
     if not (curves := network.curves):
-        return Rows(slice(0), np.zeros(0, np.int64))
+        return LimitRows(slice(0), np.zeros(0, np.int64))
     room = (p[curves.unit] * curves.slope + curves.intercept - q[curves.unit]) * curves.side
-    return Rows(program.between(0.0, room, np.inf), curves.unit)
+    return LimitRows(program.between(0.0, room, np.inf), curves.unit)
 
 
 def injections(
@@ -90,7 +90,7 @@ def add_state(
     q_injection: Expression,
     limits: str = "apparent",
     lines: Mask | None = None,
-) -> State:
+) -> FlowEquations:
     """Balance each bus, and state the flow and angle limits of the branches in `lines` (by default, all)."""
     branches, count = network.branches, len(network.buses)
     start, end, y = branches.from_bus, branches.to_bus, branches.admittances()
@@ -133,7 +133,9 @@ def add_state(
     spreads = program.between(low[angled], difference, high[angled])
     half = len(branches)
     flows = (p[:half], q[:half], p[half:], q[half:])
-    return State(active, reactive, *flows, Rows(ratings, rated % max(half, 1)), Rows(spreads, angled))
+    return FlowEquations(
+        active, reactive, *flows, LimitRows(ratings, rated % max(half, 1)), LimitRows(spreads, angled)
+    )
 
 
 class _Tied(NamedTuple):
@@ -158,12 +160,10 @@ def _tie_flows(
     U·conj(V_to) = |U|² − conj(z)·F. A chord has its loop's law instead.
     """
     branches, tie, count = network.branches, ties.branches, len(ties.branches)
-    start, z, ratio, turn = (
-        branches.from_bus[tie],
-        branches.series[tie],
-        branches.ratio[tie],
-        1 / branches.tap[tie],
-    )
+    start = branches.from_bus[tie]
+    z = branches.series[tie]
+    ratio = branches.ratio[tie]
+    turn = 1 / branches.tap[tie]
     a, b = program.variables(count), program.variables(count)
     p, q, loss = vm[start] * a / ratio, vm[start] * b / ratio, a * a + b * b
 
@@ -225,9 +225,9 @@ def unit_costs(program: Program, curve: Cost, x: Expression) -> Expression:
 
 def marginal_costs(network: Network) -> Floats:
     """The size of each unit's dearest marginal cost, in $/h per unit. An open range ends at the load."""
-    table, reach = network.units, abs(network.buses.load).sum()
-    lower = np.where(np.isfinite(table.p_min), table.p_min, -reach)
-    upper = np.where(np.isfinite(table.p_max), table.p_max, reach)
+    table, load = network.units, abs(network.buses.load).sum()
+    lower = np.where(np.isfinite(table.p_min), table.p_min, -load)
+    upper = np.where(np.isfinite(table.p_max), table.p_max, load)
     return np.maximum(abs(table.p_cost.marginal(lower)), abs(table.p_cost.marginal(upper)))
 
 

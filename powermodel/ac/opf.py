@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from conic.nlp import Expression, Program, Solution
+from conic.nlp import Expression, NlpSolution, Program
 from conic.solution import Status
 from powermodel.ac import grid, start
 from powermodel.data.dispatch import Dispatch, Limit
@@ -32,15 +32,15 @@ class Parts(NamedTuple):
     va: Expression
     p: Expression
     q: Expression
-    state: grid.State
-    curves: grid.Rows
+    state: grid.FlowEquations
+    curves: grid.LimitRows
 
 
 def solve(network: Network, wind: Wind, options: Options, relaxed: Dispatch | None = None) -> Dispatch:
     """A local optimum. `relaxed`, the soc model's, gives the start and the bound, or proves there is none."""
     if relaxed is not None and relaxed.status == Status.infeasible:
         return dataclasses.replace(relaxed, options=options)
-    search = _Search(network, wind, options)
+    search = _Multistart(network, wind, options)
     dispatch = search.run(relaxed)
     if relaxed is None:
         return dataclasses.replace(dispatch, iterations=search.iterations)
@@ -51,7 +51,7 @@ def solve(network: Network, wind: Wind, options: Options, relaxed: Dispatch | No
     return dataclasses.replace(dispatch, bound=bound, iterations=search.iterations)
 
 
-class _Search:
+class _Multistart:
     """A local method can fail from one start and succeed from another, so several are tried in turn."""
 
     def __init__(self, network: Network, wind: Wind, options: Options) -> None:
@@ -63,7 +63,7 @@ class _Search:
 
     def run(self, relaxed: Dispatch | None) -> Dispatch:
         network, wind, options = self.inputs
-        feasible: list[tuple[Solution, Parts]] = []
+        feasible: list[tuple[NlpSolution, Parts]] = []
         for point, settings in self._attempts(relaxed):
             program = Program()
             parts = self._state(program, point)
@@ -122,7 +122,7 @@ class _Search:
         state = grid.add_state(program, network, vm, va, active + self.injection, reactive, options.limits)
         return Parts(vm, va, p, q, state, grid.limit_capability(program, network, p, q))
 
-    def _solve(self, program: Program, **settings: Any) -> Solution:
+    def _solve(self, program: Program, **settings: Any) -> NlpSolution:
         solution = program.solve(time_limit=self.deadline - time.perf_counter(), **settings)
         self.iterations += solution.iterations
         return solution
@@ -140,14 +140,14 @@ def _shortfall(network: Network, imbalance: Floats) -> str:
     )
 
 
-def dispatch_of(solution: Solution, parts: Parts, network: Network, wind: Wind, options: Options) -> Dispatch:
+def dispatch_of(
+    solution: NlpSolution, parts: Parts, network: Network, wind: Wind, options: Options
+) -> Dispatch:
     """The solution in the user's terms, with the shares that the options give and no bound."""
     value, base, state = solution.value, network.base_mva, parts.state
     units = network.units
-    p, q = (
-        np.clip(value(parts.p), units.p_min, units.p_max),
-        np.clip(value(parts.q), units.q_min, units.q_max),
-    )
+    p = np.clip(value(parts.p), units.p_min, units.p_max)
+    q = np.clip(value(parts.q), units.q_min, units.q_max)
     return Dispatch(
         network=network,
         wind=wind,
@@ -167,7 +167,7 @@ def dispatch_of(solution: Solution, parts: Parts, network: Network, wind: Wind, 
     )
 
 
-def _binding(solution: Solution, parts: Parts, network: Network, options: Options) -> tuple[Limit, ...]:
+def _binding(solution: NlpSolution, parts: Parts, network: Network, options: Options) -> tuple[Limit, ...]:
     """The limits that cost money, with the $/h that easing each would save. Dearest first."""
     least, state = _WORTHLESS * (grid.typical_price(network) or 1.0), parts.state
     sizes = {"deg": 180 / math.pi, "p.u.": 1.0}

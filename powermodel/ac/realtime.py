@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from conic.errors import InputError
-from conic.nlp import Attempt, Expression, Program, Solver, concatenate
+from conic.nlp import Attempt, Expression, NlpSolver, Program, concatenate
 from powermodel.ac import grid, start
 from powermodel.data.network import Floats, Indices, Mask, Network
 from powermodel.data.wind import Wind
@@ -76,7 +76,7 @@ class RealTime:
         idle_cost = (network.units.p_cost(np.zeros(count)) + network.units.q_cost(np.zeros(count)))[~running]
         self._watched = concatenate([cost - idle_cost.sum(), off_policy, spill.sum(), p_shed.sum()])
 
-        self._solver = Solver(program.statement())
+        self._solver = NlpSolver(program.statement())
         cold, inside, near = self._solver.path([0.1, 1e-6])
         # Most scenarios are a few steps from the forecast's optimum. One that is not, or that meets negative
         # curvature, finds a better local optimum, and more surely, from further inside.
@@ -126,8 +126,8 @@ def _follow_policy(
     units = network.units
     free = np.flatnonzero(units.p_min < units.p_max)
     island = network.buses.island[units.bus[free]]
-    reach = np.where(np.bincount(island, abs(beta[free]), len(network.references)) > 0, np.inf, 0.0)
-    alpha = program.variables(len(reach), -reach, reach)
+    largest_alpha = np.where(np.bincount(island, abs(beta[free]), len(network.references)) > 0, np.inf, 0.0)
+    alpha = program.variables(len(largest_alpha), -largest_alpha, largest_alpha)
     up, down = (program.variables(len(free), 0.0) for _ in range(2))
     rows = program.equal(p[free] - beta[free] * alpha[island] - up + down, schedule[free])
     program.pivot_together([up, down], [rows])

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from powermodel import readers
 from powermodel.cli import common, outputs
 from powermodel.cli.lists import add_list, aligned, figure, given_lists, model_title, page
-from powermodel.experiments.sweeping import Point, Sweep, sweep
+from powermodel.experiments.sweeping import Sweep, SweepPoint, sweep
 from powermodel.reporting.plots import plot
 
 _EXAMPLES = """\
@@ -51,7 +51,7 @@ def run(args: argparse.Namespace) -> int:
 
 def report(result: Sweep) -> str:
     """A table for each β. In it each model has a column for each objective, and one for the letter's."""
-    tables: dict[str, dict[str, list[list[Point]]]] = {}
+    tables: dict[str, dict[str, list[list[SweepPoint]]]] = {}
     for (beta, model, _), points in result.columns().items():
         tables.setdefault(beta, {}).setdefault(model, []).append(points)
 
@@ -65,7 +65,7 @@ def report(result: Sweep) -> str:
     return page(blocks, _notes(result.runs))
 
 
-def _model_columns(model: str, columns: Sequence[Sequence[Point]]) -> list[str]:
+def _model_columns(model: str, columns: Sequence[Sequence[SweepPoint]]) -> list[str]:
     cells = [
         [points[0].objective_kind, *map(_cell, points), figure(points[0].nominal_objective, 0)]
         for points in columns
@@ -77,14 +77,14 @@ def _model_columns(model: str, columns: Sequence[Sequence[Point]]) -> list[str]:
     return [line.rjust(len(title)) for line in (title, *lines)]
 
 
-def _cell(point: Point) -> str:
+def _cell(point: SweepPoint) -> str:
     if point.objective is None:
         return "-" if point.status == "infeasible" else point.status
     shown = "n/a" if point.increase_percent is None else figure(point.increase_percent, 2)
     return shown if point.status == point.nominal_status == "optimal" else f"*{shown}"
 
 
-def _notes(points: Sequence[Point]) -> list[str]:
+def _notes(points: Sequence[SweepPoint]) -> list[str]:
     found = [point for point in points if point.objective is not None]
     doubtful = sorted({end for point in found for end in (point.status, point.nominal_status)} - {"optimal"})
     notes = []

@@ -24,7 +24,7 @@ Beta = str | os.PathLike[str]
 
 
 @dataclass(frozen=True)
-class Point:
+class SweepPoint:
     """One solve. A figure that does not exist is None."""
 
     model: str
@@ -45,9 +45,9 @@ class Sweep:
     """The result of `sweep`."""
 
     case: str
-    runs: tuple[Point, ...]
+    runs: tuple[SweepPoint, ...]
 
-    def columns(self) -> dict[tuple[str, str, str], list[Point]]:
+    def columns(self) -> dict[tuple[str, str, str], list[SweepPoint]]:
         """The points by β, model and objective, each in order of Γ."""
         groups = itertools.groupby(self.runs, lambda point: (point.beta, point.model, point.objective_kind))
         return {key: list(points) for key, points in groups}
@@ -121,7 +121,7 @@ def sweep(
         increase = 100 * (cost - base) / abs(base) if base and cost is not None else None
         printed = letter.at(letter.INCREASE.get((study, variant.model, rule)), level)
         names = (variant.model, rule, variant.objective)
-        points.append(Point(*names, level, status, cost, base, base_status, increase, printed, seconds))
+        points.append(SweepPoint(*names, level, status, cost, base, base_status, increase, printed, seconds))
     return Sweep(network.name, tuple(points))
 
 

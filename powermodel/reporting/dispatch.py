@@ -100,12 +100,8 @@ def _wind(dispatch: Dispatch) -> Iterator[str]:
 def _reserve(dispatch: Dispatch) -> Iterator[str]:
     if not len(dispatch.wind):
         return
-    network, units, beta, reserve = (
-        dispatch.network,
-        dispatch.network.units,
-        dispatch.beta,
-        dispatch.reserve_mw,
-    )
+    network, units = dispatch.network, dispatch.network.units
+    beta, reserve = dispatch.beta, dispatch.reserve_mw
     island = network.buses.island
     windy = np.isin(island[units.bus], island[dispatch.wind.locate(network)])
     responding = np.flatnonzero(windy & (np.abs(beta) > _RESPONDS))

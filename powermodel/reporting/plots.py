@@ -92,9 +92,9 @@ def _draw_dispatch(figure: Figure, dispatch: Dispatch) -> None:
 
     figure.set_size_inches(max(7, 2 + 0.17 * len(shown)), 6 if windy else 4.5)
     panels = figure.subplots(1 + windy, sharex=True, squeeze=False, height_ratios=[3, 1][: 1 + windy])[:, 0]
-    reach = 2 * max(np.max(np.abs(p) + reserve), 1.0)  # so that one huge limit does not flatten the rest
+    largest = 2 * max(np.max(np.abs(p) + reserve), 1.0)  # so that one huge limit does not flatten the rest
     low, high = (
-        np.clip(network.base_mva * limit[shown], -reach, reach) for limit in (units.p_min, units.p_max)
+        np.clip(network.base_mva * limit[shown], -largest, largest) for limit in (units.p_min, units.p_max)
     )
     panels[0].bar(place, high - low, 0.8, low, color=GREY, label="between the unit's limits")
     panels[0].bar(place, p, 0.45, color=BLUE, label="output")

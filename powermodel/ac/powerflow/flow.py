@@ -12,12 +12,12 @@ from powermodel.ac.powerflow.newton import (
     SINGLY,
     TOGETHER,
     Equations,
-    State,
-    Work,
+    FlowState,
+    FlowWork,
     newton,
     tangents,
 )
-from powermodel.ac.powerflow.reactive import Pools
+from powermodel.ac.powerflow.reactive import ReactivePools
 from powermodel.data.network import Complexes, Floats, Mask, Network
 from powermodel.data.policy import fixed_shares
 from powermodel.data.topology import no_load_angles
@@ -62,13 +62,13 @@ class PowerFlow:
         self._admittance = np.zeros(len(self._pattern.column), complex)
         self._admittance[slots] = matrix.data
         self._demand = buses.load - self._at_buses(wind.forecast_mw / network.base_mva)
-        self.pools = pools = Pools(network)
+        self.pools = pools = ReactivePools(network)
         self.q_min, self.q_max, self.regulates = pools.q_min, pools.q_max, pools.regulates
         self._no_load_angles = no_load_angles(network)
         voltage, power, step, response = np.zeros((4, len(buses)), complex)
         alpha_step = np.zeros(len(network.references))
-        self._work = Work(lu.allocate(self._pattern), voltage, power, step, response, alpha_step)
-        self.forecast: State | None = None
+        self._work = FlowWork(lu.allocate(self._pattern), voltage, power, step, response, alpha_step)
+        self.forecast: FlowState | None = None
 
     def follow(self, schedule: Schedule, unlimited: Mask | bool = False) -> None:
         """Adopt a schedule, and solve it at the forecast. `forecast` is None if that has no solution.
@@ -93,17 +93,14 @@ class PowerFlow:
             *self._box,
         )
         mode = np.where(self.regulates, HOLDS, AT_MAX).astype(np.int8)
-        given = State(
+        given = FlowState(
             schedule.vm,
             schedule.va,
             np.zeros(len(network.references)),
             self.pools.gather @ self._scheduled,
             mode,
         )
-        flat = given._replace(
-            vm=np.where(self.regulates, schedule.vm, 1.0),
-            va=self._no_load_angles,
-        )
+        flat = given._replace(vm=np.where(self.regulates, schedule.vm, 1.0), va=self._no_load_angles)
         self._start = given
         self.forecast = (
             self._solve(given, self._injection, TOGETHER)
@@ -111,7 +108,7 @@ class PowerFlow:
             or self._solve(flat, self._injection, TOGETHER)
         )
 
-    def at(self, error: Floats) -> State | None:
+    def at(self, error: Floats) -> FlowState | None:
         """The state when each farm exceeds its forecast by `error`, per unit. None if no solution is found.
 
         Every wind is reached from the forecast, so the answer does not depend on what was solved before.
@@ -128,11 +125,11 @@ class PowerFlow:
                 break
         return state
 
-    def output(self, state: State) -> Floats:
+    def output(self, state: FlowState) -> Floats:
         """Each unit's p."""
         return self.p + self.beta * state.alpha[self.network.buses.island[self.network.units.bus]]
 
-    def tangents(self, state: State) -> Tangents:
+    def tangents(self, state: FlowState) -> Tangents:
         count = len(self.farms)
         steps = np.zeros((count, len(state.vm)), complex)
         steps[np.arange(count), self.farms] = 1.0
@@ -145,8 +142,8 @@ class PowerFlow:
         tangents(equations, state, self._work, steps, alpha)
         return Tangents(1j * steps.conj(), alpha)
 
-    def _solve(self, start: State, injection: Complexes, rule: int) -> State | None:
-        state = State._make(part.copy() for part in start)
+    def _solve(self, start: FlowState, injection: Complexes, rule: int) -> FlowState | None:
+        state = FlowState._make(part.copy() for part in start)
         rounds = ROUNDS_OF_SWITCHING + (2 * int(self.regulates.sum()) if rule == SINGLY else 0)
         if not (self.pools.curves or self.pools.spans_buses):
             return state if newton(self._equations, injection, state, self._work, rounds, rule) else None
@@ -164,7 +161,7 @@ class PowerFlow:
                 return state
         return None
 
-    def _reactive_terms(self, state: State) -> Floats:
+    def _reactive_terms(self, state: FlowState) -> Floats:
         """By bus: the derating of each side, and the transfer within pools."""
         terms = np.zeros((3, len(state.q)))
         if self.pools.curves:

@@ -20,7 +20,7 @@ Complexes = NDArray[np.complex128]
 NUDGE = 1e-8
 
 
-class Pattern(NamedTuple):
+class BlockPattern(NamedTuple):
     """The blocks of L and U together. Row i is start[i]:end[i], its columns in order of elimination."""
 
     order: Indices
@@ -38,7 +38,7 @@ class Blocks(NamedTuple):
     slot: Indices  # scratch: where the row in hand keeps each column
 
 
-def analyse(size: int, rows: np.ndarray, columns: np.ndarray) -> tuple[Pattern, np.ndarray]:
+def analyse(size: int, rows: np.ndarray, columns: np.ndarray) -> tuple[BlockPattern, np.ndarray]:
     """The filled pattern of a structurally symmetric matrix, and the place in it of each given entry."""
     above = rows <= columns
     order = linalg.analyse(size, rows[above], columns[above], supernodal=False)[0].order.astype(np.int64)
@@ -56,11 +56,13 @@ def analyse(size: int, rows: np.ndarray, columns: np.ndarray) -> tuple[Pattern, 
     late = np.array([j for neighbours in later for j in neighbours], dtype=np.int64)
     keys = np.sort(np.concatenate([early * size + late, late * size + early, np.arange(size) * (size + 1)]))
     start, diagonal, end = (np.searchsorted(keys, rank * size + offset) for offset in (0, rank, size))
-    pattern = Pattern(*(part.astype(np.uint32) for part in (order, start, diagonal, end, order[keys % size])))
+    pattern = BlockPattern(
+        *(part.astype(np.uint32) for part in (order, start, diagonal, end, order[keys % size]))
+    )
     return pattern, np.searchsorted(keys, rank[rows] * size + rank[columns])
 
 
-def allocate(pattern: Pattern) -> Blocks:
+def allocate(pattern: BlockPattern) -> Blocks:
     count = len(pattern.column)
     return Blocks(np.zeros(count, complex), np.zeros(count, complex), np.zeros_like(pattern.order))
 
@@ -74,7 +76,7 @@ def _times(first: complex, second: complex, pair: complex) -> complex:
 
 
 @kernel
-def factorise(pattern: Pattern, blocks: Blocks) -> None:
+def factorise(pattern: BlockPattern, blocks: Blocks) -> None:
     """Gaussian elimination in place, a row at a time."""
     first, second, slot = blocks
     column, diagonal = pattern.column, pattern.diagonal
@@ -98,7 +100,7 @@ def factorise(pattern: Pattern, blocks: Blocks) -> None:
 
 
 @kernel
-def substitute(pattern: Pattern, blocks: Blocks, x: Complexes) -> None:
+def substitute(pattern: BlockPattern, blocks: Blocks, x: Complexes) -> None:
     """Overwrite the right-hand side x with the solution."""
     first, second, _ = blocks
     column, diagonal = pattern.column, pattern.diagonal

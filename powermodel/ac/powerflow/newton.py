@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from conic.runtime.jit import Floats, Indices, entry, kernel
-from powermodel.ac.powerflow.lu import Blocks, Complexes, Pattern, factorise, substitute
+from powermodel.ac.powerflow.lu import BlockPattern, Blocks, Complexes, factorise, substitute
 
 AT_MIN, HOLDS, AT_MAX = -1, 0, 1
 # How buses switch. TOGETHER: all at once, as soon as the solution is near. SINGLY: one at a time and only at
@@ -33,7 +33,7 @@ STEPS_BETWEEN_SWITCHES = 15
 
 
 class Equations(NamedTuple):
-    pattern: Pattern
+    pattern: BlockPattern
     admittance: Complexes  # on the pattern
     island: Indices
     references: Indices
@@ -43,7 +43,7 @@ class Equations(NamedTuple):
     q_max: Floats
 
 
-class State(NamedTuple):
+class FlowState(NamedTuple):
     vm: Floats
     va: Floats
     alpha: Floats  # by island
@@ -51,7 +51,7 @@ class State(NamedTuple):
     mode: NDArray[np.int8]
 
 
-class Work(NamedTuple):
+class FlowWork(NamedTuple):
     jacobian: Blocks
     voltage: Complexes
     power: Complexes  # S(V)
@@ -62,7 +62,12 @@ class Work(NamedTuple):
 
 @entry
 def newton(
-    equations: Equations, injection: Complexes, state: State, work: Work, switches_left: int, rule: int
+    equations: Equations,
+    injection: Complexes,
+    state: FlowState,
+    work: FlowWork,
+    switches_left: int,
+    rule: int,
 ) -> bool:
     """Move `state` to a solution within so many rounds of switching, and say whether it got there."""
     steps_left = STEPS_BETWEEN_SWITCHES
@@ -82,7 +87,9 @@ def newton(
 
 
 @entry
-def tangents(equations: Equations, state: State, work: Work, steps: Complexes, alpha_steps: Floats) -> None:
+def tangents(
+    equations: Equations, state: FlowState, work: FlowWork, steps: Complexes, alpha_steps: Floats
+) -> None:
     """Overwrite each row of `steps`, a change of active injections, with the solution's derivative."""
     _find_power(equations, state, work)
     _linearise(equations, state, work)
@@ -91,7 +98,7 @@ def tangents(equations: Equations, state: State, work: Work, steps: Complexes, a
 
 
 @kernel
-def _find_power(equations: Equations, state: State, work: Work) -> None:
+def _find_power(equations: Equations, state: FlowState, work: FlowWork) -> None:
     """S(V), leaving its terms V_i·conj(Y_ij·V_j) in the Jacobian's second column."""
     pattern, voltage = equations.pattern, work.voltage
     for i in range(len(voltage)):
@@ -106,7 +113,7 @@ def _find_power(equations: Equations, state: State, work: Work) -> None:
 
 
 @kernel
-def _find_mismatch(equations: Equations, injection: Complexes, state: State, work: Work) -> float:
+def _find_mismatch(equations: Equations, injection: Complexes, state: FlowState, work: FlowWork) -> float:
     """Put the residuals in `work.step` and return the largest, or infinity for NaN."""
     largest = 0.0
     for i in range(len(injection)):
@@ -126,7 +133,7 @@ def _find_mismatch(equations: Equations, injection: Complexes, state: State, wor
 
 
 @kernel
-def _switch(equations: Equations, state: State, rule: int) -> bool:
+def _switch(equations: Equations, state: FlowState, rule: int) -> bool:
     """Let go of set-points that cannot be held and take back those that can. Says whether any changed."""
     worst, worst_bus, worst_mode = DEAD_BAND, -1, HOLDS
     for i in range(len(state.mode)):
@@ -148,7 +155,7 @@ def _switch(equations: Equations, state: State, rule: int) -> bool:
 
 
 @kernel
-def _linearise(equations: Equations, state: State, work: Work) -> None:
+def _linearise(equations: Equations, state: FlowState, work: FlowWork) -> None:
     """Turn the terms of S(V) into its Jacobian, factorise that, and find the response to α."""
     pattern = equations.pattern
     by_angle, by_voltage, _ = work.jacobian
@@ -174,7 +181,7 @@ def _linearise(equations: Equations, state: State, work: Work) -> None:
 
 
 @kernel
-def _solve(equations: Equations, work: Work, step: Complexes, alpha_step: Floats) -> None:
+def _solve(equations: Equations, work: FlowWork, step: Complexes, alpha_step: Floats) -> None:
     """Overwrite the residuals in `step` with Newton's step."""
     substitute(equations.pattern, work.jacobian, step)
     for island in range(len(alpha_step)):
@@ -185,7 +192,7 @@ def _solve(equations: Equations, work: Work, step: Complexes, alpha_step: Floats
 
 
 @kernel
-def _advance(state: State, work: Work) -> None:
+def _advance(state: FlowState, work: FlowWork) -> None:
     """Take the step, shortened where it would leap out of the solution's basin."""
     stretch = 1.0
     for step in work.step:

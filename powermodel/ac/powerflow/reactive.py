@@ -9,7 +9,7 @@ from powermodel.data.network import Floats, Network
 from powermodel.data.topology import find_ties
 
 
-class Pools:
+class ReactivePools:
     """Units pool their reactive ranges if they share a bus, or if ties join their buses.
 
     Joined buses cannot hold separate set-points, so one is the `home` of the pool and `regulates` for all.

@@ -1,12 +1,14 @@
-"""A dispatch that holds in true AC for every wind in the box.
+"""A dispatch that holds in true AC for every wind in the box, by scenario generation.
 
-setting    what stays the same through a solve
-scenario   the AC equations at one wind, and which buses hold their set-points there
-cuts       limits at all other winds, stated through the few that are modelled
-master     the nonconvex problem made of those two
-survey     a schedule measured by power flows over the box
-rounds     solving, surveying and refining, until a schedule passes
-outcome    the door, and the result in the user's terms
+problem       what stays the same through a solve
+scenario      the AC equations at one wind, and which buses are PV buses there
+subproblem    each limit's worst wind under a schedule, by power flows
+cuts          limits at all other winds, stated through the few scenarios
+master        the nonconvex problem made of scenarios and cuts
+convergence   when the rounds stop exploring, and when they end
+refinement    what a round adds to the master problem
+generation    the loop: master problem, subproblem, refinement
+outcome       the result in the user's terms
 """
 
 from powermodel.ac.robust.outcome import solve

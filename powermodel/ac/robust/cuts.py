@@ -13,10 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from powermodel.ac.robust.setting import Setting
-from powermodel.ac.robust.survey import Survey
+from powermodel.ac.robust.problem import RobustProblem
+from powermodel.ac.robust.subproblem import WorstCases
 from powermodel.ac.verify.limits import Quantity
-from powermodel.ac.verify.search import Search
+from powermodel.ac.verify.search import WorstCaseSearch
 from powermodel.data.network import Complexes, Floats, Indices
 
 # A wind gets a cut only if it is worse for the limit than every modelled wind, by more than this.
@@ -25,30 +25,30 @@ DISTINCT = 2e-6
 NEAR_RATING, NEAR_REACTIVE, NEAR_VOLTAGE, NEAR_ANGLE = 0.15, 0.1, 0.005, 0.05
 
 
-class Cuts(NamedTuple):
-    limits: Indices  # in the gauge
+class LimitCuts(NamedTuple):
+    limits: Indices  # in the monitor
     winds: Floats  # cuts × farms
     weights: Floats  # cuts × modelled winds
-    offsets: Complexes  # for each unit of reach
+    offsets: Complexes  # for the whole box
 
 
-class Pool:
+class LimitCutPool:
     """The pairs of a limit and a wind that have mattered so far, and a margin of safety for each limit."""
 
-    def __init__(self, setting: Setting) -> None:
-        self.setting, gauge, network = setting, setting.gauge, setting.network
-        self.margins = np.zeros(len(gauge))
+    def __init__(self, problem: RobustProblem) -> None:
+        self.problem, monitor, network = problem, problem.monitor, problem.network
+        self.margins = np.zeros(len(monitor))
         self._members: dict[bytes, set[int]] = {}
 
         flows, angles, voltages = (
-            gauge.quantity == kind for kind in (Quantity.FLOW, Quantity.ANGLE, Quantity.VOLTAGE)
+            monitor.quantity == kind for kind in (Quantity.FLOW, Quantity.ANGLE, Quantity.VOLTAGE)
         )
         own, start = np.arange(len(network.buses)), network.branches.from_bus
-        bus = np.concatenate([own, start, start, start, network.units.bus, own])[gauge.place]
-        span = np.minimum(setting.flow.q_max - setting.flow.q_min, 1.0)[bus]
+        bus = np.concatenate([own, start, start, start, network.units.bus, own])[monitor.place]
+        span = np.minimum(problem.flow.q_max - problem.flow.q_min, 1.0)[bus]
         self._near = np.select(
-            [flows, angles, voltages, ~gauge.breakable],
-            [NEAR_RATING * np.abs(gauge.bound), NEAR_ANGLE, NEAR_VOLTAGE, NEAR_REACTIVE * span],
+            [flows, angles, voltages, ~monitor.breakable],
+            [NEAR_RATING * np.abs(monitor.bound), NEAR_ANGLE, NEAR_VOLTAGE, NEAR_REACTIVE * span],
             -DISTINCT,
         )
         self._island = network.buses.island[bus]
@@ -59,10 +59,10 @@ class Pool:
     def winds(self) -> list[Floats]:
         return [np.frombuffer(key) for key in self._members]
 
-    def gather(self, survey: Survey, modelled: list[Floats]) -> None:
+    def gather(self, worst_cases: WorstCases, modelled: list[Floats]) -> None:
         """Add each watched limit that comes near its bound, at its worst wind and at the modelled winds."""
-        search, watched = survey.search, survey.watched
-        excesses = [self.setting.gauge.excess(search.solved(wind)) for wind in modelled]
+        search, watched = worst_cases.search, worst_cases.watched
+        excesses = [self.problem.monitor.excess(search.solved(wind)) for wind in modelled]
         for wind, excess in zip(modelled, excesses, strict=True):
             self._add(wind, np.flatnonzero(self._of_branch & (excess > -self._near)))
         distinct = search.worst > np.max(excesses, axis=0) + DISTINCT
@@ -70,19 +70,19 @@ class Pool:
         for number in np.unique(search.where[limits]):
             self._add(search.winds[number], limits[search.where[limits] == number])
 
-    def adjust_margins(self, search: Search, cuts: Cuts, kept: float, gained: float) -> None:
+    def adjust_margins(self, search: WorstCaseSearch, cuts: LimitCuts, kept: float, gained: float) -> None:
         """Keep a share of each margin, and add a multiple of what its limit broke by despite its cuts."""
         offsets = np.zeros(len(self.margins))
         np.maximum.at(offsets, cuts.limits, np.abs(cuts.offsets))
         # What breaks by much more than its offset lacked a cut, and needs no margin now that it gets one.
         self.margins = kept * self.margins + gained * np.clip(search.worst, 0.0, 0.25 * offsets)
 
-    def cuts(self, survey: Survey, modelled: list[Floats]) -> Cuts:
-        """The pool's cuts, as this survey measures them."""
-        search, reach, _, watched = survey
-        gauge, known = self.setting.gauge, np.array(modelled)
-        values = np.array([gauge.values(search.solved(wind)) for wind in modelled])
-        parts = [Cuts(np.zeros(0, np.int64), known[:0], np.zeros((0, len(known))), np.zeros(0, complex))]
+    def cuts(self, worst_cases: WorstCases, modelled: list[Floats]) -> LimitCuts:
+        """The pool's cuts, as these worst cases measure them."""
+        search, fraction, _, watched = worst_cases
+        monitor, known = self.problem.monitor, np.array(modelled)
+        values = np.array([monitor.values(search.solved(wind)) for wind in modelled])
+        parts = [LimitCuts(np.zeros(0, np.int64), known[:0], np.zeros((0, len(known))), np.zeros(0, complex))]
         for key, members in self._members.items():
             wind, limits = np.frombuffer(key), np.array(sorted(members))
             same = (known == wind).all(axis=1)
@@ -91,15 +91,14 @@ class Pool:
                 weights, offsets = np.tile(1.0 * same, (len(limits), 1)), np.zeros(len(limits), complex)
             else:
                 limits = limits[watched[limits]]
-                weights, value = (
-                    self._mixes(wind, known)[self._island[limits]],
-                    gauge.values(search.solved(wind))[limits],
-                )
-                outward = np.where(gauge.is_circle[limits], np.exp(1j * np.angle(value)), gauge.sign[limits])
+                weights = self._mixes(wind, known)[self._island[limits]]
+                value = monitor.values(search.solved(wind))[limits]
+                circle = monitor.is_circle[limits]
+                outward = np.where(circle, np.exp(1j * np.angle(value)), monitor.sign[limits])
                 offsets = value + outward * self.margins[limits] - (weights * values[:, limits].T).sum(axis=1)
-                offsets = np.where(gauge.is_circle[limits], offsets, offsets.real) / reach
-            parts.append(Cuts(limits, np.tile(wind, (len(limits), 1)), weights, offsets))
-        return Cuts(*map(np.concatenate, zip(*parts, strict=True)))
+                offsets = np.where(circle, offsets, offsets.real) / fraction
+            parts.append(LimitCuts(limits, np.tile(wind, (len(limits), 1)), weights, offsets))
+        return LimitCuts(*map(np.concatenate, zip(*parts, strict=True)))
 
     def _add(self, wind: Floats, limits: Indices) -> None:
         if len(limits):
@@ -108,7 +107,7 @@ class Pool:
     def _mixes(self, wind: Floats, modelled: Floats) -> Floats:
         """For each island, weights on the modelled winds: a similar one if there is one, moved along the
         diagonal of the box to the same total."""
-        policy = self.setting.policy
+        policy = self.problem.policy
         mixes = np.zeros((len(policy.swing), len(modelled)))
         mixes[policy.swing == 0, 0] = 1.0
         for island in np.flatnonzero(policy.swing > 0):

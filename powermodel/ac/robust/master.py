@@ -1,8 +1,8 @@
 """The master problem: one schedule, the AC equations at a few winds, and cuts for all other winds.
 
-Every error of the wind is multiplied by a variable, `reach`, of at most 1. Falling short of 1 costs far more
-than any redispatch. So where the whole box cannot be withstood the problem still has a solution, which says
-how much of it can, and whose duals name the limits in the way.
+Every error of the wind is multiplied by a variable, `fraction`, of at most 1. Falling short of 1 costs far
+more than any redispatch. So where the whole box cannot be withstood the problem still has a solution, which
+says how much of it can, and whose duals name the limits in the way.
 """
 
 import math
@@ -11,87 +11,108 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from conic.nlp import Expression, Program, Solution, concatenate
+from conic.nlp import Expression, NlpSolution, Program, concatenate
 from powermodel.ac import grid
-from powermodel.ac.powerflow import Schedule, State
+from powermodel.ac.powerflow import FlowState, Schedule
 from powermodel.ac.powerflow.flow import slack_shares
-from powermodel.ac.robust.cuts import Cuts
+from powermodel.ac.robust.cuts import LimitCuts
+from powermodel.ac.robust.problem import RobustProblem
 from powermodel.ac.robust.scenario import add_forecast, add_wind
-from powermodel.ac.robust.setting import Setting
 from powermodel.ac.verify.limits import Quantity
 from powermodel.data.network import Complexes, Floats, Indices
 
-# To the anchor, a step in a voltage counts as much as this many times that step in a power.
+# In the proximal term, a step in a voltage counts as much as this many times that step in a power.
 VOLTAGE_WEIGHT = 10.0
 
 
-class Plan(NamedTuple):
+class MasterPoint(NamedTuple):
     """A point of the master problem, per unit."""
 
     power: Complexes  # of each unit, at the forecast
     beta: Floats
-    reach: float
-    states: list[State]  # at each modelled wind; the first is the forecast
+    fraction: float
+    states: list[FlowState]  # at each modelled wind; the first is the forecast
 
     @property
     def schedule(self) -> Schedule:
         return Schedule(self.power.real, self.beta, self.states[0].vm, self.states[0].va, self.power.imag)
 
 
+class Candidate(NamedTuple):
+    """A solution of the master problem."""
+
+    master: "Master"
+    solution: NlpSolution
+    point: MasterPoint
+    cost: float
+    merit: float  # the cost, and what falling short of the whole box is charged
+
+
 class Master:
     """The problem for these modelled `winds`, started at `start` and in its modes.
 
-    `anchor` is the weight, in prices, on the squared distance of the schedule from the start's.
+    `proximal` is the weight, in prices, on the squared distance of the schedule from the start's.
     """
 
     def __init__(
-        self, setting: Setting, winds: list[Floats], cuts: Cuts, start: Plan, most_reach: float, anchor: float
+        self,
+        problem: RobustProblem,
+        winds: list[Floats],
+        cuts: LimitCuts,
+        start: MasterPoint,
+        max_fraction: float,
+        proximal: float,
     ) -> None:
-        self.setting, self.cuts, self.start, self.program = setting, cuts, start, Program()
-        program, network, policy = self.program, setting.network, setting.policy
-        self.reach = program.variables(1, 0.0 if len(winds) > 1 else 1.0, most_reach, start.reach)
+        self.problem, self.cuts, self.start, self.program = problem, cuts, start, Program()
+        program, network, policy = self.program, problem.network, problem.policy
+        self.fraction = program.variables(1, 0.0 if len(winds) > 1 else 1.0, max_fraction, start.fraction)
         self.p, self.q = grid.units(program, network, start.power)
         self.beta = self._shares()
 
-        forecast = add_forecast(program, setting, self.p, self.q, start.states[0])
+        forecast = add_forecast(program, problem, self.p, self.q, start.states[0])
         slack = self.beta * policy.free + slack_shares(network, start.beta) * ~policy.free
         self.scenarios = [forecast]
         for wind, state in zip(winds[1:], start.states[1:], strict=True):
-            error = self.reach * np.bincount(policy.farm_bus, wind * policy.farm_swing, len(network.buses))
-            self.scenarios.append(add_wind(program, setting, forecast, slack, error, state))
+            error = self.fraction * np.bincount(policy.farm_bus, wind * policy.farm_swing, len(network.buses))
+            self.scenarios.append(add_wind(program, problem, forecast, slack, error, state))
         self._reserves = self._keep_reserves() if len(winds) > 1 else []
         self.cut_rows = self._add_cuts()
 
-        objective = self._cost() + setting.reward * (1.0 - self.reach)
-        if anchor:
-            objective += anchor * setting.price * self._distance_from_start()
+        objective = self._cost() + problem.reward * (1.0 - self.fraction)
+        if proximal:
+            objective += proximal * problem.price * self._distance_from_start()
         # Duals are of the size of a price if the whole box is reached, and else of the reward.
-        program.minimise(objective, math.sqrt(setting.price * setting.reward))
+        program.minimise(objective, math.sqrt(problem.price * problem.reward))
 
-    def plan(self, solution: Solution) -> Plan:
-        value, policy = solution.value, self.setting.policy
+    def candidate(self, solution: NlpSolution) -> Candidate:
+        point = self._point(solution)
+        cost = self.problem.cost(point.power, point.beta, point.fraction)
+        return Candidate(self, solution, point, cost, cost + self.problem.reward * (1.0 - point.fraction))
+
+    def _point(self, solution: NlpSolution) -> MasterPoint:
+        value, policy = solution.value, self.problem.policy
         states = [
             part.read(solution, old.mode) for part, old in zip(self.scenarios, self.start.states, strict=True)
         ]
-        beta, reach = np.clip(value(self.beta), policy.lower, policy.upper), value(self.reach)[0]
+        beta, fraction = np.clip(value(self.beta), policy.lower, policy.upper), value(self.fraction)[0]
         # An interior point stops just short of its bound.
-        reach = 1.0 if reach > 1.0 - 1e-6 else max(float(reach), 0.0)
-        return Plan(value(self.p) + 1j * value(self.q), beta, reach, states)
+        fraction = 1.0 if fraction > 1.0 - 1e-6 else max(float(fraction), 0.0)
+        return MasterPoint(value(self.p) + 1j * value(self.q), beta, fraction, states)
 
-    def prices(self, solution: Solution) -> Floats:
+    def prices(self, solution: NlpSolution) -> Floats:
         """Of one more unit of load at each bus, which is there in every wind."""
         return np.sum([solution.dual(part.state.active) for part in self.scenarios], axis=0)
 
-    def worth(self, solution: Solution) -> Floats:
-        """For each limit of the gauge, the $/h saved by easing it by one per unit in every wind."""
-        gauge, network = self.setting.gauge, self.setting.network
-        worth = np.zeros(len(gauge))
-        np.add.at(worth, self.cuts.limits, np.abs(solution.dual(self.cut_rows)))
+    def shadow_prices(self, solution: NlpSolution) -> Floats:
+        """For each limit of the monitor, the $/h saved by easing it by one per unit in every wind."""
+        monitor, network = self.problem.monitor, self.problem.network
+        prices = np.zeros(len(monitor))
+        np.add.at(prices, self.cuts.limits, np.abs(solution.dual(self.cut_rows)))
 
         def add(quantity: Quantity, duals: Floats) -> None:
             # A dual is positive at a lower bound.
-            limits = np.flatnonzero(gauge.quantity == quantity)
-            worth[limits] += np.maximum(-gauge.sign[limits] * duals[gauge.element[limits]], 0.0)
+            limits = np.flatnonzero(monitor.quantity == quantity)
+            prices[limits] += np.maximum(-monitor.sign[limits] * duals[monitor.element[limits]], 0.0)
 
         add(Quantity.OUTPUT, solution.dual(self.p))
         for side, units, rows in self._reserves:
@@ -99,7 +120,7 @@ class Master:
             duals[units] = side * solution.dual(rows)
             add(Quantity.OUTPUT, duals)
         pooled = network.units.q_min < network.units.q_max
-        duals, gather = solution.dual(self.q), self.setting.flow.pools.gather @ network.incidence
+        duals, gather = solution.dual(self.q), self.problem.flow.pools.gather @ network.incidence
         if curves := network.curves:
             np.subtract.at(duals, curves.unit, curves.side * solution.dual(self.scenarios[0].curves))
         add(Quantity.REACTIVE, (gather @ duals) / np.maximum(gather @ pooled, 1))
@@ -107,10 +128,10 @@ class Master:
             add(Quantity.VOLTAGE, solution.dual(part.vm))
         for part in self.scenarios[1:]:
             add(Quantity.REACTIVE, -solution.dual(part.state.reactive))
-        return worth
+        return prices
 
     def _shares(self) -> Expression:
-        policy = self.setting.policy
+        policy = self.problem.policy
         # With β ≥ 0, Σβ = 1 implies β ≤ 1.
         upper = np.where(policy.free & (policy.lower == 0), np.inf, policy.upper)
         beta = self.program.variables(len(upper), policy.lower, upper, self.start.beta)
@@ -124,12 +145,12 @@ class Master:
         The swing is the reserve that every model keeps. Without it the RACOPF would be no bound on this one.
         Returns each block of rows with its side (1 for p_max) and its units.
         """
-        program, policy, (p_min, p_max) = self.program, self.setting.policy, self.setting.network.p_range
+        program, policy, (p_min, p_max) = self.program, self.problem.policy, self.problem.network.p_range
         islands, swings = np.flatnonzero(policy.swing > 0), policy.swing[policy.island] > 0
         place, blocks = np.searchsorted(islands, policy.island), []
         for sign in (1.0, -1.0):
             alphas = [part.alpha[islands] * sign for part in self.scenarios[1:]]
-            needs = concatenate([self.reach * policy.swing[islands], *alphas])
+            needs = concatenate([self.fraction * policy.swing[islands], *alphas])
             needed = program.start_of(needs).reshape(-1, len(islands))
             most = program.variables(len(islands), start=needed.max(axis=0))
             program.between(0.0, most[np.tile(np.arange(len(islands)), len(needed))] - needs, np.inf)
@@ -142,64 +163,56 @@ class Master:
 
     def _add_cuts(self) -> Indices:
         """Returns each cut's row."""
-        program, cuts, gauge, branches = (
-            self.program,
-            self.cuts,
-            self.setting.gauge,
-            self.setting.network.branches,
-        )
+        program, cuts, monitor = self.program, self.cuts, self.problem.monitor
+        branches = self.problem.network.branches
         real, imaginary = [], []
         for part in self.scenarios:
             state, angles = part.state, part.va[branches.from_bus] - part.va[branches.to_bus]
-            real += [
-                part.vm,
-                state.p_from,
-                state.p_to,
-                angles,
-                part.output,
-                part.q,
-            ]  # in the order of Quantity
+            # In the order of `Quantity`.
+            real += [part.vm, state.p_from, state.p_to, angles, part.output, part.q]
             imaginary += [state.q_from, state.q_to]
-        value = _mixed(real, cuts.weights, gauge.place[cuts.limits]) + self.reach * cuts.offsets.real
-        sign, bound, circle = gauge.sign[cuts.limits], gauge.bound[cuts.limits], gauge.is_circle[cuts.limits]
+        value = _mixed(real, cuts.weights, monitor.place[cuts.limits]) + self.fraction * cuts.offsets.real
+        sign = monitor.sign[cuts.limits]
+        bound = monitor.bound[cuts.limits]
+        circle = monitor.is_circle[cuts.limits]
         if deratings := [part.derating for part in self.scenarios if part.derating is not None]:
-            pooled = ~gauge.breakable[cuts.limits]
-            places = (sign > 0) * len(self.setting.network.buses) + gauge.element[cuts.limits]
+            pooled = ~monitor.breakable[cuts.limits]
+            places = (sign > 0) * len(self.problem.network.buses) + monitor.element[cuts.limits]
             value += _mixed(deratings, cuts.weights * pooled[:, None], places) * sign
 
         rows = np.zeros(len(circle), np.int64)
         rows[~circle] = np.r_[program.between(-np.inf, ((value - bound) * sign)[~circle], 0.0)]
         if circle.any():
-            reactive = _mixed(imaginary, cuts.weights[circle], gauge.element[cuts.limits[circle]])
-            reactive += self.reach * cuts.offsets.imag[circle]
+            reactive = _mixed(imaginary, cuts.weights[circle], monitor.element[cuts.limits[circle]])
+            reactive += self.fraction * cuts.offsets.imag[circle]
             rows[circle] = np.r_[
                 grid.limit_flows(program, value[circle], reactive, bound[circle], "apparent")
             ]
         return rows
 
     def _cost(self) -> Expression:
-        """What `Setting.cost` computes, for the whole box."""
-        program, policy, units = self.program, self.setting.policy, self.setting.network.units
+        """What `RobustProblem.cost` computes, for the whole box."""
+        program, policy, units = self.program, self.problem.policy, self.problem.network.units
         weights = policy.variance[policy.island] * units.p_cost.c2
         spread = self.beta[weights > 0]
         total = (spread * spread * weights[weights > 0]).sum()
         total += grid.unit_costs(program, units.q_cost, self.q).sum()
-        if self.setting.options.objective != "worst" or not policy.swing.any():
+        if self.problem.options.objective != "worst" or not policy.swing.any():
             return total + grid.unit_costs(program, units.p_cost, self.p).sum()
 
         response, islands = self.beta * policy.swing[policy.island], len(policy.swing)
         ends = [
-            grid.unit_costs(program, units.p_cost, output).sum_by(policy.island, islands) / self.setting.price
+            grid.unit_costs(program, units.p_cost, output).sum_by(policy.island, islands) / self.problem.price
             for output in (self.p + response, self.p - response)
         ]
         dearer = program.variables(islands, start=np.maximum(*map(program.start_of, ends)))
         for end in ends:
             program.between(0.0, dearer - end, np.inf)
-        return total + self.setting.price * dearer.sum()
+        return total + self.problem.price * dearer.sum()
 
     def _distance_from_start(self) -> Expression:
-        start, policy = self.start, self.setting.policy
-        setpoints = (self.scenarios[0].vm - start.states[0].vm)[self.setting.flow.regulates]
+        start, policy = self.start, self.problem.policy
+        setpoints = (self.scenarios[0].vm - start.states[0].vm)[self.problem.flow.regulates]
         responses = (self.beta - start.beta) * policy.swing[policy.island]
         moves = concatenate([self.p - start.power.real, responses, VOLTAGE_WEIGHT * setpoints])
         return (moves * moves).sum()

@@ -7,13 +7,14 @@ import time
 import numpy as np
 
 from conic import Status
-from powermodel.ac import opf
+from powermodel.ac import grid, opf
 from powermodel.ac.powerflow import Schedule
-from powermodel.ac.robust.rounds import Candidate, Rounds
-from powermodel.ac.robust.setting import Setting
+from powermodel.ac.robust.generation import ScenarioGeneration
+from powermodel.ac.robust.master import Candidate
+from powermodel.ac.robust.problem import RobustProblem
 from powermodel.ac.verify.limits import Quantity
 from powermodel.data.dispatch import Dispatch, Limit
-from powermodel.data.network import Complexes, Floats, Network
+from powermodel.data.network import Floats, Network
 from powermodel.data.options import Options
 from powermodel.data.policy import Policy, fixed_shares
 from powermodel.data.wind import Wind
@@ -57,36 +58,36 @@ def solve(network: Network, wind: Wind, options: Options, relaxed: Dispatch) -> 
         return dataclasses.replace(nothing, status=status, remarks=remarks)
 
     attempted = dataclasses.replace(
-        options, gamma=min(options.gamma, _gamma_beyond_reach(network, wind, options))
+        options, gamma=min(options.gamma, _gamma_beyond_ranges(network, wind, options))
     )
-    setting = Setting(network, wind, attempted, nominal.objective, deadline)
-    policy, power = setting.policy, _complex(nominal.p_mw, nominal.q_mvar) / network.base_mva
+    problem = RobustProblem(network, wind, attempted, nominal.objective, deadline)
+    policy, power = problem.policy, grid.joined(nominal.p_mw, nominal.q_mvar) / network.base_mva
     beta = np.where(policy.free, relaxed.beta if relaxed.found else fixed_shares(network), policy.given)
-    rounds = Rounds(setting)
-    best = rounds.run(
-        Schedule(power.real, beta, nominal.vm_pu, np.radians(nominal.va_deg), power.imag), power
-    )
+    generation = ScenarioGeneration(problem)
+    best = generation.run(Schedule(power.real, beta, nominal.vm_pu, np.radians(nominal.va_deg), power.imag))
 
-    stopped = setting.time_left == 0 and not rounds.converged
+    stopped = problem.time_left == 0 and not generation.converged
     status = Status.limit if stopped and not disproved else nothing.status
-    nothing = dataclasses.replace(nothing, status=status, iterations=nominal.iterations + rounds.iterations)
-    if best is not None and best.plan.reach == 1 and attempted.gamma == options.gamma:
-        status = Status.optimal if rounds.converged else Status.limit if stopped else Status.inaccurate
-        return _success(dataclasses.replace(nothing, status=status), nominal, rounds, best)
-    return _shortfall(nothing, rounds, best)
+    nothing = dataclasses.replace(
+        nothing, status=status, iterations=nominal.iterations + generation.iterations
+    )
+    if best is not None and best.point.fraction == 1 and attempted.gamma == options.gamma:
+        status = Status.optimal if generation.converged else Status.limit if stopped else Status.inaccurate
+        return _success(dataclasses.replace(nothing, status=status), nominal, generation, best)
+    return _shortfall(nothing, generation, best)
 
 
-def _gamma_beyond_reach(network: Network, wind: Wind, options: Options) -> float:
-    """A Γ just too large for the units' ranges. Trying no more than this keeps the reach well above zero."""
+def _gamma_beyond_ranges(network: Network, wind: Wind, options: Options) -> float:
+    """A Γ just too large for the units' ranges. Trying no more keeps the fraction well above zero."""
     policy, units = Policy(network, wind, dataclasses.replace(options, gamma=1.0)), network.units
     room = np.bincount(policy.island, np.where(units.movable, units.p_max - units.p_min, 0.0) / 2)
     windy = policy.swing > 0
     return 1.01 * float((room[windy] / policy.swing[windy]).min(initial=math.inf))
 
 
-def _success(frame: Dispatch, nominal: Dispatch, rounds: Rounds, best: Candidate) -> Dispatch:
-    setting, (master, solution, plan, cost, _) = rounds.setting, best
-    base, flows, checked = setting.network.base_mva, master.scenarios[0].state, rounds.checked
+def _success(frame: Dispatch, nominal: Dispatch, generation: ScenarioGeneration, best: Candidate) -> Dispatch:
+    problem, (master, solution, point, cost, _) = generation.problem, best
+    base, flows, checked = problem.network.base_mva, master.scenarios[0].state, generation.checked
     extra = cost - nominal.objective
     percent = 100 * extra / abs(nominal.objective) if nominal.objective else math.nan
     share = f" ({percent:z.3f}%)" if math.isfinite(percent) else ""
@@ -101,15 +102,15 @@ def _success(frame: Dispatch, nominal: Dispatch, rounds: Rounds, best: Candidate
         frame,
         objective=cost,
         bound=min(frame.bound, cost),
-        p_mw=plan.power.real * base,
-        q_mvar=plan.power.imag * base,
-        beta=plan.beta,
-        vm_pu=plan.states[0].vm,
-        va_deg=np.degrees(plan.states[0].va),
+        p_mw=point.power.real * base,
+        q_mvar=point.power.imag * base,
+        beta=point.beta,
+        vm_pu=point.states[0].vm,
+        va_deg=np.degrees(point.states[0].va),
         price=master.prices(solution) / base,
-        flow_from_mva=_complex(solution.value(flows.p_from), solution.value(flows.q_from)) * base,
-        flow_to_mva=_complex(solution.value(flows.p_to), solution.value(flows.q_to)) * base,
-        binding=_named(setting, _worth(best), WORTHLESS * setting.price, per_unit=True),
+        flow_from_mva=grid.joined(solution.value(flows.p_from), solution.value(flows.q_from)) * base,
+        flow_to_mva=grid.joined(solution.value(flows.p_to), solution.value(flows.q_to)) * base,
+        binding=_named(problem, _worth(best), WORTHLESS * problem.price, per_unit=True),
         conflicts=(),
         remarks=tuple(remarks),
     )
@@ -118,13 +119,13 @@ def _success(frame: Dispatch, nominal: Dispatch, rounds: Rounds, best: Candidate
         "price_of_robustness": extra,
         "price_of_robustness_percent": percent,
         "largest_gamma": frame.options.gamma,
-        "rounds": rounds.count,
+        "rounds": generation.convergence.rounds,
         "checked": checked and checked._asdict(),
     }
     return dataclasses.replace(dispatch, details=frame.details | details)
 
 
-def _shortfall(frame: Dispatch, rounds: Rounds, best: Candidate | None) -> Dispatch:
+def _shortfall(frame: Dispatch, generation: ScenarioGeneration, best: Candidate | None) -> Dispatch:
     """No dispatch for the whole box: how much of it has one, and what is in the way."""
     asked = f"that holds in AC for gamma = {frame.options.gamma:g}"
     if frame.status == Status.infeasible:
@@ -137,11 +138,11 @@ def _shortfall(frame: Dispatch, rounds: Rounds, best: Candidate | None) -> Dispa
         ]
 
     # The AC-OPF at the forecast is a dispatch for Γ = 0.
-    largest = 0.0 if best is None else _rounded_down(best.plan.reach * rounds.setting.options.gamma)
+    largest = 0.0 if best is None else _rounded_down(best.point.fraction * generation.problem.options.gamma)
     # The report gives these as a proof's limits if there is a proof, and else as those in the way.
-    conflicts = frame.conflicts if frame.status == Status.infeasible else _in_the_way(rounds, best)
+    conflicts = frame.conflicts if frame.status == Status.infeasible else _in_the_way(generation, best)
     remarks.append(f"The largest gamma for which one was found is {largest:g}.")
-    details = frame.details | {"largest_gamma": largest, "rounds": rounds.count}
+    details = frame.details | {"largest_gamma": largest, "rounds": generation.convergence.rounds}
     return dataclasses.replace(frame, conflicts=conflicts, remarks=tuple(remarks), details=details)
 
 
@@ -151,14 +152,15 @@ def _disproof(options: Options) -> str:
     )
 
 
-def _in_the_way(rounds: Rounds, best: Candidate | None) -> tuple[Limit, ...]:
+def _in_the_way(generation: ScenarioGeneration, best: Candidate | None) -> tuple[Limit, ...]:
     """The limits that stop the box from growing, each with its share of the blame."""
-    blame = rounds.broken
+    blame = generation.broken
     if best is not None and not blame.any():
-        if rounds.most_reach < 1 and best.plan.reach > 0.999 * rounds.most_reach:
+        cap = generation.refinement.max_fraction
+        if cap < 1 and best.point.fraction > 0.999 * cap:
             return (Limit("power flow solution", "the system", 1.0, ""),)
         blame = _worth(best)
-    return _named(rounds.setting, blame / blame.sum(), BLAMELESS, per_unit=False) if blame.any() else ()
+    return _named(generation.problem, blame / blame.sum(), BLAMELESS, per_unit=False) if blame.any() else ()
 
 
 def _rounded_down(gamma: float) -> float:
@@ -171,22 +173,18 @@ def _rounded_down(gamma: float) -> float:
 
 def _worth(best: Candidate) -> Floats:
     """Each limit's worth. That a unit with no range is at its limit says nothing."""
-    gauge, units = best.master.setting.gauge, best.master.setting.network.units
-    outputs = gauge.quantity == Quantity.OUTPUT
-    pinned = outputs & (units.p_min == units.p_max)[np.where(outputs, gauge.element, 0)]
-    return np.where(pinned, 0.0, best.master.worth(best.solution))
+    monitor, units = best.master.problem.monitor, best.master.problem.network.units
+    outputs = monitor.quantity == Quantity.OUTPUT
+    pinned = outputs & (units.p_min == units.p_max)[np.where(outputs, monitor.element, 0)]
+    return np.where(pinned, 0.0, best.master.shadow_prices(best.solution))
 
 
-def _named(setting: Setting, values: Floats, least: float, per_unit: bool) -> tuple[Limit, ...]:
+def _named(problem: RobustProblem, values: Floats, least: float, per_unit: bool) -> tuple[Limit, ...]:
     """The limits whose value exceeds `least`, largest first, with a branch's two ends as one."""
     totals: dict[tuple[str, str, str], float] = {}
     for limit in np.flatnonzero(values > least).tolist():
-        kind, element, unit, scale = setting.gauge.describe(limit)
+        kind, element, unit, scale = problem.monitor.describe(limit)
         key = (kind, element, unit)
         totals[key] = totals.get(key, 0.0) + float(values[limit]) / (scale if per_unit else 1.0)
     limits = (Limit(kind, element, value, unit) for (kind, element, unit), value in totals.items())
     return tuple(sorted(limits, key=lambda limit: -limit.value))
-
-
-def _complex(active: Floats, reactive: Floats) -> Complexes:
-    return active + 1j * reactive

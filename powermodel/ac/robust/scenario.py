@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from conic.nlp import Expression, Program, Solution
+from conic.nlp import Expression, NlpSolution, Program
 from powermodel.ac import grid
-from powermodel.ac.powerflow import State
+from powermodel.ac.powerflow import FlowState
 from powermodel.ac.powerflow.newton import AT_MAX, AT_MIN, HOLDS
-from powermodel.ac.robust.setting import Setting
+from powermodel.ac.robust.problem import RobustProblem
 from powermodel.data.network import Floats, Mask, Network
 
 # A bus is at the corner if it is this near, per unit; and a dual below this share of the price is noise.
@@ -27,24 +27,26 @@ class Scenario(NamedTuple):
     alpha: Expression
     q: Expression  # by bus, from the units that regulate
     output: Expression  # by unit
-    state: grid.State
+    state: grid.FlowEquations
     holds: slice  # for each bus that regulates, the row of its voltage less its set-point
     scheduled: Expression  # the forecast's q at the units' own buses, before it is pooled
     derating: Expression | None  # by side and bus, if there are capability curves
     curves: slice = slice(0)  # the forecast's rows for the capability curves
 
-    def read(self, solution: Solution, mode: NDArray[np.int8]) -> State:
+    def read(self, solution: NlpSolution, mode: NDArray[np.int8]) -> FlowState:
         value = solution.value
-        return State(value(self.vm), value(self.va), value(self.alpha), value(self.q), mode)
+        return FlowState(value(self.vm), value(self.va), value(self.alpha), value(self.q), mode)
 
 
-def add_forecast(program: Program, setting: Setting, p: Expression, q: Expression, start: State) -> Scenario:
+def add_forecast(
+    program: Program, problem: RobustProblem, p: Expression, q: Expression, start: FlowState
+) -> Scenario:
     """The forecast, whose voltages are the set-points."""
-    network = setting.network
-    vm, va = grid.voltages(program, network, setting.options.vref, start.vm, start.va)
+    network = problem.network
+    vm, va = grid.voltages(program, network, problem.options.vref, start.vm, start.va)
     active, reactive = grid.injections(program, network, p, q)
-    state = _balance(program, network, vm, va, active + setting.policy.injection, reactive)
-    pools, derating = setting.flow.pools, None
+    state = _balance(program, network, vm, va, active + problem.policy.injection, reactive)
+    pools, derating = problem.flow.pools, None
     if pools.curves:
         depth = pools.curves.depth(network.units, p)
         derating = (depth * (program.start_of(depth) > 0)).sum_by(pools.curve_place, 2 * len(vm))
@@ -54,18 +56,21 @@ def add_forecast(program: Program, setting: Setting, p: Expression, q: Expressio
 
 
 def add_wind(
-    program: Program, setting: Setting, forecast: Scenario, beta: Expression, error: Expression, start: State
+    program: Program,
+    problem: RobustProblem,
+    forecast: Scenario,
+    beta: Expression,
+    error: Expression,
+    start: FlowState,
 ) -> Scenario:
     """The state when the wind exceeds its forecast by `error` at each bus, in the modes of `start`."""
-    network, policy, flow = setting.network, setting.policy, setting.flow
+    network, policy, flow = problem.network, problem.policy, problem.flow
     buses, regulates = network.buses, flow.regulates
     at_max, at_min = start.mode == AT_MAX, start.mode == AT_MIN
 
     # The set-point is within the limits, so only a voltage that may leave it needs a bound, on that side.
-    v_min, v_max = (
-        np.where(regulates & ~at_max, -np.inf, buses.v_min),
-        np.where(regulates & ~at_min, np.inf, buses.v_max),
-    )
+    v_min = np.where(regulates & ~at_max, -np.inf, buses.v_min)
+    v_max = np.where(regulates & ~at_min, np.inf, buses.v_max)
     vm = program.variables(len(buses), v_min, v_max, start.vm)
     va = grid.angles(program, network, start.va, network.references)
     below, above = np.where(at_max, -np.inf, 0.0), np.where(at_min, np.inf, 0.0)
@@ -85,22 +90,22 @@ def add_wind(
     if flow.pools.spans_buses:
         reactive += flow.pools.transfer(q, forecast.scheduled)
     state = _balance(program, network, vm, va, active, reactive)
-    derating = _derate(program, setting, output, q, start.mode)
+    derating = _derate(program, problem, output, q, start.mode)
     return Scenario(vm, va, alpha, q, output, state, holds, forecast.scheduled, derating)
 
 
 def _derate(
-    program: Program, setting: Setting, output: Expression, q: Expression, mode: NDArray[np.int8]
+    program: Program, problem: RobustProblem, output: Expression, q: Expression, mode: NDArray[np.int8]
 ) -> Expression | None:
     """Keep each pool within its units' capability curves. Returns the derating.
 
     A curve takes max(depth, 0) off the box. That is convex for a bus that holds its set-point. A bus at its
     limit needs it exactly, and so keeps the piece on which it starts.
     """
-    pools, count = setting.flow.pools, len(mode)
+    pools, count = problem.flow.pools, len(mode)
     if not (curves := pools.curves):
         return None
-    depth = curves.depth(setting.network.units, output)
+    depth = curves.depth(problem.network.units, output)
     first, at_limit = program.start_of(depth), mode[pools.curve_bus] == curves.side
     on_curve, on_box = at_limit & (first > 0), at_limit & (first <= 0)
     most = np.where(on_box, 0.0, np.inf)
@@ -117,10 +122,15 @@ def _derate(
 
 
 def cheaper_modes(
-    setting: Setting, scenario: Scenario, solution: Solution, state: State, setpoints: Floats, released: Mask
+    problem: RobustProblem,
+    scenario: Scenario,
+    solution: NlpSolution,
+    state: FlowState,
+    setpoints: Floats,
+    released: Mask,
 ) -> NDArray[np.int8]:
     """The modes of `state`, with each `released` bus at a corner turned to the cheaper side."""
-    flow, noise = setting.flow, NOISE * setting.price
+    flow, noise = problem.flow, NOISE * problem.price
     voltage_price = np.zeros(len(released))
     voltage_price[flow.regulates] = solution.dual(scenario.holds)
     reactive_price = solution.dual(scenario.state.reactive)
@@ -145,7 +155,7 @@ def _balance(
     va: Expression,
     active: Expression,
     reactive: Expression,
-) -> grid.State:
+) -> grid.FlowEquations:
     # Branches' limits come as cuts, and only where they are near.
     return grid.add_state(
         program, network, vm, va, active, reactive, lines=np.zeros(len(network.branches), bool)

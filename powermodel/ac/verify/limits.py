@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from powermodel.ac.powerflow import PowerFlow
-from powermodel.ac.powerflow.newton import State
+from powermodel.ac.powerflow.newton import FlowState
 from powermodel.data.naming import element_name
 from powermodel.data.network import Complexes, Floats, Indices
 from powermodel.data.topology import nearest_turn, winding
@@ -30,7 +30,7 @@ class Description(NamedTuple):
     scale: float  # from per unit, or radians, to `unit`
 
 
-class Gauge:
+class LimitMonitor:
     """The finite limits, each as sign·value ≤ sign·bound on one `quantity` of one `element`, per unit."""
 
     def __init__(self, flow: PowerFlow, limits: str) -> None:
@@ -63,7 +63,7 @@ class Gauge:
     def __len__(self) -> int:
         return len(self.sign)
 
-    def excess(self, state: State) -> Floats:
+    def excess(self, state: FlowState) -> Floats:
         """By how much each limit is exceeded; negative where it holds."""
         return self.excess_of(self.values(state))
 
@@ -71,7 +71,7 @@ class Gauge:
         size = np.where(self.is_circle[chosen], np.abs(values), values.real)
         return self.sign[chosen] * (size - self.bound[chosen])
 
-    def values(self, state: State) -> Complexes:
+    def values(self, state: FlowState) -> Complexes:
         """What each limit bounds. A flow is P + jQ, and all else is real."""
         flow, branches = self.flow, self.flow.network.branches
         voltage = state.vm * np.exp(1j * state.va)
@@ -81,14 +81,16 @@ class Gauge:
             state.vm,
             power,
             nearest_turn(state.va[branches.from_bus] - state.va[branches.to_bus], self._shift),
-            flow.p + flow.beta * state.alpha[self._unit_island],
+            flow.output(state),
             state.q,
         )
-        gauged = np.concatenate(values, dtype=complex)[self.place]
+        monitored = np.concatenate(values, dtype=complex)[self.place]
         if flow.pools.curves:
             pools = np.flatnonzero(~self.breakable)
-            gauged[pools] += self.sign[pools] * self._own_side(flow.pools.derating(flow.output(state)), pools)
-        return gauged
+            monitored[pools] += self.sign[pools] * self._own_side(
+                flow.pools.derating(flow.output(state)), pools
+            )
+        return monitored
 
     def _own_side(self, by_side: Floats, limits: Indices) -> Floats:
         return by_side[(self.sign[limits] > 0) * 1, self.element[limits]]
@@ -110,7 +112,7 @@ class Gauge:
                 return Description(f"{side} output", element_name(network, "unit", element), "MW", base)
         return Description(f"{side} reactive output", element_name(network, "bus", element), "MVAr", base)
 
-    def slopes(self, state: State, chosen: Indices) -> Floats:
+    def sensitivities(self, state: FlowState, chosen: Indices) -> Floats:
         """The derivative of each chosen limit's excess by each farm's output, a row a limit."""
         flow, network = self.flow, self.flow.network
         log_voltage, alpha = (part.T for part in flow.tangents(state))

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from powermodel.ac.powerflow.newton import State
-from powermodel.ac.verify.limits import Gauge
+from powermodel.ac.powerflow.newton import FlowState
+from powermodel.ac.verify.limits import LimitMonitor
 from powermodel.data.network import Floats, Indices, Mask
 
 MOST_VERTICES = 1024  # up to this many, every vertex is tried
@@ -15,29 +15,29 @@ MOST_LIMITS = 2000  # beyond it, this many limits that look safe have their wors
 NEGLIGIBLE = 2e-6  # a gain in a limit's excess, per unit, that is not worth a power flow
 # A limit is followed if this many times the gain that its sensitivities promise would break it.
 CAUTION = 2.0
-CLIMBING_ROUNDS, SHORTEST_STRIDE = 12, 1 / 32
+ASCENT_STEPS, SHORTEST_STEP = 12, 1 / 32
 # Limits this near their bounds, per unit, have so many of their weakest farms turned round.
 CLOSE, WEAKEST = 1e-3, 6
 KEPT_STATES = 256
 
 
-class Search:
+class WorstCaseSearch:
     """Power flows at chosen winds, keeping for each limit the `worst` excess and `where` it was seen.
 
     A wind is ζ in [-1, 1] for each farm, which then exceeds its forecast by ζ·radius, per unit. `winds` lists
     those tried, the forecast first; `peaks` has the largest excess at each, infinite if it had no solution.
     """
 
-    def __init__(self, gauge: Gauge, radius: Floats) -> None:
-        self.gauge, self.radius = gauge, radius
+    def __init__(self, monitor: LimitMonitor, radius: Floats) -> None:
+        self.monitor, self.radius = monitor, radius
         self.varies = radius > 0
         self.winds: list[Floats] = []
         self.peaks: list[float] = []
-        self.worst = np.full(len(gauge), -np.inf)
-        self.where = np.zeros(len(gauge), dtype=np.int64)
+        self.worst = np.full(len(monitor), -np.inf)
+        self.where = np.zeros(len(monitor), dtype=np.int64)
         self.passed_over = 0
         self._numbers: dict[bytes, int] = {}
-        flow, winds = gauge.flow, self.winds
+        flow, winds = monitor.flow, self.winds
         self.state = functools.lru_cache(KEPT_STATES)(lambda number: flow.at(winds[number] * radius))
         self.visit(np.zeros(len(radius)))
 
@@ -56,17 +56,17 @@ class Search:
         if number < len(self.winds):
             return number
         self.winds.append(wind)
-        state: State | None = self.state(number)
+        state: FlowState | None = self.state(number)
         if state is None:
             self.peaks.append(np.inf)
             return number
-        excess = self.gauge.excess(state)
-        self.peaks.append(excess.max(where=self.gauge.breakable, initial=-np.inf))
+        excess = self.monitor.excess(state)
+        self.peaks.append(excess.max(where=self.monitor.breakable, initial=-np.inf))
         self.where[excess > self.worst] = number
         np.maximum(self.worst, excess, out=self.worst)
         return number
 
-    def solved(self, wind: Floats) -> State:
+    def solved(self, wind: Floats) -> FlowState:
         """The state at a wind that is known to have one."""
         state = self.state(self.visit(wind))
         assert state is not None
@@ -87,53 +87,53 @@ class Search:
         """
         ones = np.ones(len(self.radius))
         vertices = [np.array([ones, -ones])]
-        gauge, forecast = self.gauge, self.state(0)
+        monitor, forecast = self.monitor, self.state(0)
         if forecast is not None:
-            excess = gauge.excess(forecast)
-            slopes = gauge.slopes(forecast, np.arange(len(gauge))) * self.radius
+            excess = monitor.excess(forecast)
+            slopes = monitor.sensitivities(forecast, np.arange(len(monitor))) * self.radius
             swing = np.abs(slopes).sum(axis=1)
             feared = np.where(swing > NEGLIGIBLE, excess + CAUTION * swing, -np.inf)
             chosen = feared > max(-within, min(np.sort(feared)[:-MOST_LIMITS].max(initial=-np.inf), 0.0))
-            self.passed_over = int((gauge.breakable & np.isfinite(feared) & ~chosen).sum())
+            self.passed_over = int((monitor.breakable & np.isfinite(feared) & ~chosen).sum())
             # A flow that the wind can turn round may be largest in MVA at the opposite vertex.
-            turns = chosen & gauge.is_circle & (CAUTION * swing > excess + gauge.bound)
+            turns = chosen & monitor.is_circle & (CAUTION * swing > excess + monitor.bound)
             vertices += [np.where(slopes[chosen] < 0, -1.0, 1.0), np.where(slopes[turns] < 0, 1.0, -1.0)]
         return self.visit_all(np.concatenate(vertices)) - {0}
 
-    def climb(self, chosen: Mask | None = None) -> None:
+    def ascend(self, chosen: Mask | None = None) -> None:
         """From each limit's worst wind so far, go uphill while that might break it, or break it more.
 
         Sensitivities change across the box, abruptly so where a bus lets go of its set-point. So the worst
         wind may be another vertex than the forecast's sensitivities say, or no vertex at all. The first
-        stride reaches a vertex, and one that does not help is halved.
+        step reaches a vertex, and one that does not help is halved.
         """
         limits = np.flatnonzero(np.isfinite(self.worst) & (True if chosen is None else chosen))
-        stride = np.full(len(self.gauge), 2.0)
-        slopes, slopes_at = np.zeros((len(self.gauge), len(self.radius))), np.full(len(self.gauge), -1)
-        for _ in range(CLIMBING_ROUNDS):
-            stale = limits[slopes_at[limits] != self.where[limits]]
-            slopes[stale], slopes_at[stale] = self._slopes_at_worst(stale), self.where[stale]
+        step = np.full(len(self.monitor), 2.0)
+        slopes, found_at = (np.zeros((len(self.monitor), len(self.radius))), np.full(len(self.monitor), -1))
+        for _ in range(ASCENT_STEPS):
+            stale = limits[found_at[limits] != self.where[limits]]
+            slopes[stale], found_at[stale] = self._sensitivities_at_worst(stale), self.where[stale]
             here = np.array(self.winds)[self.where[limits]]
             uphill = np.sign(slopes[limits]) * (np.abs(slopes[limits]) > NEGLIGIBLE / len(self.radius))
-            there = np.clip(here + stride[limits, None] * uphill, -1.0, 1.0)
+            there = np.clip(here + step[limits, None] * uphill, -1.0, 1.0)
             gain = (slopes[limits] * (there - here)).sum(axis=1)
             promising = (gain > NEGLIGIBLE) & (self.worst[limits] + CAUTION * gain > 0)
-            promising &= stride[limits] >= SHORTEST_STRIDE
+            promising &= step[limits] >= SHORTEST_STEP
             limits = limits[promising]
             if not len(limits):
                 break
             before = self.worst[limits]
             self.visit_all(there[promising])
-            stride[limits[self.worst[limits] <= before]] /= 2
+            step[limits[self.worst[limits] <= before]] /= 2
 
-    def hop(self) -> None:
+    def flip_farms(self) -> None:
         """For each limit close to its bound, try vertices around its worst wind that no slope points to.
 
         Losses curve, so a limit can have several peaks. They differ in the farms that move it least. Those
         are turned round one by one, and in growing groups.
         """
         limits = np.flatnonzero(np.abs(self.worst) < CLOSE)
-        strengths, count = np.abs(self._slopes_at_worst(limits)), int(self.varies.sum())
+        strengths, count = np.abs(self._sensitivities_at_worst(limits)), int(self.varies.sum())
         sizes = np.unique(np.geomspace(2, count, WEAKEST + 2).round().astype(int))
         winds = []
         for limit, strength in zip(limits, strengths, strict=True):
@@ -144,10 +144,10 @@ class Search:
                 winds += list(np.where(turned, -here, here))
         self.visit_all(winds)
 
-    def _slopes_at_worst(self, limits: Indices) -> Floats:
+    def _sensitivities_at_worst(self, limits: Indices) -> Floats:
         slopes, where = np.zeros((len(limits), len(self.radius))), self.where[limits]
         for number in np.unique(where).tolist():
-            slopes[where == number] = self.gauge.slopes(
+            slopes[where == number] = self.monitor.sensitivities(
                 self.solved(self.winds[number]), limits[where == number]
             )
         return slopes * self.radius

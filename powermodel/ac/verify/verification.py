@@ -11,8 +11,8 @@ import numpy as np
 
 from conic.errors import InputError
 from powermodel.ac.powerflow import PowerFlow, Schedule
-from powermodel.ac.verify.limits import Gauge, Quantity
-from powermodel.ac.verify.search import MOST_VERTICES, Search
+from powermodel.ac.verify.limits import LimitMonitor, Quantity
+from powermodel.ac.verify.search import MOST_VERTICES, WorstCaseSearch
 from powermodel.data.cautions import cautions
 from powermodel.data.dispatch import Dispatch, plain
 from powermodel.data.naming import element_name
@@ -110,10 +110,12 @@ def verify(
     network, wind, options = dispatch.network.running(dispatch.on), dispatch.wind, dispatch.options
     flow = PowerFlow(network, wind)
     flow.follow(_schedule(dispatch))
-    search = Search(Gauge(flow, options.limits), options.gamma * wind.deviation_mw / network.base_mva)
+    search = WorstCaseSearch(
+        LimitMonitor(flow, options.limits), options.gamma * wind.deviation_mw / network.base_mva
+    )
     checked, share_broken = examine(search, scenarios, seed, tolerance)
     turned = _turned_references(search, dispatch, tolerance)
-    worst = float(search.worst.max(where=search.gauge.breakable, initial=0.0))
+    worst = float(search.worst.max(where=search.monitor.breakable, initial=0.0))
     violations = [*_violations(search, dispatch, tolerance), *turned]
     return Verification(
         dispatch=dispatch,
@@ -129,7 +131,7 @@ def verify(
     )
 
 
-def examine(search: Search, scenarios: int, seed: int, tolerance: float) -> tuple[Checked, float]:
+def examine(search: WorstCaseSearch, scenarios: int, seed: int, tolerance: float) -> tuple[Checked, float]:
     """Try all winds that a verification calls for. Returns their counts, and the share of draws that fail."""
     farms, random = len(search.radius), np.random.default_rng(seed)
     scenarios = scenarios if search.vertex_count else 0
@@ -143,10 +145,10 @@ def examine(search: Search, scenarios: int, seed: int, tolerance: float) -> tupl
         vertices = search.worst_vertices() | search.visit_all(drawn)
     before = len(search.winds)
     if search.vertex_count:
-        search.climb()
+        search.ascend()
     if search.vertex_count > MOST_VERTICES:
-        search.hop()
-        search.climb()
+        search.flip_farms()
+        search.ascend()
     checked = Checked(
         vertices=len(vertices),
         every_vertex=len(vertices) == search.vertex_count,
@@ -154,7 +156,7 @@ def examine(search: Search, scenarios: int, seed: int, tolerance: float) -> tupl
         seed=int(seed),
         uphill=len(search.winds) - before,
         power_flows=len(search.winds),
-        limits=int(search.gauge.breakable.sum()),
+        limits=int(search.monitor.breakable.sum()),
         far_limits=search.passed_over,
     )
     return checked, float(broken / scenarios) if scenarios else math.nan
@@ -189,7 +191,7 @@ def _schedule(dispatch: Dispatch) -> Schedule:
     return Schedule(p, dispatch.beta, vm, np.radians(dispatch.va_deg), q)
 
 
-def _turned_references(search: Search, dispatch: Dispatch, tolerance: float) -> list[Violation]:
+def _turned_references(search: WorstCaseSearch, dispatch: Dispatch, tolerance: float) -> list[Violation]:
     """The further references whose angles the power flow at the forecast does not give."""
     network, state, found = dispatch.network, search.state(0), []
     if state is not None:
@@ -204,8 +206,8 @@ def _turned_references(search: Search, dispatch: Dispatch, tolerance: float) -> 
     return found
 
 
-def _violations(search: Search, dispatch: Dispatch, tolerance: float) -> tuple[Violation, ...]:
-    gauge, base = search.gauge, dispatch.network.base_mva
+def _violations(search: WorstCaseSearch, dispatch: Dispatch, tolerance: float) -> tuple[Violation, ...]:
+    monitor, base = search.monitor, dispatch.network.base_mva
 
     def outputs(wind: np.ndarray) -> tuple[float, ...]:
         return tuple((dispatch.wind.forecast_mw + wind * search.radius * base).tolist())
@@ -217,12 +219,12 @@ def _violations(search: Search, dispatch: Dispatch, tolerance: float) -> tuple[V
         found["", ""] = Violation(
             "no power flow solution", "network", nan, nan, nan, "", nan, outputs(nearest)
         )
-    broken = np.flatnonzero(gauge.breakable & (search.worst > tolerance))
+    broken = np.flatnonzero(monitor.breakable & (search.worst > tolerance))
     for limit in broken[np.argsort(-search.worst[broken], kind="stable")]:
-        kind, element, unit, scale = gauge.describe(limit)
-        excess, bound = float(search.worst[limit]), float(gauge.bound[limit])
-        value, where = bound + float(gauge.sign[limit]) * excess, outputs(search.winds[search.where[limit]])
-        if gauge.quantity[limit] == Quantity.FLOW:
+        kind, element, unit, scale = monitor.describe(limit)
+        excess, bound = float(search.worst[limit]), float(monitor.bound[limit])
+        value, where = bound + float(monitor.sign[limit]) * excess, outputs(search.winds[search.where[limit]])
+        if monitor.quantity[limit] == Quantity.FLOW:
             value, bound = abs(value), abs(bound)
         # A branch is listed once, by its worse end.
         found.setdefault(

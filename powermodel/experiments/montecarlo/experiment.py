@@ -20,8 +20,8 @@ from powermodel.data.options import Options
 from powermodel.data.wind import Wind
 from powermodel.experiments.montecarlo.draws import Draws
 from powermodel.experiments.montecarlo.folder import Folder
-from powermodel.experiments.montecarlo.job import Job, Outcomes, Plan
-from powermodel.experiments.montecarlo.pools import Pool, cluster_pool, connected, local_pool
+from powermodel.experiments.montecarlo.job import ChunkOutcomes, Job, Plan
+from powermodel.experiments.montecarlo.pools import WorkerPool, cluster_pool, connected, local_pool
 from powermodel.experiments.montecarlo.results import Simulation, Tally
 from powermodel.experiments.parallel import progress_bar, threads, worker_count
 from powermodel.experiments.sweeping import MODELS, several
@@ -112,8 +112,8 @@ def simulate(
 
 
 def _solve_chunks(
-    job: Job, pool: Pool, folder: Folder | None, draws: Draws, scenarios: int, size: int, seconds: float
-) -> Iterator[tuple[list[Outcomes], bool]]:
+    job: Job, pool: WorkerPool, folder: Folder | None, draws: Draws, scenarios: int, size: int, seconds: float
+) -> Iterator[tuple[list[ChunkOutcomes], bool]]:
     """Each chunk's outcomes by plan, and whether they are new. No chunk is begun after so many seconds.
 
     Chunks come in order, whichever ends first, so that every sum is rounded alike for any number of workers.
@@ -121,7 +121,7 @@ def _solve_chunks(
     deadline = time.monotonic() + seconds
     in_flight: deque[tuple[int, Floats, list[Any]]] = deque()
 
-    def collect(leave: int) -> Iterator[tuple[list[Outcomes], bool]]:
+    def collect(leave: int) -> Iterator[tuple[list[ChunkOutcomes], bool]]:
         while len(in_flight) > leave:
             index, errors, futures = in_flight.popleft()
             outcomes = [pool.result(future) for future in futures]

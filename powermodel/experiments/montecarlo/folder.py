@@ -1,7 +1,7 @@
 """The folder in which a simulation keeps its finished chunks.
 
     simulation.json     the format, the inputs, the chunk size and the policies
-    chunk-000000.npz    `error_mw` by scenario and farm, and each field of `Outcomes` by policy and scenario
+    chunk-000000.npz    `error_mw` by scenario and farm, and `ChunkOutcomes` by policy and scenario
 
 Every file is written whole or not at all, so a run that is killed leaves a folder that can be resumed.
 """
@@ -21,7 +21,7 @@ from conic.atomic import replacing
 from conic.errors import InputError
 from powermodel.data.dispatch import plain
 from powermodel.data.network import Floats
-from powermodel.experiments.montecarlo.job import Outcomes, Plan
+from powermodel.experiments.montecarlo.job import ChunkOutcomes, Plan
 
 FORMAT = 1
 MANIFEST = "simulation.json"
@@ -52,12 +52,13 @@ class Folder:
         self.plans = [Plan(**plan) for plan in stored["policies"]]
         self._stamp: str = stored["stamp"]
 
-    def load(self, index: int, count: int) -> list[Outcomes] | None:
+    def load(self, index: int, count: int) -> list[ChunkOutcomes] | None:
         """What is kept of a chunk's first `count` scenarios, for each policy. None if there is nothing."""
         path = self._chunk(index)
         try:
             with open(path, "rb") as file, np.lib.npyio.NpzFile(file) as chunk:
-                stamp, fields = str(chunk["stamp"]), [chunk[name][:, :count] for name in Outcomes._fields]
+                stamp = str(chunk["stamp"])
+                fields = [chunk[name][:, :count] for name in ChunkOutcomes._fields]
         except FileNotFoundError:
             return None
         except (OSError, ValueError, LookupError, EOFError, RuntimeError, zipfile.BadZipFile):
@@ -65,10 +66,10 @@ class Folder:
             return None
         if stamp != f"{self._stamp}-{index}":
             raise InputError("belongs to another simulation, or has been renamed", path)
-        return [Outcomes(*row) for row in zip(*fields, strict=True)]
+        return [ChunkOutcomes(*row) for row in zip(*fields, strict=True)]
 
-    def save(self, index: int, errors_mw: Floats, outcomes: Sequence[Outcomes]) -> None:
-        fields: dict[str, Any] = dict(zip(Outcomes._fields, zip(*outcomes, strict=True), strict=True))
+    def save(self, index: int, errors_mw: Floats, outcomes: Sequence[ChunkOutcomes]) -> None:
+        fields: dict[str, Any] = dict(zip(ChunkOutcomes._fields, zip(*outcomes, strict=True), strict=True))
         with replacing(self._chunk(index)) as file:
             np.savez(file, stamp=f"{self._stamp}-{index}", error_mw=errors_mw, **fields)
 

@@ -34,7 +34,7 @@ class Plan(NamedTuple):
         return len(self.p_mw) > 0
 
 
-class Outcomes(NamedTuple):
+class ChunkOutcomes(NamedTuple):
     """What one policy did in each scenario of a chunk."""
 
     cost: Floats  # $/h, without penalties
@@ -56,14 +56,16 @@ class Job:
     def __reduce__(self) -> tuple[Any, ...]:
         return Job, (self.network, self.wind, self.options, self.plans)
 
-    def solve(self, plan: int, deviations_mw: Floats) -> Outcomes:
+    def solve(self, plan: int, deviations_mw: Floats) -> ChunkOutcomes:
         solvers: dict[int, RealTime] = vars(self._own).setdefault("solvers", {})
         if plan not in solvers:
             solvers[plan] = self._solver(self.plans[plan])
         start = time.thread_time()
         found = solvers[plan].solve(deviations_mw)
         seconds = np.full(len(deviations_mw), (time.thread_time() - start) / len(deviations_mw))
-        return Outcomes(found.cost, found.off_policy_mw, found.spill_mw, found.shed_mw, found.solved, seconds)
+        return ChunkOutcomes(
+            found.cost, found.off_policy_mw, found.spill_mw, found.shed_mw, found.solved, seconds
+        )
 
     def _solver(self, plan: Plan) -> RealTime:
         policy, options = (np.array(plan.p_mw), np.array(plan.beta)), self.options

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from conic.errors import InputError
 from powermodel.data.network import Floats
-from powermodel.experiments.montecarlo.job import Job, Outcomes
+from powermodel.experiments.montecarlo.job import ChunkOutcomes, Job
 from powermodel.experiments.montecarlo.remote import checked_task
 from powermodel.experiments.parallel import threads
 from powermodel.readers.extras import require
@@ -20,22 +20,24 @@ TASKS_PER_THREAD = 4
 CONNECT_SECONDS = 10
 
 
-class Pool(NamedTuple):
+class WorkerPool(NamedTuple):
     submit: Callable[[int, Floats], Any]  # the arguments of `Job.solve`; gives a future
-    result: Callable[[Any], Outcomes]  # waits for such a future
+    result: Callable[[Any], ChunkOutcomes]  # waits for such a future
     capacity: Callable[[], int]  # how many tasks to keep in flight, now
     is_ready: Callable[[float], bool]  # waits for a worker; False once the deadline has passed
 
 
 @contextlib.contextmanager
-def local_pool(job: Job, workers: int) -> Iterator[Pool]:
+def local_pool(job: Job, workers: int) -> Iterator[WorkerPool]:
     capacity = 0 if workers == 1 else TASKS_PER_THREAD * workers
     with threads(workers) as executor:
 
         def submit(plan: int, deviations: Floats) -> Any:
             return executor.submit(job.solve, plan, deviations)
 
-        yield Pool(submit, Future.result, lambda: capacity, lambda deadline: time.monotonic() < deadline)
+        yield WorkerPool(
+            submit, Future.result, lambda: capacity, lambda deadline: time.monotonic() < deadline
+        )
 
 
 @contextlib.contextmanager
@@ -69,7 +71,7 @@ def _unless_refused(answer: Any) -> Any:
 
 
 @contextlib.contextmanager
-def cluster_pool(job: Job, client: Any) -> Iterator[Pool]:
+def cluster_pool(job: Job, client: Any) -> Iterator[WorkerPool]:
     # The job is the result of a task, which Dask can run again. Scattered data would die with its worker.
     shared, task = client.submit(bytes, pickle.dumps(job), pure=False), checked_task()
     placement = _placement()
@@ -91,7 +93,7 @@ def cluster_pool(job: Job, client: Any) -> Iterator[Pool]:
             time.sleep(0.1)
         return time.monotonic() < deadline
 
-    yield Pool(submit, lambda future: _unless_refused(future.result()), capacity, is_ready)
+    yield WorkerPool(submit, lambda future: _unless_refused(future.result()), capacity, is_ready)
 
 
 def _placement() -> dict[str, Any]:

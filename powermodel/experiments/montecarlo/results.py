@@ -9,7 +9,7 @@ import numpy as np
 
 from powermodel.data.dispatch import plain
 from powermodel.data.network import Mask
-from powermodel.experiments.montecarlo.job import Outcomes, Plan
+from powermodel.experiments.montecarlo.job import ChunkOutcomes, Plan
 from powermodel.experiments.montecarlo.statistics import Histogram, Moments
 from powermodel.studies import letter
 
@@ -84,7 +84,7 @@ class Simulation:
         return [{name: value for name, value in row.items() if name not in _LISTS} for row in rows]
 
 
-def _spills_or_sheds(outcomes: Outcomes) -> Mask:
+def _spills_or_sheds(outcomes: ChunkOutcomes) -> Mask:
     return outcomes.solved & ((outcomes.spill_mw > 0) | (outcomes.shed_mw > 0))
 
 
@@ -96,7 +96,7 @@ class RunTally:
         self.seconds = 0.0
         self.first_unsolved: list[int] = []
 
-    def add(self, outcomes: Outcomes) -> None:
+    def add(self, outcomes: ChunkOutcomes) -> None:
         unsolved = self.scenarios + 1 + np.flatnonzero(~outcomes.solved)
         self.first_unsolved += unsolved[: UNSOLVED_LISTED - len(self.first_unsolved)].tolist()
         self.scenarios += len(outcomes.solved)
@@ -131,7 +131,7 @@ class PairTally:
         self.saving, self.baseline_cost, self.fewer = Moments(), Moments(), Moments()
         self.histogram = Histogram()
 
-    def add(self, own: Outcomes, baseline: Outcomes) -> None:
+    def add(self, own: ChunkOutcomes, baseline: ChunkOutcomes) -> None:
         both = own.solved & baseline.solved
         saving = baseline.cost[both] - own.cost[both]
         self.saving.add(saving)
@@ -180,7 +180,7 @@ class Tally:
             if base.model == baseline != plan.model and base.gamma == plan.gamma
         }
 
-    def add(self, chunk: Sequence[Outcomes]) -> None:
+    def add(self, chunk: Sequence[ChunkOutcomes]) -> None:
         """Count the next chunk: the outcomes of each plan that has a policy."""
         self.scenarios += len(chunk[0].solved)
         for run, outcomes in zip(self._found, chunk, strict=True):

@@ -9,7 +9,7 @@ from conic.errors import InputError
 from powermodel.data import columns
 from powermodel.readers.matlab import arrays, functions, indexing
 from powermodel.readers.matlab.arrays import Budget, Subscript, Value, scalar
-from powermodel.readers.matlab.parser import Node, Parser
+from powermodel.readers.matlab.parser import Parser, Syntax
 
 Name = tuple[str, ...]  # a variable, then its fields
 
@@ -45,7 +45,7 @@ class Evaluator:
         self.row_lines: list[int] = []  # of the table that was evaluated last
         self.subject = "the table"  # what is being assigned, for messages
 
-    def run(self, block: Node) -> str | None:
+    def run(self, block: Syntax) -> str | None:
         """Run a block's statements. Returns "return", "break" or "continue" if one of them ended it."""
         for statement in block.parts:
             try:
@@ -55,7 +55,7 @@ class Evaluator:
                 raise InputError(error.cause, line=error.line or statement.line) from None
         return None
 
-    def _execute(self, statement: Node) -> str | None:
+    def _execute(self, statement: Syntax) -> str | None:
         self.budget.step()
         parts = statement.parts
         match statement.kind:
@@ -79,7 +79,7 @@ class Evaluator:
                 self._value(parts[0])
         return None
 
-    def _loop(self, variable: Node, source: Node, body: Node) -> str | None:
+    def _loop(self, variable: Syntax, source: Syntax, body: Syntax) -> str | None:
         """The variable takes each column of the values, as they were before the first pass."""
         values = self._value(source)
         if not isinstance(values, np.ndarray):
@@ -97,7 +97,7 @@ class Evaluator:
 
     # Assignment
 
-    def _assign(self, target: Node, source: Node) -> None:
+    def _assign(self, target: Syntax, source: Syntax) -> None:
         deletes = source.kind == "[" and not source.parts and target.parts and target.parts[-1].kind == "("
         name = _name(target)
         self.subject = ".".join(name)
@@ -106,7 +106,7 @@ class Evaluator:
         if _is_whole(target) and (source.kind == "[" or copied_from):
             self.origins[name] = copied_from or Origin(target.line, self.row_lines)
 
-    def _assign_outputs(self, targets: tuple[Node, ...], source: Node) -> None:
+    def _assign_outputs(self, targets: tuple[Syntax, ...], source: Syntax) -> None:
         if source.kind != "reference" or source.value in self.variables:
             values = [self._value(source)]
         else:
@@ -119,7 +119,7 @@ class Evaluator:
             if target.kind != "ignored":
                 self._store(target, value)
 
-    def _store(self, target: Node, value: Value | None) -> None:
+    def _store(self, target: Syntax, value: Value | None) -> None:
         """Put a value into a variable, a field or a part of either. None deletes the part."""
         name = _name(target)
         steps = target.parts[len(name) - 1 :]
@@ -161,7 +161,7 @@ class Evaluator:
 
     # Expressions
 
-    def _value(self, node: Node) -> Value:
+    def _value(self, node: Syntax) -> Value:
         try:
             self.budget.step()
             match node.kind:
@@ -186,7 +186,7 @@ class Evaluator:
         except InputError as error:
             raise InputError(error.cause, line=error.line or node.line) from None
 
-    def _apply(self, left: Value, step: Node) -> Value:
+    def _apply(self, left: Value, step: Syntax) -> Value:
         if step.kind in ("&&", "||"):
             truth = arrays.is_true(left, self.budget)
             settled = truth == (step.kind == "||")
@@ -201,7 +201,7 @@ class Evaluator:
             return arrays.span(start, stride[0] if stride else 1.0, stop, self.budget)
         return arrays.combine(step.kind, left, operands[0], self.budget)
 
-    def _look_up(self, reference: Node) -> Value:
+    def _look_up(self, reference: Syntax) -> Value:
         value = self.variables[reference.value]
         for step in reference.parts:
             if step.kind == "field":
@@ -218,7 +218,7 @@ class Evaluator:
                     value = value[0, 0]
         return value
 
-    def _call(self, reference: Node) -> list[Value]:
+    def _call(self, reference: Syntax) -> list[Value]:
         name, steps = reference.value, reference.parts
         if name not in functions.NAMES:
             raise InputError(f"'{name[:63]}' is neither a variable nor a supported function")
@@ -227,7 +227,7 @@ class Evaluator:
         arguments = [self._value(argument) for step in steps for argument in step.parts]
         return functions.call(name, arguments, self.budget)
 
-    def _subscripts(self, matrix: np.ndarray, step: Node) -> list[Subscript]:
+    def _subscripts(self, matrix: np.ndarray, step: Syntax) -> list[Subscript]:
         subscripts = []
         for part, extent in zip(step.parts, indexing.extents(matrix.shape, len(step.parts)), strict=True):
             self.ends.append(extent)
@@ -235,7 +235,7 @@ class Evaluator:
             self.ends.pop()
         return subscripts
 
-    def _table(self, table: Node) -> Value:
+    def _table(self, table: Syntax) -> Value:
         blocks, lines = [], []
         for row in table.parts:
             if row.kind == "rows":
@@ -256,12 +256,12 @@ class Evaluator:
         return arrays.stacked(blocks, [row.line for row in table.parts], self.subject, self.budget)
 
 
-def _is_whole(node: Node) -> bool:
+def _is_whole(node: Syntax) -> bool:
     """Whether a node names a variable or a field, with no subscript."""
     return node.kind == "reference" and all(step.kind == "field" for step in node.parts)
 
 
-def _name(target: Node) -> Name:
+def _name(target: Syntax) -> Name:
     """A reference up to its first subscript."""
     name = [target.value]
     for step in target.parts:

@@ -27,14 +27,14 @@ def read_variables(data: bytes) -> dict[str, object]:
     h5py = require("h5py", "hdf5", "a .mat file of version 7.3")
     try:
         with h5py.File(io.BytesIO(data), "r") as file:
-            return Reader(h5py).fields(file, 0)
+            return Hdf5Reader(h5py).fields(file, 0)
     except InputError:
         raise
     except (OSError, LookupError, ValueError, TypeError, RuntimeError, OverflowError):
         damaged()
 
 
-class Reader(Allowance):
+class Hdf5Reader(Allowance):
     def __init__(self, h5py: Any) -> None:
         super().__init__()
         self.h5py = h5py

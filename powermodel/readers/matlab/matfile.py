@@ -49,7 +49,7 @@ def is_mat_file(data: bytes) -> bool:
 
 
 def read_variables(data: bytes) -> dict[str, object]:
-    reader, variables = Reader(BYTE_ORDERS[data[124:HEADER_BYTES]]), {}
+    reader, variables = MatReader(BYTE_ORDERS[data[124:HEADER_BYTES]]), {}
     for element in reader.elements(memoryview(data)[HEADER_BYTES:]):
         name, value = reader.array(reader.inflated(element) if element.kind == COMPRESSED else element, 0)
         variables[name] = value
@@ -79,7 +79,7 @@ class Allowance:
             raise InputError(f"the data unpack to more than the limit of {limits.CASE_BYTES // 2**20} MB")
 
 
-class Reader(Allowance):
+class MatReader(Allowance):
     def __init__(self, order: str) -> None:
         super().__init__()
         self.order = order

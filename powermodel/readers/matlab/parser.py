@@ -16,19 +16,19 @@ from typing import Any, NamedTuple, NoReturn
 
 from conic.errors import InputError
 from powermodel.readers import limits
-from powermodel.readers.matlab.scanner import CLOSER, Scanner, Token
+from powermodel.readers.matlab.scanner import CLOSER, Lexeme, MatlabScanner
 
 
-class Node(NamedTuple):
+class Syntax(NamedTuple):
     kind: str
     line: int
     value: Any = None
-    parts: tuple["Node", ...] = ()
+    parts: tuple["Syntax", ...] = ()
 
 
-class Program(NamedTuple):
+class Script(NamedTuple):
     outputs: list[str]  # of the function; a script has none
-    body: Node
+    body: Syntax
 
 
 LEVELS = ("||", "&&", "|", "&", "== ~= < <= > >=", ":", "+ -", "* / .* ./", "unary", "^ .^ '")
@@ -40,11 +40,11 @@ ENDS = ("eof", "end", "endif", "endfor")
 
 class Parser:
     def __init__(self, text: str) -> None:
-        self.tokens = iter(Scanner(text))
+        self.tokens = iter(MatlabScanner(text))
         self.next = next(self.tokens)
         self.depth = self.loops = 0
 
-    def program(self) -> Program:
+    def program(self) -> Script:
         self._skip_separators()
         is_function = self._accept("function")
         outputs = self._signature() if is_function else []
@@ -54,7 +54,7 @@ class Parser:
         if self.next.kind == "function":
             raise InputError("a case file may define one function only, at its top", line=self.next.line)
         self._expect("eof")
-        return Program(outputs, body)
+        return Script(outputs, body)
 
     def _signature(self) -> list[str]:
         if self._accept("["):
@@ -73,7 +73,7 @@ class Parser:
             self._take()
         return outputs
 
-    def _block(self) -> Node:
+    def _block(self) -> Syntax:
         line, statements = self.next.line, []
         self._skip_separators()
         while self.next.kind not in (*ENDS, "else", "elseif", "function", "endfunction"):
@@ -81,14 +81,14 @@ class Parser:
             if self.next.kind not in (*SEPARATORS, *ENDS):
                 self._unexpected()
             self._skip_separators()
-        return Node("block", line, parts=tuple(statements))
+        return Syntax("block", line, parts=tuple(statements))
 
-    def _statement(self) -> Node:
+    def _statement(self) -> Syntax:
         line = self.next.line
         if jump := self._accept("return", "break", "continue"):
             if jump.kind != "return" and not self.loops:
                 raise InputError(f"'{jump.kind}' is outside any loop", line=line)
-            return Node(jump.kind, line)
+            return Syntax(jump.kind, line)
         if opener := self._accept("if", "for"):
             with self._nested():
                 parts = self._conditional(line) if opener.kind == "if" else self._loop(line)
@@ -96,29 +96,29 @@ class Parser:
                 cause = f"the file is cut short: the '{opener.kind}' of line {line} has no 'end'"
                 raise InputError(cause, line=self.next.line)
             self._expect("end", f"end{opener.kind}")
-            return Node(opener.kind, line, parts=tuple(parts))
+            return Syntax(opener.kind, line, parts=tuple(parts))
         left = self._expression()
         if not self._accept("="):
-            return Node("call", line, parts=(left,))
+            return Syntax("call", line, parts=(left,))
         if left.kind == "reference":
-            return Node("assign", line, parts=(left, self._expression()))
+            return Syntax("assign", line, parts=(left, self._expression()))
         if left.kind == "[" and len(left.parts) == 1:
             targets = left.parts[0].parts
             if targets and all(target.kind in ("reference", "ignored") for target in targets):
-                return Node("outputs", line, parts=(*targets, self._expression()))
+                return Syntax("outputs", line, parts=(*targets, self._expression()))
         raise InputError("the left side of '=' is not a variable", line=line)
 
-    def _conditional(self, line: int) -> list[Node]:
+    def _conditional(self, line: int) -> list[Syntax]:
         parts = [self._expression(), self._block()]
         while self._accept("elseif"):
             parts += [self._expression(), self._block()]
         if self._accept("else"):
-            parts += [Node("constant", line, 1.0), self._block()]
+            parts += [Syntax("constant", line, 1.0), self._block()]
         return parts
 
-    def _loop(self, line: int) -> list[Node]:
+    def _loop(self, line: int) -> list[Syntax]:
         bracket = self._accept("(")
-        variable = Node("reference", line, self._expect("name").value)
+        variable = Syntax("reference", line, self._expect("name").value)
         self._expect("=")
         values = self._expression()
         if bracket:
@@ -128,7 +128,7 @@ class Parser:
         self.loops -= 1
         return [variable, values, body]
 
-    def _expression(self, lowest: int = 0) -> Node:
+    def _expression(self, lowest: int = 0) -> Syntax:
         """An operand, and all the operators after it that bind at least as tightly as `lowest`."""
         with self._nested():
             parts = [self._operand(lowest)]
@@ -137,18 +137,18 @@ class Parser:
                 operands = [] if operator.kind == "'" else [self._expression(level + 1)]
                 if operator.kind == ":" and self._accept(":"):
                     operands.append(self._expression(level + 1))
-                parts.append(Node(operator.kind, operator.line, parts=tuple(operands)))
-        return parts[0] if len(parts) == 1 else Node("chain", parts[0].line, parts=tuple(parts))
+                parts.append(Syntax(operator.kind, operator.line, parts=tuple(operands)))
+        return parts[0] if len(parts) == 1 else Syntax("chain", parts[0].line, parts=tuple(parts))
 
-    def _operand(self, lowest: int) -> Node:
+    def _operand(self, lowest: int) -> Syntax:
         token = self._expect("number", "string", "name", "end", "(", "[", "{", "+", "-", "~")
         match token.kind:
             case "number" | "string":
-                return Node("constant", token.line, token.value)
+                return Syntax("constant", token.line, token.value)
             case "name":
                 return self._reference(token)
             case "end":
-                return Node("end", token.line)
+                return Syntax("end", token.line)
             case "(":
                 inner = self._expression()
                 self._expect(")")
@@ -156,41 +156,41 @@ class Parser:
             case "[" | "{":
                 return self._table(token)
             case "~" if self.next.kind in (",", "]"):
-                return Node("ignored", token.line)
+                return Syntax("ignored", token.line)
         # -a^b is -(a^b), but a^-b^c is (a^-b)^c.
         operand = self._expression(TIGHTEST if lowest == TIGHTEST else PRECEDENCE["unary"])
-        return Node("unary", token.line, token.kind, (operand,))
+        return Syntax("unary", token.line, token.kind, (operand,))
 
-    def _reference(self, name: Token) -> Node:
+    def _reference(self, name: Lexeme) -> Syntax:
         steps = []
         while step := self._accept("field", "(", "{"):
             arguments = () if step.kind == "field" else self._arguments(CLOSER[step.kind])
-            steps.append(Node(step.kind, step.line, step.value, arguments))
+            steps.append(Syntax(step.kind, step.line, step.value, arguments))
             self._check_nesting(len(steps))
-        return Node("reference", name.line, name.value, tuple(steps))
+        return Syntax("reference", name.line, name.value, tuple(steps))
 
-    def _arguments(self, closer: str) -> tuple[Node, ...]:
-        arguments: list[Node] = []
+    def _arguments(self, closer: str) -> tuple[Syntax, ...]:
+        arguments: list[Syntax] = []
         while not self._accept(closer):
             if arguments:
                 self._expect(",")
             colon = self._accept(":")
-            arguments.append(Node("all", colon.line) if colon else self._expression())
+            arguments.append(Syntax("all", colon.line) if colon else self._expression())
         return tuple(arguments)
 
-    def _table(self, opener: Token) -> Node:
+    def _table(self, opener: Lexeme) -> Syntax:
         rows, closer = [], CLOSER[opener.kind]
         while not self._accept(closer):
             if plain := self._accept("rows"):
-                rows.append(Node("rows", plain.line, plain.value))
+                rows.append(Syntax("rows", plain.line, plain.value))
             elif not self._accept(";"):
                 elements = [self._expression()]
                 while self.next.kind not in (";", closer):
                     self._expect(",")
                     if self.next.kind not in (";", closer):
                         elements.append(self._expression())
-                rows.append(Node("row", elements[0].line, parts=tuple(elements)))
-        return Node(opener.kind, opener.line, parts=tuple(rows))
+                rows.append(Syntax("row", elements[0].line, parts=tuple(elements)))
+        return Syntax(opener.kind, opener.line, parts=tuple(rows))
 
     @contextlib.contextmanager
     def _nested(self) -> Iterator[None]:
@@ -203,15 +203,15 @@ class Parser:
         if depth > limits.NESTING:
             raise InputError(f"the nesting is deeper than the limit of {limits.NESTING}", line=self.next.line)
 
-    def _take(self) -> Token:
+    def _take(self) -> Lexeme:
         token = self.next
         self.next = next(self.tokens, token)
         return token
 
-    def _accept(self, *kinds: str) -> Token | None:
+    def _accept(self, *kinds: str) -> Lexeme | None:
         return self._take() if self.next.kind in kinds else None
 
-    def _expect(self, *kinds: str) -> Token:
+    def _expect(self, *kinds: str) -> Lexeme:
         return self._accept(*kinds) or self._unexpected()
 
     def _skip_separators(self) -> None:

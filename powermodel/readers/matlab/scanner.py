@@ -16,13 +16,13 @@ from conic.errors import InputError
 from powermodel.readers import limits
 
 
-class Token(NamedTuple):
+class Lexeme(NamedTuple):
     kind: str  # "number", "string", "name", "field", "rows", "eof", or the keyword or symbol itself
     line: int
     value: Any = None
 
 
-class Rows(NamedTuple):
+class NumberRows(NamedTuple):
     values: np.ndarray
     lines: list[int]
 
@@ -78,14 +78,14 @@ THOUSAND_TOKENS = re.compile(
 LOOK_AHEAD_AT = 20_000  # tokens; ordinary cases have fewer, and do not pay for the count
 
 
-class Scanner:
+class MatlabScanner:
     def __init__(self, text: str) -> None:
         self.text, self.at, self.line = text + "\n", 0, 1
-        self.brackets: list[Token] = []
+        self.brackets: list[Lexeme] = []
         self.previous = ";"
         self.irregular_until = 0  # lines before here are known not to be equally long rows of numbers
 
-    def __iter__(self) -> Iterator[Token]:
+    def __iter__(self) -> Iterator[Lexeme]:
         rows = numbers = 0
         for count, token in enumerate(self._tokens()):
             if token.kind == "rows":
@@ -113,7 +113,7 @@ class Scanner:
     def _in_table(self) -> bool:
         return bool(self.brackets) and self.brackets[-1].kind != "("
 
-    def _tokens(self) -> Iterator[Token]:
+    def _tokens(self) -> Iterator[Lexeme]:
         name_at = (-1, -1)  # the function's name is skipped: tools write names that MATLAB would not take
         while True:
             if self._in_table and self.previous in ("[", "{", ";"):
@@ -122,8 +122,8 @@ class Scanner:
                     if self.brackets[-1].kind == "["
                     else self._name_rows()
                 ):
-                    yield Token("rows", rows.lines[0], rows)
-                    yield Token(";", self.line)
+                    yield Lexeme("rows", rows.lines[0], rows)
+                    yield Lexeme(";", self.line)
             start = self.at
             match = self._skip_to_token()
             if match is None:
@@ -133,7 +133,7 @@ class Scanner:
             # [a -b] has two elements, and [a - b] has one.
             signed = token.kind in ("+", "-") and not self.text[self.at].isspace()
             if separated and (token.kind in STARTS_VALUE or signed):
-                yield Token(",", token.line)
+                yield Lexeme(",", token.line)
             self._match_brackets(token)
             if token.kind == "function" and (signature := SIGNATURE.match(self.text, self.at)):
                 name_at = signature.start(1), signature.end(1)
@@ -144,7 +144,7 @@ class Scanner:
             kind, line, _ = self.brackets[0]
             place = f"the '{kind}' of line {line} is never closed"
             raise InputError(f"the file is cut short: {place}", line=self.text.rstrip().count("\n") + 1)
-        yield Token("eof", self.line - 1)
+        yield Lexeme("eof", self.line - 1)
 
     def _skip_to_token(self) -> re.Match[str] | None:
         while True:
@@ -175,31 +175,31 @@ class Scanner:
                 return
         raise InputError("the file is cut short: this block comment is never closed", line=self.line)
 
-    def _token(self, match: re.Match[str], separated: bool) -> Token:
+    def _token(self, match: re.Match[str], separated: bool) -> Lexeme:
         text, line = match[0], self.line
         if match.lastgroup == "number":
             if self.text[self.at].isalpha():
                 raise InputError(f"'{text[:40]}{self.text[self.at]}' is not a real number", line=line)
-            return Token("number", line, float(text.lower().replace("d", "e")))
+            return Lexeme("number", line, float(text.lower().replace("d", "e")))
         if match.lastgroup == "field":
-            return Token("field", line, match["field"])
+            return Lexeme("field", line, match["field"])
         if match.lastgroup == "name":
             if text in REFUSED_KEYWORDS:
                 raise InputError(f"'{text}' is not supported in a case file", line=line)
-            return Token(text, line) if text in KEYWORDS else Token("name", line, text)
+            return Lexeme(text, line) if text in KEYWORDS else Lexeme("name", line, text)
         if text == "\n":
             self.line += 1
-            return Token(";", line)
+            return Lexeme(";", line)
         if text == '"' or (text == "'" and (separated or self.previous not in ENDS_VALUE)):
             string = STRING[text].match(self.text, match.start())
             if string is None:
                 cut = "the file is cut short: " if self.text.find("\n", self.at) == len(self.text) - 1 else ""
                 raise InputError(f"{cut}a string is never closed", line=line)
             self.at = string.end()
-            return Token("string", line, string[1].replace(text * 2, text))
-        return Token("'" if text == ".'" else OCTAVE_SPELLINGS.get(text, text), line)
+            return Lexeme("string", line, string[1].replace(text * 2, text))
+        return Lexeme("'" if text == ".'" else OCTAVE_SPELLINGS.get(text, text), line)
 
-    def _match_brackets(self, token: Token) -> None:
+    def _match_brackets(self, token: Lexeme) -> None:
         if token.kind in CLOSER:
             self.brackets.append(token)
         elif token.kind in CLOSER.values():
@@ -211,7 +211,7 @@ class Scanner:
                 f"the '{kind}' of line {line} is not closed before this statement", line=token.line
             )
 
-    def _number_lines(self) -> Rows | None:
+    def _number_lines(self) -> NumberRows | None:
         """A run of lines in the usual layout, one row to a line, which NumPy converts in one call."""
         if self.at < self.irregular_until or not (match := PLAIN_LINES.match(self.text, self.at)):
             return None
@@ -221,9 +221,9 @@ class Scanner:
             self.irregular_until = match.end()
             return None
         first, self.line, self.at = self.line, self.line + len(values), match.end()
-        return Rows(values, list(range(first, self.line)))
+        return NumberRows(values, list(range(first, self.line)))
 
-    def _number_rows(self) -> Rows | None:
+    def _number_rows(self) -> NumberRows | None:
         """The rows from here on that hold only numbers, as far as they are equally long."""
         numbers, width = array("d"), 0
         lines: list[int] = []
@@ -243,16 +243,16 @@ class Scanner:
                 width = len(cells)
                 lines.append(self.line)
             self._pass_row(match)
-        return Rows(np.frombuffer(numbers).reshape(-1, width), lines) if lines else None
+        return NumberRows(np.frombuffer(numbers).reshape(-1, width), lines) if lines else None
 
-    def _name_rows(self) -> Rows | None:
+    def _name_rows(self) -> NumberRows | None:
         names: list[str] = []
         lines = []
         while len(names) < RUN and (match := NAME_ROW.match(self.text, self.at)):
             names.append(match[1].replace("''", "'"))
             lines.append(self.line)
             self._pass_row(match)
-        return Rows(np.array(names, dtype=object)[:, None], lines) if lines else None
+        return NumberRows(np.array(names, dtype=object)[:, None], lines) if lines else None
 
     def _pass_row(self, match: re.Match[str]) -> None:
         self.at = match.end()

@@ -9,7 +9,7 @@ import numpy as np
 from conic.errors import InputError
 from powermodel.data.columns import Gen
 from powermodel.data.network import Floats, Indices, Network
-from powermodel.readers.sheets.headings import BUS, Quantity, find_columns
+from powermodel.readers.sheets.headings import BUS, ColumnSpec, find_columns
 from powermodel.readers.sheets.numbers import Column, read_numbers
 from powermodel.readers.sheets.sheet import opened
 from powermodel.readers.text import PathLike
@@ -17,9 +17,9 @@ from powermodel.readers.text import PathLike
 SHARES = {"": 1.0, "pu": 1.0, "%": 0.01, "percent": 0.01, "pct": 0.01}
 BARE_SHARE = re.compile(r"[-+−]?(\d*\.\d*|[01](,\d+)?|\d+(,\d+)?(?=[eE%]))([eE][-+]?\d+)?%?")
 QUANTITIES = {
-    "beta": Quantity("beta β share participation participationfactor factor apf", SHARES),
-    "gen": Quantity("gen generator unit row genrow genno genid generatorrow generatorno generatorid"),
-    "bus": Quantity(f"{BUS} genbus generatorbus"),
+    "beta": ColumnSpec("beta β share participation participationfactor factor apf", SHARES),
+    "gen": ColumnSpec("gen generator unit row genrow genno genid generatorrow generatorno generatorid"),
+    "bus": ColumnSpec(f"{BUS} genbus generatorbus"),
 }
 
 

@@ -11,7 +11,7 @@ from conic.errors import InputError
 from powermodel.data.network import Floats
 from powermodel.data.wind import DEVIATION_IN_SIGMAS, Wind
 from powermodel.readers import limits
-from powermodel.readers.sheets.headings import BUS, Farms, Quantity, find_columns, in_units, key
+from powermodel.readers.sheets.headings import BUS, ColumnSpec, Farms, find_columns, in_units, key
 from powermodel.readers.sheets.numbers import LARGEST_FARM_MW, MEGAWATTS, Column, read_numbers
 from powermodel.readers.sheets.output import unguarded
 from powermodel.readers.sheets.sheet import Row, Sheet, is_numeric, opened, quoted, tidy
@@ -19,13 +19,13 @@ from powermodel.readers.source import listed
 from powermodel.readers.text import PathLike
 
 QUANTITIES = {
-    "bus": Quantity(BUS),
-    "forecast_mw": Quantity("forecast windforecast powerforecast forecastpower forecastoutput", MEGAWATTS),
-    "deviation_mw": Quantity("deviation dev maxdeviation maximumdeviation delta δ", MEGAWATTS),
-    "std_mw": Quantity("std sd stdev stddev stddeviation standarddeviation sigma σ", MEGAWATTS),
-    "status": Quantity("status inservice online enabled"),
-    "name": Quantity("name farmname windfarmname"),
-    "farm": Quantity("farm windfarm site"),  # the name, where no column is called that
+    "bus": ColumnSpec(BUS),
+    "forecast_mw": ColumnSpec("forecast windforecast powerforecast forecastpower forecastoutput", MEGAWATTS),
+    "deviation_mw": ColumnSpec("deviation dev maxdeviation maximumdeviation delta δ", MEGAWATTS),
+    "std_mw": ColumnSpec("std sd stdev stddev stddeviation standarddeviation sigma σ", MEGAWATTS),
+    "status": ColumnSpec("status inservice online enabled"),
+    "name": ColumnSpec("name farmname windfarmname"),
+    "farm": ColumnSpec("farm windfarm site"),  # the name, where no column is called that
 }
 SWITCHED_OFF = ("0", "00", "no", "n", "off", "false", "offline", "out", "outofservice")  # 0.0 is "00"
 REQUIRED = ("bus", "forecast_mw", "deviation_mw")

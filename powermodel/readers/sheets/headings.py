@@ -21,7 +21,7 @@ FARM_BY_NUMBER = re.compile(
 WITH_UNIT = re.compile(r"(.*?)[ _,/(\[]+(?:in )?([kmg]?wh?|mw\^?[2²]|mva|%|p\.?u\.?)[)\]]?")
 
 
-class Quantity(NamedTuple):
+class ColumnSpec(NamedTuple):
     spellings: str  # in lower case, without spaces or punctuation
     units: Mapping[str, float] = NO_UNIT
 
@@ -30,7 +30,7 @@ def key(heading: str) -> str:
     return re.sub(r"[^\w%]|_", "", unicodedata.normalize("NFKC", heading).casefold())
 
 
-def find_columns(sheet: Sheet, quantities: Mapping[str, Quantity]) -> dict[str, Column]:
+def find_columns(sheet: Sheet, quantities: Mapping[str, ColumnSpec]) -> dict[str, Column]:
     """Find the sheet's header, and in it the column of each quantity that has one."""
     meanings = {
         spelling + joint + unit: (name, unit)
@@ -61,7 +61,7 @@ def in_units(column: Column, header: Row) -> Column:
     return column
 
 
-class Label(NamedTuple):
+class FarmLabel(NamedTuple):
     farms: list[int]  # those that it may mean
     unit: str
     is_bus: bool
@@ -85,7 +85,7 @@ class Farms:
     def count(self, cells: list[str]) -> int:
         return min(sum(bool(self.label(cell).farms) for cell in cells), len(self.wind))
 
-    def label(self, cell: str) -> Label:
+    def label(self, cell: str) -> FarmLabel:
         word, unit = tidy(cell[:200]).casefold(), ""
         if word not in self.named:
             word = word.lstrip("#' ")  # as NumPy marks a header, and as we guard a name
@@ -95,11 +95,11 @@ class Farms:
         match = FARM_BY_NUMBER.fullmatch(word)
         value = float(match[2].replace(",", ".")) if match else math.nan
         if match is None or not value.is_integer() or (farms and match[1]):
-            return Label(farms, unit, False)
+            return FarmLabel(farms, unit, False)
         number = int(value)
         if match[1].endswith("farm"):
-            return Label([number - 1] if 1 <= number <= len(self.wind) else [], unit, False)
-        return Label(farms or self.at_bus.get(number, []), unit, not farms)
+            return FarmLabel([number - 1] if 1 <= number <= len(self.wind) else [], unit, False)
+        return FarmLabel(farms or self.at_bus.get(number, []), unit, not farms)
 
     def places(self, cells: list[str], line: int | None, what: str) -> list[int]:
         """Where each farm stands among the cells. Farms that share a label are taken in their order."""

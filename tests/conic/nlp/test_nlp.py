@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from conic.nlp import Attempt, Program, Solver, concatenate, derivatives, phasor_product
+from conic.nlp import Attempt, NlpSolver, Program, concatenate, derivatives, phasor_product
 
 
 def random_functions(seed, free=5, fixed=2):
@@ -29,8 +29,8 @@ def test_derivatives_match_numerical_ones(seed):
     (f, below, beside), direct, x = random_functions(seed)
     y, steps = np.random.default_rng(seed).normal(size=4), np.eye(len(x))
     derivatives.evaluate(f, x)
-    derivatives.differentiate(f)
-    derivatives.curve(f, y)
+    derivatives.set_jacobian(f)
+    derivatives.set_hessian(f, y)
 
     def complex_step(at):
         return np.column_stack([direct(at + 1e-20j * step).imag * 1e20 for step in steps])
@@ -125,7 +125,7 @@ def test_a_series_projects_each_point_on_the_circle():
     x, target = program.variables(2, start=[1.0, 0.0]), program.variables(2, [2.0, 0.5], [2.0, 0.5])
     program.equal((x * x).sum(), 1.0)
     program.minimise((x - target) * (x - target))
-    solver, targets = Solver(program.statement()), np.array([[3.0, 4.0], [-1.0, 2.0], [0.3, -0.1]])
+    solver, targets = NlpSolver(program.statement()), np.array([[3.0, 4.0], [-1.0, 2.0], [0.3, -0.1]])
     start = solver.path([1e-3])[-1]
     found = solver.solve_series(target, targets, x, [Attempt(start, True, 1), Attempt(start, False, 100)])
     assert found.converged.all()

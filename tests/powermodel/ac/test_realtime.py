@@ -9,7 +9,7 @@ import powermodel
 from bench import acopf, ipopt
 from powermodel import InputError, Wind
 from powermodel.ac.realtime import RealTime
-from tests.powermodel.ac.robust.grids import archipelago, network, two_buses
+from tests.powermodel.ac.grids import archipelago, network, two_buses
 
 
 def agree(dispatch, deviations):

@@ -76,8 +76,8 @@ def test_a_case_past_a_limit_is_refused(saved, monkeypatch, name):
     "code", ["x = 1;\n", "mpc.bus(1, 3) = 5; % it's\n", "x = [1/3 a'];", "x = 1 + ...\ny\n"]
 )
 def test_too_many_tokens_are_refused_before_they_are_made(code):
-    count = len(list(scanner.Scanner(code * 1000))) / 1000
-    tokens = scanner.Scanner(code * int(1.2 * limits.TOKENS / count))
+    count = len(list(scanner.MatlabScanner(code * 1000))) / 1000
+    tokens = scanner.MatlabScanner(code * int(1.2 * limits.TOKENS / count))
     with pytest.raises(InputError, match="1,000,000 tokens"):
         for made, _ in enumerate(tokens):
             assert made <= scanner.LOOK_AHEAD_AT

@@ -9,10 +9,10 @@ import pytest
 import powermodel
 from bench import robust_ipopt
 from powermodel import Wind
-from powermodel.ac.robust import rounds
+from powermodel.ac.robust import generation
 from powermodel.cli import main
-from tests.powermodel.ac.robust import grids
-from tests.powermodel.ac.robust.judge import judge
+from tests.powermodel.ac import grids
+from tests.powermodel.ac.judge import judge
 
 TOLERANCE = 1e-4
 
@@ -176,7 +176,7 @@ def test_no_dispatch_at_the_forecast_has_no_largest_gamma():
 
 
 def test_rounds_that_run_out_return_no_broken_dispatch(monkeypatch):
-    monkeypatch.setattr(rounds, "MOST_ROUNDS", 1)
+    monkeypatch.setattr(generation, "MOST_ROUNDS", 1)
     dispatch = powermodel.solve(grids.network("case39_epri"), grids.farms("case39_epri"), model="ac")
     assert dispatch.status == "failed" and not dispatch.found
     assert 0 < dispatch.details["largest_gamma"] < 1

@@ -12,7 +12,7 @@ from powermodel.ac.realtime import RealTime
 from powermodel.cli import main
 from powermodel.cli.simulate import report
 from powermodel.experiments.montecarlo import experiment
-from powermodel.experiments.montecarlo.job import Job, Outcomes
+from powermodel.experiments.montecarlo.job import ChunkOutcomes, Job
 
 
 def test_the_figures_are_those_of_the_scenarios_solved_one_by_one():
@@ -120,7 +120,7 @@ def test_no_chunk_is_begun_after_the_time_limit():
 def test_memory_does_not_grow_with_the_number_of_scenarios(monkeypatch, workers):
     def instant(job, plan, deviations):
         cost = deviations[:, plan].copy()
-        return Outcomes(cost, cost, cost, cost, np.isfinite(cost), cost)
+        return ChunkOutcomes(cost, cost, cost, cost, np.isfinite(cost), cost)
 
     def peak(scenarios):
         tracemalloc.start()

@@ -11,10 +11,10 @@ import powermodel
 from powermodel import InputError, Wind
 from powermodel.ac.powerflow import PowerFlow, Schedule
 from powermodel.ac.verify import search, verification
-from powermodel.ac.verify.limits import Gauge
+from powermodel.ac.verify.limits import LimitMonitor
 from powermodel.cli import main
-from tests.powermodel.ac.robust import grids
-from tests.powermodel.ac.robust.judge import judge
+from tests.powermodel.ac import grids
+from tests.powermodel.ac.judge import judge
 
 
 def on_one_line(deviation, model="soc", **case):
@@ -86,16 +86,16 @@ def test_turning_weak_farms_finds_a_peak_that_no_slope_points_to():
     dispatch = powermodel.solve(grids.two_buses(load=50, v_min=0.99996), Wind([2, 2], [26, 26], [4, 4]))
     flow = PowerFlow(dispatch.network, dispatch.wind)
     flow.follow(Schedule(dispatch.p_mw / 100, dispatch.beta, np.ones(2), np.zeros(2)))
-    found = search.Search(gauge := Gauge(flow, "apparent"), np.array([0.04, 0.04]))
-    (sag,) = (k for k in range(len(gauge)) if gauge.describe(k)[:2] == ("minimum voltage", "bus 2"))
+    found = search.WorstCaseSearch(monitor := LimitMonitor(flow, "apparent"), np.array([0.04, 0.04]))
+    (sag,) = (k for k in range(len(monitor)) if monitor.describe(k)[:2] == ("minimum voltage", "bus 2"))
 
     def voltage(power):
         return np.cos(np.arcsin(2 * 0.1 * power) / 2)
 
     found.visit(np.array([-1.0, -1.0]))
-    found.climb(np.arange(len(gauge)) == sag)
+    found.ascend(np.arange(len(monitor)) == sag)
     assert 0.99996 - found.worst[sag] == pytest.approx(voltage(0.06), abs=1e-7)
-    found.hop()
+    found.flip_farms()
     assert 0.99996 - found.worst[sag] == pytest.approx(voltage(0.10), abs=1e-7)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from powermodel.ac import grid
 from powermodel.ac.powerflow import PowerFlow
-from powermodel.ac.verify.limits import Gauge
+from powermodel.ac.verify.limits import LimitMonitor
 from powermodel.data.network import Complexes, Floats, Network
 from powermodel.data.options import Options
 from powermodel.data.policy import Policy
@@ -17,28 +17,28 @@ from powermodel.data.wind import Wind
 REWARD = 10.0
 
 
-class Setting:
-    """`scale`, in $/h, is the size of the cost, and `price` that of a marginal cost."""
+class RobustProblem:
+    """`cost_scale`, in $/h, is the size of the cost, and `price` that of a marginal cost."""
 
     def __init__(
         self, network: Network, wind: Wind, options: Options, forecast_cost: float, deadline: float
     ) -> None:
         self.network, self.wind, self.options, self._deadline = network, wind, options, deadline
         self.policy, self.flow = Policy(network, wind, options), PowerFlow(network, wind)
-        self.gauge = Gauge(self.flow, options.limits)
+        self.monitor = LimitMonitor(self.flow, options.limits)
         self.price = grid.typical_price(network) or 1.0
         turnover = np.abs(network.buses.load.real).sum() + self.policy.swing.sum()
-        self.scale = max(abs(forecast_cost), 0.1 * self.price * float(turnover), 1e-6)
-        self.reward = REWARD * self.scale
+        self.cost_scale = max(abs(forecast_cost), 0.1 * self.price * float(turnover), 1e-6)
+        self.reward = REWARD * self.cost_scale
 
     @property
     def time_left(self) -> float | None:
         return None if self._deadline == math.inf else max(self._deadline - time.perf_counter(), 0.0)
 
-    def cost(self, power: Complexes, beta: Floats, reach: float) -> float:
-        """The objective in $/h, for `reach` times the box."""
+    def cost(self, power: Complexes, beta: Floats, fraction: float) -> float:
+        """The objective in $/h, for `fraction` times the box."""
         units, policy = self.network.units, self.policy
-        swing = reach * policy.swing[policy.island] if self.options.objective == "worst" else 0.0
+        swing = fraction * policy.swing[policy.island] if self.options.objective == "worst" else 0.0
         ends = [
             np.bincount(policy.island, units.p_cost(power.real + side * swing * beta)) for side in (1, -1)
         ]

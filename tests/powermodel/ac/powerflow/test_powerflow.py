@@ -7,9 +7,9 @@ from scipy import sparse
 import powermodel
 from powermodel.ac.powerflow import PowerFlow, Schedule, lu
 from powermodel.ac.powerflow.newton import AT_MAX, HOLDS
-from powermodel.ac.verify.limits import Gauge
-from tests.powermodel.ac.robust import grids
-from tests.powermodel.ac.robust.judge import judge
+from powermodel.ac.verify.limits import LimitMonitor
+from tests.powermodel.ac import grids
+from tests.powermodel.ac.judge import judge
 
 
 def following(dispatch):
@@ -83,12 +83,12 @@ def test_an_answer_does_not_depend_on_what_was_solved_before():
 @pytest.mark.parametrize(("name", "limits"), [("case30_ieee", "apparent"), ("archipelago", "active")])
 def test_sensitivities_are_the_derivatives_of_the_excesses(name, limits):
     flow = following(relaxed(name))
-    gauge, farms = Gauge(flow, limits), len(flow.farms)
+    monitor, farms = LimitMonitor(flow, limits), len(flow.farms)
     error = np.linspace(-0.02, 0.03, farms)
-    slopes = gauge.slopes(flow.at(error), np.arange(len(gauge)))
+    sensitivities = monitor.sensitivities(flow.at(error), np.arange(len(monitor)))
     for farm, step in enumerate(1e-4 * np.eye(farms)):
-        change = gauge.excess(flow.at(error + step)) - gauge.excess(flow.at(error - step))
-        assert slopes[:, farm] == pytest.approx(change / 2e-4, abs=3e-4)
+        change = monitor.excess(flow.at(error + step)) - monitor.excess(flow.at(error - step))
+        assert sensitivities[:, farm] == pytest.approx(change / 2e-4, abs=3e-4)
 
 
 @pytest.mark.parametrize("seed", range(5))
