@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 OLDEST ?= $(VENV)-oldest
 
-.PHONY: run test test-oldest lint bench clean
+.PHONY: run test test-oldest lint docs bench clean
 
 run: $(VENV)/.base
 	$(BIN)/racopf solve ieee14
@@ -22,6 +22,10 @@ lint: $(VENV)/.test
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+# Any warning, such as a broken link, fails the build.
+docs: $(VENV)/.docs
+	$(BIN)/mkdocs build
+
 bench: $(VENV)/.bench
 	$(BIN)/python -m bench studies
 
@@ -33,7 +37,7 @@ $(VENV)/.base: setup.cfg
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
-$(VENV)/.test $(VENV)/.bench: $(VENV)/.%: $(VENV)/.base
+$(VENV)/.test $(VENV)/.docs $(VENV)/.bench: $(VENV)/.%: $(VENV)/.base
 	$(BIN)/python -m pip install --quiet --editable ".[$*]"
 	touch $@
 

@@ -6,6 +6,7 @@ A page runs from top to bottom in a folder of its own, which starts with grid.m 
     ```sh                   each line that starts with one of our commands runs, and must end with status 0,
                             or with the one that a closing `# exit status N` gives
     <!-- file: NAME -->     before a block, writes it to that file
+    <!-- output -->         before a block, compares it with what the last command printed; ... is any text
     <!-- not run -->        before a slow block, only has it parsed
 """
 
@@ -29,7 +30,7 @@ ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 COMMANDS = {"racopf": "powermodel.cli", "misocp": "branchbound.cli", "python -m bench": "bench.__main__"}
 BLOCK = re.compile(r"^(?:<!-- *([^\n]*?) *-->\s*\n)?( *)```(\w*)\n(.*?)^ *```$", re.MULTILINE | re.DOTALL)
-SOURCE_PATH = re.compile(r"`((?:conic|branchbound|powermodel|bench|tests|docs)/[\w/.-]*)`")
+SOURCE_PATH = re.compile(r"`((?:conic|branchbound|powermodel|bench|tests|docs|examples)/[\w/.-]*)`")
 
 
 class Block(NamedTuple):
@@ -50,15 +51,17 @@ def blocks(text):
 
 
 def run_page(page):
-    namespace = {"__name__": "example"}
+    namespace, printed = {"__name__": "example"}, ""
     for block in blocks(page.read_text("utf-8")):
         if block.mark.startswith("file:"):
             Path(block.mark.removeprefix("file:").strip()).write_text(block.text, "utf-8")
+        elif block.mark == "output":
+            assert doctest.OutputChecker().check_output(block.text, printed, doctest.ELLIPSIS), printed
         elif block.language == "python":
             run_python(block, page, namespace)
         elif block.language in ("sh", "bash", "console"):
             for line in block.text.replace("\\\n", " ").splitlines():
-                run_command(line.removeprefix("$ "), block.mark == "not run")
+                printed = run_command(line.removeprefix("$ "), block.mark == "not run")
 
 
 def run_python(block, page, namespace):
@@ -77,7 +80,7 @@ def run_python(block, page, namespace):
 def run_command(line, parse_only):
     name = next((name for name in COMMANDS if f"{line} ".startswith(f"{name} ")), None)
     if name is None:
-        return
+        return ""
     words, target = shlex.split(line.removeprefix(name), comments=True), None
     if words[-2:-1] == [">"]:
         *words, _, target = words
@@ -96,13 +99,14 @@ def run_command(line, parse_only):
         try:
             status = importlib.import_module(COMMANDS[name]).main(words)
         except Parsed:
-            return
+            return ""
         except SystemExit as ending:
             status = ending.code
     expected = re.search(r"# exit status (\d+)", line)
     assert status == (int(expected[1]) if expected else 0), f"{line}\n{output.getvalue()}"
     if target:
         Path(target).write_text(output.getvalue(), "utf-8")
+    return output.getvalue()
 
 
 def prose(page):
@@ -156,6 +160,7 @@ def test_the_readme_lists_every_page():
         "```python\n>>> 1 + 1\n3\n```",
         "```sh\nmisocp missing.cbf\n```",
         "```sh\nmisocp --help  # exit status 1\n```",
+        "```sh\nracopf info grid.m\n```\n<!-- output -->\n```text\n...\nBuses      15 ...\n```",
         "<!-- not run -->\n```sh\nmisocp missing.cbf --no-such-flag\n```",
     ],
 )
