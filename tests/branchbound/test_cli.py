@@ -64,6 +64,16 @@ def test_only_the_file_s_variables_are_named_and_counted(run, tmp_path):
     assert [line.split()[0] for line in (tmp_path / "answer").read_text().splitlines()[3:]] == ["x", "y"]
 
 
+FIXED_BINARIES = "ROWS;N c;COLUMNS;a c 3;b c -2;BOUNDS;FX B a 1;BV B a;FX B b 0;BV B b;ENDATA"
+DISC = "ROWS;N c;L disc;COLUMNS;a c -3;b c -4;RHS;R disc 4;QCMATRIX disc;a a 1;b b 1;ENDATA"
+
+
+@pytest.mark.parametrize(("content", "optimum"), [(FIXED_BINARIES, 3), (DISC, -10)], ids=["BV", "QCMATRIX"])
+def test_what_other_solvers_write_is_solved(run, content, optimum):
+    status, out, _ = run(content.replace(";", "\n"), "--json")
+    assert (status, strict(out)["status"], strict(out)["objective"]) == (0, "optimal", pytest.approx(optimum))
+
+
 def test_a_warning_is_one_line_beside_the_json(run):
     status, out, err = run(MPS.replace("chairs 10", "chairs -1"), "--json")
     assert (status, strict(out)["status"], err.count("\n")) == (0, "optimal", 1)
