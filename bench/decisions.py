@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import branchbound
 import conic
 import powermodel
-from bench import pglib, scip
+from bench import integer, pglib, scip
 from bench.report import duration, table
 from powermodel.studies.inputs import Inputs, prepare
 
@@ -52,7 +52,7 @@ def main(argv: list[str] | None = None) -> int:
         "SCIP on the file",
     )
     print(table([*header, "answers"], rows))
-    print(f"\nOne thread, {args.time_limit:g} s each. `racopf` counts building the model.")
+    print(f"\nOne thread, {args.time_limit:g} s each. Every time counts building the solver's model.")
     print("No time includes reading a file.")
     return int(any(row[-1] != "agree" for row in rows))
 
@@ -68,14 +68,13 @@ def _row(job: Job, model: str, time_limit: float, cpu_clock: bool) -> list[str]:
 
     started = clock()
     dispatch = powermodel.solve(*inputs)
-    between = clock()
-    unaided = branchbound.solve(problem, job.gap, time_limit)
-    ended = clock()
+    seconds = clock() - started
+    unaided = integer.search(problem, job.gap, time_limit, cpu_clock)
     peer = scip.solve(problem, job.gap, time_limit, cpu_clock)
 
     runs: list[tuple[Any, float]] = [
-        (dispatch, between - started),
-        (unaided, ended - between),
+        (dispatch, seconds),
+        (unaided, unaided.seconds),
         (peer, peer.seconds),
     ]
     # No solver's bound may pass another's solution, by more than their tolerances on the rows explain.
@@ -85,6 +84,7 @@ def _row(job: Job, model: str, time_limit: float, cpu_clock: bool) -> list[str]:
         f"--{name.replace('_', '-')} {value}".removesuffix(" True") for name, value in job.flags.items()
     )
     cells = [_cell(run, seconds) for run, seconds in runs]
+    cells[-1] += f" ({duration(peer.building_seconds)} to build)"
     name = f"`{job.case} {flags}`"
     return [name, model, f"{job.gap:g}", f"{dispatch.objective:,.1f}", *cells, "agree" if agree else "DIFFER"]
 

@@ -17,15 +17,15 @@ from pathlib import Path
 import numpy as np
 
 from bench import check, report
+from bench.forms import with_linear_objective
 from bench.isolate import isolated, peak_mb, set_deadline
 from bench.problems import Case, Scaled
 from bench.results import Record, Results, make_folder
-from bench.solvers import SOLVERS
+from bench.solvers import SOLVERS, Adapter, Answer
 from conic import Cones, InputError, Problem
-from conic.formats import cbf, cbf_writer
 
 _MOST_REPEATS = 25
-# For reading or converting a problem and checking the answer, which are outside the cap.
+# For reading a problem and checking the answer, which are outside the cap.
 _UNTIMED_SECONDS = 300.0
 
 
@@ -123,7 +123,7 @@ def measure(title: str, cases: list[Case], args: argparse.Namespace) -> Results:
     results = Results(title, args.time_limit)
     results.notes += [
         f"{machine()}. One thread, tolerance {args.tol:g}, caps of {args.time_limit:g} s and "
-        f"{args.memory_limit:g} MB, {'CPU' if args.cpu_clock else 'wall'} time of set-up plus solve.",
+        f"{args.memory_limit:g} MB, {'CPU' if args.cpu_clock else 'wall'} time from arrays to answer.",
         f"Solvers, with the time to load or compile them, which is not counted: {loads}.",
     ]
     try:
@@ -159,22 +159,26 @@ def _measure_case(case: Case, args: argparse.Namespace) -> Iterator[Record]:
 
 
 class _Clock:
-    """Times a block, and ends the process if the block passes the cap."""
+    """Adds up the timed blocks of each run, and ends the process if they pass the cap."""
 
     def __init__(self, cap: float, cpu_clock: bool) -> None:
         self.cap, self.cpu_clock = cap, cpu_clock
         self.seconds: list[float] = []
         self.cpu_seconds: list[float] = []
 
+    def start_run(self) -> None:
+        self.seconds.append(0.0)
+        self.cpu_seconds.append(0.0)
+
     def __enter__(self) -> None:
-        set_deadline(self.cap, self.cpu_clock)
+        set_deadline(max(self.cap - self.seconds[-1], 1e-6), self.cpu_clock)  # 0 would mean no deadline
         # Under a CPU timer, Linux advances the process's clock only in ticks; not so the thread's.
         self.cpu_start, self.start = time.thread_time(), time.perf_counter()
 
     def __exit__(self, *_: object) -> None:
         wall, cpu = time.perf_counter() - self.start, time.thread_time() - self.cpu_start
-        self.seconds.append(cpu if self.cpu_clock else wall)
-        self.cpu_seconds.append(cpu)
+        self.seconds[-1] += cpu if self.cpu_clock else wall
+        self.cpu_seconds[-1] += cpu
         set_deadline(_UNTIMED_SECONDS, self.cpu_clock)
 
 
@@ -185,15 +189,13 @@ def _solve(record: Record, inherited: Scaled | None, case: Case, args: argparse.
     problem, unit = inherited or case.scaled()
     gc.freeze()  # or a collection inside the clock would walk, and so copy, all of the parent's objects
     adapter, clock = SOLVERS[record.solver], _Clock(args.time_limit, args.cpu_clock)
-    if problem.P is not None and not adapter.quadratic:
-        problem = cbf.parse("".join(cbf_writer.render(problem)).encode(), case.name)
-    answer = adapter.solve(problem, args.tol, clock)
+    solved, answer = _run(adapter, problem, args.tol, clock)
     peak = peak_mb()
     while sum(clock.seconds) < args.repeat_for and len(clock.seconds) < _MOST_REPEATS:
-        adapter.solve(problem, args.tol, clock)
+        _run(adapter, problem, args.tol, clock)
     return replace(
         record,
-        **check.judge(problem, answer, case, args.tol, unit)._asdict(),
+        **check.judge(solved, answer, case, args.tol, unit)._asdict(),
         claim=answer.status,
         seconds=min(clock.seconds),
         cpu_seconds=min(clock.cpu_seconds),
@@ -201,6 +203,15 @@ def _solve(record: Record, inherited: Scaled | None, case: Case, args: argparse.
         iterations=int(answer.iterations),
         peak_mb=peak,
     )
+
+
+def _run(adapter: Adapter, problem: Problem, tol: float, clock: _Clock) -> tuple[Problem, Answer]:
+    """The problem as the solver got it, and its answer."""
+    clock.start_run()
+    if problem.P is not None and not adapter.quadratic:
+        with clock:
+            problem = with_linear_objective(problem)
+    return problem, adapter.solve(problem, tol, clock)
 
 
 def warm_up(name: str) -> float:

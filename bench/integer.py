@@ -14,29 +14,33 @@ import numpy as np
 import branchbound
 import conic
 from bench import harness, problems, report, scip
+from bench.forms import rebuilt
 from bench.isolate import isolated
 from bench.results import Record, Results
 from branchbound.feasibility import violation
 
 # The published optima come from searches that stopped at a gap, as these do.
 _AGREEMENT = 2e-4
-# For handing SCIP the model, and for a solver that looks at its clock late.
+# For a solver that looks at its clock late.
 _GRACE_SECONDS = 8.0
 _MEMORY_MB = 4096
 
 
-def _branchbound(problem: conic.Problem, gap: float, time_limit: float, cpu_clock: bool) -> scip.Outcome:
+def search(problem: conic.Problem, gap: float, time_limit: float, cpu_clock: bool) -> scip.Outcome:
+    """Ours, on the same terms as `scip.solve`."""
     clock = time.process_time if cpu_clock else time.perf_counter
     started = clock()
+    problem = rebuilt(problem)
+    building = clock() - started
     if cpu_clock:
         result = branchbound.solve(problem, gap, callback=lambda _: clock() - started > time_limit)
     else:
-        result = branchbound.solve(problem, gap, time_limit)
-    seconds = clock() - started
-    return scip.Outcome(str(result.status), result.x, result.objective, result.bound, result.nodes, seconds)
+        result = branchbound.solve(problem, gap, max(time_limit - building, 0.0))
+    figures = (result.objective, result.bound, result.nodes, clock() - started, building)
+    return scip.Outcome(str(result.status), result.x, *figures)
 
 
-SOLVERS = {"branchbound": _branchbound, "scip": scip.solve}
+SOLVERS = {"branchbound": search, "scip": scip.solve}
 
 
 def main(argv: list[str]) -> int:
@@ -72,7 +76,19 @@ def main(argv: list[str]) -> int:
         f"{name} {max(r.error or 0.0 for r in results.records if r.solver == name):.0e}"
         for name in results.solvers
     )
-    return harness.conclude(results, args, f"Largest violation of a row or cone: {', '.join(worst)}.")
+    building = (f"{name} {_building_share(results, name)}" for name in results.solvers)
+    return harness.conclude(
+        results,
+        args,
+        f"Largest violation of a row or cone: {', '.join(worst)}.\n\n"
+        f"Share of the time that went to building the model, where solved: {'; '.join(building)}.",
+    )
+
+
+def _building_share(results: Results, solver: str) -> str:
+    solved = (record for record in results.records if record.solver == solver and record.solved)
+    shares = [(record.building_seconds or 0.0) / record.seconds for record in solved if record.seconds]
+    return f"median {np.median(shares):.0%}, at most {max(shares):.0%}" if shares else "none solved"
 
 
 def _warm_up(name: str) -> str:
@@ -114,6 +130,7 @@ def _solve(record: Record, problem: conic.Problem, args: argparse.Namespace) -> 
         outcome=verdict(run, record.expected, problem.negated, max(_AGREEMENT, 2 * args.gap)),
         claim=run.status,
         seconds=run.seconds,
+        building_seconds=run.building_seconds,
         repeats=1,
         iterations=run.nodes,
         objective=None if point is None else run.objective,

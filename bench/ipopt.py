@@ -51,13 +51,12 @@ class RealTime:
             self._solver = ca.nlpsol("warm", "ipopt", problem, {"print_time": False, "ipopt": _QUIET | _WARM})
 
     def solve(self, deviation_mw: Floats) -> Outcome:
-        wind = ca.DM((self._forecast + deviation_mw) / self._base)
         started = time.process_time()
+        wind = ca.DM((self._forecast + deviation_mw) / self._base)
         x = self._solver(p=wind, **self._data)["x"]
-        seconds = time.process_time() - started
         figures = self._figures(x, wind).full().ravel() * [1, self._base, self._base, self._base]
         cost, off_policy, spill, shed = figures if self._solver.stats()["success"] else figures * np.nan
-        return Outcome(cost, off_policy, spill, shed, seconds)
+        return Outcome(cost, off_policy, spill, shed, time.process_time() - started)
 
 
 class _Model:

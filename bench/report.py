@@ -97,7 +97,8 @@ def problem_table(results: Results) -> str:
         first = next(iter(row.values()))
         rows.append([name, f"{first.variables:,}", f"{first.rows:,}", *map(cell, row.values())])
     header = ["problem", "variables", "rows", *results.solvers]
-    return f"Time of set-up plus solve, with {results.counted} in brackets.\n\n" + table(header, rows)
+    legend = f"Time from the arrays to the answer, with {results.counted} in brackets."
+    return f"{legend}\n\n{table(header, rows)}"
 
 
 def shifted_mean(times: Iterable[float]) -> float:

@@ -24,7 +24,7 @@ class Record:
     read_seconds: float
     outcome: str = ""
     claim: str = ""  # the solver's own status, or what ended its process
-    seconds: float | None = None  # set-up and solve, by the run's clock
+    seconds: float | None = None  # from the arrays to the answer, by the run's clock
     cpu_seconds: float | None = None
     repeats: int = 0
     iterations: int | None = None
@@ -32,6 +32,7 @@ class Record:
     expected: float | str | None = None
     error: float | None = None
     peak_mb: float | None = None
+    building_seconds: float | None = None  # the part of a search's `seconds` in which its model was built
 
     @property
     def solved(self) -> bool:

@@ -84,7 +84,7 @@ class _Run:
         return [f"{100 * result.share_broken:.1f} %", worst]
 
 
-def _inputs(name: str, farms: int | None) -> tuple[Any, Wind | None]:
+def _inputs(name: str, farms: int | None) -> tuple[Any, Any]:
     """A study; or a PGLib case with its `FARMS`, or with so many farms at its largest loads."""
     if not name.startswith("case"):
         return name, None
@@ -113,7 +113,9 @@ def _models(run: _Run) -> Iterator[list[str]]:
 def _against_ipopt(run: _Run) -> Iterator[list[str]]:
     from bench import robust_ipopt
 
-    yield ["case", "cost, $/h", "Ipopt's", "over Ipopt's", "worst excess, p.u.", "time", "Ipopt's time"]
+    robust_ipopt.solve(*_inputs("case30_ieee", None))  # loads Ipopt
+    times = ["time", "Ipopt's time", "of that, after building"]
+    yield ["case", "cost, $/h", "Ipopt's", "over Ipopt's", "worst excess, p.u.", *times]
     for name in (*FARMS, *OTHERS):
         dispatch, seconds = run.solve(name, None if name in FARMS else 4)
         peer = robust_ipopt.solve(dispatch.network, dispatch.wind, run.clock)
@@ -121,7 +123,8 @@ def _against_ipopt(run: _Run) -> Iterator[list[str]]:
             run.faults.append(f"{name}: the ac dispatch is dearer than Ipopt's")
         over = f"{100 * (dispatch.objective / peer.cost - 1):+z.3f} %"
         costs = [f"{dispatch.objective:,.2f}", f"{peer.cost:,.2f}", over]
-        yield [name, *costs, run.verify(dispatch)[1], *map(report.duration, (seconds, peer.seconds))]
+        durations = map(report.duration, (seconds, peer.seconds, peer.solving_seconds))
+        yield [name, *costs, run.verify(dispatch)[1], *durations]
 
 
 def _many_farms(run: _Run) -> Iterator[list[str]]:

@@ -19,7 +19,8 @@ from powermodel.data.wind import Wind
 
 class Outcome(NamedTuple):
     cost: float  # $/h; NaN if Ipopt found no dispatch
-    seconds: float  # in Ipopt, without the building of the model
+    seconds: float  # from the network to the answer
+    solving_seconds: float  # the part of them after CasADi had built the model
 
 
 class _Problem:
@@ -35,7 +36,7 @@ class _Problem:
     def between(self, lower: Any, rows: Any, upper: Any) -> None:
         self.rows.append((rows, *(np.broadcast_to(part, rows.numel()) for part in (lower, upper))))
 
-    def minimise(self, cost: Any, clock: Callable[[], float]) -> Outcome:
+    def minimise(self, cost: Any, clock: Callable[[], float], started: float) -> Outcome:
         (x, *x_data), (g, *g_data) = zip(*self.columns, strict=True), zip(*self.rows, strict=True)
         problem = {"x": casadi.vertcat(*x), "g": casadi.vertcat(*g), "f": cost}
         settings: dict[str, Any] = {
@@ -46,13 +47,15 @@ class _Problem:
         data = dict(
             zip(("lbx", "ubx", "x0", "lbg", "ubg"), map(np.concatenate, x_data + g_data), strict=True)
         )
-        started = clock()
+        built = clock()
         found = solver(**data)
-        return Outcome(float(found["f"]) if solver.stats()["success"] else np.nan, clock() - started)
+        least, ended = float(found["f"]) if solver.stats()["success"] else np.nan, clock()
+        return Outcome(least, ended - started, ended - built)
 
 
 def solve(network: Network, wind: Wind, clock: Callable[[], float] = time.perf_counter) -> Outcome:
     """The least expected cost at Γ = 1, with β ≥ 0 and ratings in MVA."""
+    started = clock()
     buses, units, base, problem = network.buses, network.units, network.base_mva, _Problem()
     curve = units.p_cost
     if len(network.references) > 1 or len(curve.piecewise) or not units.is_generator.all():
@@ -78,7 +81,7 @@ def solve(network: Network, wind: Wind, clock: Callable[[], float] = time.perf_c
 
     variance = float(wind.covariance.sum()) / base**2
     cost = casadi.dot(curve.c2, p**2 + variance * beta**2) + casadi.dot(curve.c1, p) + curve.c0.sum()
-    return problem.minimise(cost, clock)
+    return problem.minimise(cost, clock, started)
 
 
 def _add_state(problem: _Problem, network: Network, output: Any, blowing: np.ndarray) -> Any:

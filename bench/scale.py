@@ -29,7 +29,7 @@ def main(argv: list[str]) -> int:
     rows = baseline()
     results = harness.measure("scale", [rows[name].case() for name in _LADDER], args)
     _plot(results, rows, harness.output_folder("scale", args) / "scale.png")
-    header = ["case", "solver", "read and build", "set-up and solve", "peak memory", "gap", "published gap"]
+    header = ["case", "solver", "read and build", "arrays to answer", "peak memory", "gap", "published gap"]
     lines = [_line(record, rows[record.problem]) for record in results.records]
     return harness.conclude(results, args, report.table(header, lines))
 
@@ -49,7 +49,7 @@ def _line(record: Record, published: Published) -> list[str]:
 def _plot(results: Results, rows: dict[str, Published], path: Path) -> None:
     if (figure := report.new_figure(width=9.6)) is None:
         return
-    labels = {"seconds": "set-up and solve (s)", "peak_mb": "peak memory of the process (MB)"}
+    labels = {"seconds": "from the arrays to the answer (s)", "peak_mb": "peak memory of the process (MB)"}
     for axes, (field, label) in zip(figure.subplots(1, 2), labels.items(), strict=True):
         for solver in results.solvers:
             records = [record for record in results.records if record.solver == solver]

@@ -19,7 +19,7 @@ _STATUSES = {
 
 
 class Outcome(NamedTuple):
-    """The end of a search. `seconds` leaves out the time that Python takes to hand SCIP the model."""
+    """The end of a search. `seconds` runs from the arrays to the answer."""
 
     status: str
     x: Floats | None
@@ -27,16 +27,18 @@ class Outcome(NamedTuple):
     bound: float
     nodes: int
     seconds: float
+    building_seconds: float = 0.0  # the part of them in which the solver's model was built
 
 
 def solve(problem: conic.Problem, gap: float, time_limit: float, cpu_clock: bool = False) -> Outcome:
     """Solve on one thread with SCIP's default settings."""
-    model, variables = _model(problem)
-    model.setParams({"limits/gap": gap, "limits/time": time_limit, "timing/clocktype": 1 if cpu_clock else 2})
     clock = time.process_time if cpu_clock else time.perf_counter
     started = clock()
+    model, variables = _model(problem)
+    building = clock() - started
+    left = max(time_limit - building, 0.0)
+    model.setParams({"limits/gap": gap, "limits/time": left, "timing/clocktype": 1 if cpu_clock else 2})
     model.optimize()
-    seconds = clock() - started
     sign = -1.0 if problem.negated else 1.0
     x = np.array([model.getVal(v) for v in variables]) if model.getNSols() else None
     bound = model.getDualbound()
@@ -46,7 +48,8 @@ def solve(problem: conic.Problem, gap: float, time_limit: float, cpu_clock: bool
         sign * np.inf if x is None else problem.objective(x),
         sign * (bound if abs(bound) < model.infinity() else bound * np.inf),
         model.getNTotalNodes(),
-        seconds,
+        clock() - started,
+        building,
     )
 
 

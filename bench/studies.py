@@ -19,6 +19,7 @@ import branchbound
 import conic
 import powermodel
 from bench import harness, report
+from bench.forms import rebuilt
 from bench.problems import Case, power_problem
 from conic import InputError
 from powermodel.studies.inputs import prepare
@@ -93,14 +94,18 @@ def _export_table(names: list[str], clock: Callable[[], float], repeat_for: floa
             problem = conic.read(path)
         relaxed = dataclasses.replace(problem, integers=())
         tasks: list[Any] = [
-            functools.partial(branchbound.solve, problem),
-            functools.partial(conic.solve, relaxed),
+            functools.partial(_from_arrays, branchbound.solve, problem),
+            functools.partial(_from_arrays, conic.solve, relaxed),
         ]
         whole, root = _least_times(tasks, clock, 25, repeat_for)
         status = branchbound.solve(problem).status
         rows.append([name, status, report.duration(whole), report.duration(root), f"{whole / root:.2f}"])
     header = ["exported big-M file", "status", "branchbound", "its relaxation alone", "ratio"]
     return report.table(header, rows)
+
+
+def _from_arrays(solve: Callable[[conic.Problem], object], problem: conic.Problem) -> None:
+    solve(rebuilt(problem))
 
 
 def _start_table(clock: Callable[[], float], first_compile: bool) -> str:
