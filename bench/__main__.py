@@ -1,4 +1,4 @@
-"""`python -m bench NAME ...` calls `main(argv)` of bench/NAME.py. Any other word is a folder of problems."""
+"""`python -m bench NAME ...` calls `main(argv)` of bench/commands/NAME.py. Any other word is a folder."""
 
 import ast
 import importlib
@@ -8,13 +8,10 @@ from pathlib import Path
 
 
 def commands() -> dict[str, str]:
-    """The modules that have a `main`, each with the first line of its docstring. Imports none of them."""
-    sources = {path.stem: path.read_text("utf-8") for path in sorted(Path(__file__).parent.glob("[!_]*.py"))}
-    return {
-        name: (ast.get_docstring(ast.parse(source)) or "").partition("\n")[0]
-        for name, source in sources.items()
-        if "\ndef main(" in source
-    }
+    """Each command, with the first line of its docstring. Imports none of them."""
+    paths = sorted(Path(__file__).with_name("commands").glob("[!_]*.py"))
+    docstrings = {path.stem: ast.get_docstring(ast.parse(path.read_text("utf-8"))) for path in paths}
+    return {name: (docstring or "").partition("\n")[0] for name, docstring in docstrings.items()}
 
 
 def main(argv: list[str]) -> int:
@@ -28,7 +25,7 @@ def main(argv: list[str]) -> int:
 
     name, *rest = argv if argv[0] in known else ["folder", *argv]
     try:
-        return importlib.import_module(f"bench.{name}").main(rest) or 0
+        return importlib.import_module(f"bench.commands.{name}").main(rest) or 0
     except InputError as error:
         print(f"bench: {error}", file=sys.stderr)
         return 2

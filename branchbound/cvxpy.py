@@ -21,8 +21,8 @@ except ModuleNotFoundError as error:
 
 import branchbound
 import conic
-from branchbound.root import solve_from_root
-from branchbound.state import Settings
+from branchbound.data.search import SearchSettings
+from branchbound.tree.root import solve_from_root
 from conic import presolve
 from conic.runtime.jit import Floats
 from conic.settings import changed
@@ -148,10 +148,10 @@ class MISOCP(ConicSolver):
         if integers:
             start = _start(data[_VALUES], integers, last) if warm_start else None
             problem = dataclasses.replace(relaxed, integers=tuple(integers))
-            result = solve_from_root(problem, Settings(verbose=verbose, **options), root.relaxed, start)
+            result = solve_from_root(problem, SearchSettings(verbose=verbose, **options), root.relaxed, start)
         else:
             solve = functools.partial(root.continuous, data[_VALUES] if warm_start else None)
-            result = solve_from_root(relaxed, Settings(verbose=verbose, **options), solve)
+            result = solve_from_root(relaxed, SearchSettings(verbose=verbose, **options), solve)
         if result.interrupted and (result.x is None or not integers):
             raise KeyboardInterrupt
 

@@ -15,8 +15,8 @@ from scipy import sparse
 
 import branchbound
 import conic
-from branchbound import root
-from branchbound.heuristics import Heuristics
+from branchbound.heuristics.schedule import Heuristics
+from branchbound.tree import root
 
 GAP = 1e-6
 

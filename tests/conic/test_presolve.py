@@ -5,7 +5,7 @@ import pytest
 from scipy import sparse
 
 import conic
-from bench import check
+from bench.harness import check
 from conic import Cones, Problem, Settings, presolve
 from conic.presolve import planning, solving
 from conic.presolve.fixing import fix

@@ -10,8 +10,8 @@ import pytest
 from pypower.api import case9, ppoption, runopf
 
 import powermodel
-from bench import acopf
-from bench.pglib import baseline
+from bench.commands import acopf
+from bench.harness.pglib import baseline
 from powermodel.ac import opf
 from powermodel.cli import main
 from tests.powermodel.ac.grids import archipelago, two_buses

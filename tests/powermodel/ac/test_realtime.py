@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 import powermodel
-from bench import acopf, ipopt
+from bench.commands import acopf
+from bench.solvers import ipopt
 from powermodel import InputError, Wind
 from powermodel.ac.realtime import RealTime
 from tests.powermodel.ac.grids import archipelago, network, two_buses

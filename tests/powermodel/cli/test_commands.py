@@ -118,7 +118,7 @@ def test_ctrl_c_keeps_a_search_s_best_dispatch(run, monkeypatch):
     def interrupt(*args, **keywords):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(importlib.import_module("branchbound.search"), "search", interrupt)
+    monkeypatch.setattr(importlib.import_module("branchbound.tree.search"), "branch_and_cut", interrupt)
     result = strict(run("solve", str(networks.pglib("case24_ieee_rts").path), "--commit", "--json").out)
     assert result["status"] == "limit" and result["bound"] < 54966.5 < result["objective"] + 0.1
     monkeypatch.setattr(conic.Solver, "solve", interrupt)

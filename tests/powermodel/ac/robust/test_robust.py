@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import powermodel
-from bench import robust_ipopt
+from bench.solvers import robust_ipopt
 from powermodel import Wind
 from powermodel.ac.robust import generation
 from powermodel.cli import main

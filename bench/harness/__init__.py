@@ -1,0 +1,1 @@
+"""Finding problems, timing solvers on them, checking the answers and reporting."""

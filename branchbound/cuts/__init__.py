@@ -1,0 +1,1 @@
+"""Separators: linear inequalities that every solution meets, and a relaxed point breaks."""

@@ -1,0 +1,184 @@
+"""The problem as the search holds it: by rows, with bounds apart and rotated cones in their own form."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+import conic
+from conic.runtime.jit import Floats
+
+Mask = NDArray[np.bool_]
+Positions = NDArray[np.intp]
+
+# A sum this much smaller than its terms is rounding error.
+_CANCELLED = 1e-13
+# Every number up to 12 divides this.
+_DENOMINATORS = 27720
+
+
+class Infeasible(Exception):
+    """The MIP has no point, or none below the cutoff."""
+
+
+@dataclass(frozen=True, eq=False)
+class MIP:
+    """Minimise x'Px/2 + q'x + offset with lower ≤ x ≤ upper and the slacks s = b − Ax in their cones.
+
+    The first `zero` slacks are 0, and the others before `linear` are not negative. Cones of the given `sizes`
+    follow: s[0] ≥ ‖s[1:]‖, or where `rotated`, s[0]·s[1] ≥ ‖s[2:]‖² with neither factor negative. Those one
+    or two leading rows are a cone's head, and the rest its tail. The original variables are
+    `back @ x + shift`.
+    """
+
+    q: Floats
+    P: sparse.csr_matrix
+    offset: float
+    A: sparse.csr_matrix
+    b: Floats
+    zero: int
+    linear: int
+    sizes: Positions
+    rotated: Mask
+    lower: Floats
+    upper: Floats
+    integer: Mask
+    back: sparse.csr_matrix
+    shift: Floats
+
+    @staticmethod
+    def of(problem: conic.Problem) -> "MIP":
+        n, cones = problem.q.size, problem.cones
+        A = problem.A.tocsr()
+        A.eliminate_zeros()
+        return MIP(
+            q=problem.q,
+            P=sparse.csr_matrix((n, n) if problem.P is None else problem.P),
+            offset=problem.offset,
+            A=A,
+            b=problem.b,
+            zero=cones.zero,
+            linear=cones.zero + cones.nonneg,
+            sizes=np.array(cones.soc, dtype=np.intp),
+            rotated=np.zeros(len(cones.soc), dtype=bool),
+            lower=np.full(n, -np.inf),
+            upper=np.full(n, np.inf),
+            integer=np.isin(np.arange(n), problem.integers),
+            back=sparse.identity(n, format="csr"),
+            shift=np.zeros(n),
+        )
+
+    @property
+    def starts(self) -> Positions:
+        """The first row of each cone."""
+        return self.linear + np.cumsum(self.sizes) - self.sizes
+
+    @property
+    def cone_of_row(self) -> Positions:
+        """The cone of each row, and −1 for a linear row."""
+        return np.r_[np.full(self.linear, -1), np.repeat(np.arange(self.sizes.size), self.sizes)]
+
+    @property
+    def in_tail(self) -> Mask:
+        tail = np.arange(self.b.size) >= self.linear
+        tail[self.starts] = tail[self.starts[self.rotated] + 1] = False
+        return tail
+
+    @property
+    def row_of_entry(self) -> Positions:
+        return np.repeat(np.arange(self.b.size), np.diff(self.A.indptr))
+
+    def original(self, x: Floats) -> Floats:
+        return self.back @ x + self.shift
+
+    def with_rows(self, zero: Positions, nonneg: Positions, conic_rows: Positions | None = None) -> "MIP":
+        """The MIP with these rows as its equalities, inequalities and (by default unchanged) cone rows."""
+        rows = np.r_[zero, nonneg, np.arange(self.linear, self.b.size) if conic_rows is None else conic_rows]
+        return replace(self, A=self.A[rows], b=self.b[rows], zero=zero.size, linear=zero.size + nonneg.size)
+
+    def with_inequalities(self, A: sparse.csr_matrix, b: Floats) -> "MIP":
+        """The MIP with Ax ≤ b after its other inequalities."""
+        at = self.linear
+        rows = sparse.vstack([self.A[:at], A, self.A[at:]], format="csr")
+        return replace(self, A=rows, b=np.r_[self.b[:at], b, self.b[at:]], linear=at + b.size)
+
+    def combined(self, mix: sparse.csr_matrix) -> "MIP":
+        """The MIP whose slacks are `mix @ s`."""
+        b = mix @ self.b
+        return replace(self, A=product(mix, self.A), b=cleaned(b, abs(mix) @ np.abs(self.b)))
+
+    def substituted(self, kept: Mask, T: sparse.csr_matrix, t: Floats) -> "MIP":
+        """The MIP in the kept variables y, where x = Ty + t. Bounds on the others are dropped."""
+        Pt, P = self.P @ t, T.T @ self.P @ T if self.P.nnz else sparse.csr_matrix((T.shape[1],) * 2)
+        return replace(
+            self,
+            q=T.T @ (self.q + Pt),
+            P=sparse.csr_matrix(0.5 * (P + P.T)) if P.nnz else P,
+            offset=self.offset + float((self.q + 0.5 * Pt) @ t),
+            A=product(self.A, T),
+            b=cleaned(self.b - self.A @ t, np.abs(self.b)),
+            lower=self.lower[kept],
+            upper=self.upper[kept],
+            integer=self.integer[kept],
+            back=self.back @ T,
+            shift=self.original(t),
+        )
+
+    def with_variables(self, cost: Floats) -> "MIP":
+        """The MIP with further continuous variables, which are not negative and appear in no row yet."""
+        count, n = cost.size, self.q.size + cost.size
+
+        def widened(matrix: sparse.csr_matrix, rows: int) -> sparse.csr_matrix:
+            matrix = matrix.copy()
+            matrix.resize(rows, n)
+            return matrix
+
+        return replace(
+            self,
+            q=np.r_[self.q, cost],
+            P=widened(self.P, n),
+            A=widened(self.A, self.b.size),
+            lower=np.r_[self.lower, np.zeros(count)],
+            upper=np.r_[self.upper, np.full(count, np.inf)],
+            integer=np.r_[self.integer, np.zeros(count, dtype=bool)],
+            back=widened(self.back, self.shift.size),
+        )
+
+
+def cleaned(sums: Floats, magnitudes: Floats) -> Floats:
+    """The sums, with 0 for those that are only the rounding error of terms of these magnitudes."""
+    return np.where(np.abs(sums) <= _CANCELLED * magnitudes, 0.0, sums)
+
+
+def steps(rows: sparse.csr_matrix) -> Floats:
+    """For each row, the greatest number of which all its entries are whole multiples; 0 if there is none
+    that matters. Entries may be decimals, or simple fractions of one another. No row may be empty."""
+    sizes, starts, count = np.abs(rows.data), rows.indptr[:-1], np.diff(rows.indptr)
+    found = np.zeros(count.size)
+    for unit in (
+        np.minimum.reduceat(sizes, starts) / _DENOMINATORS,
+        np.full(count.size, 1e-4),
+        np.ones(count.size),
+    ):
+        units = sizes / np.repeat(unit, count)
+        whole = (np.abs(units - np.round(units)) <= 1e-15 * units) & (units < 1e13)
+        step = unit * np.gcd.reduceat(np.where(whole, np.round(units), 1).astype(np.int64), starts)
+        found = np.where(np.logical_and.reduceat(whole, starts) & (step >= 1e-4), step, found)
+    return found
+
+
+def product(left: sparse.csr_matrix, right: sparse.csr_matrix) -> sparse.csr_matrix:
+    """left @ right, without the entries that cancel."""
+    result = left @ right
+    result = sparse.csr_matrix(result.multiply(abs(result) > _CANCELLED * (abs(left) @ abs(right))))
+    result.eliminate_zeros()
+    result.sort_indices()
+    return result
+
+
+def matrix(
+    rows: Positions, columns: Positions, values: Floats | float, shape: tuple[int, int]
+) -> sparse.csr_matrix:
+    """A matrix from triplets; duplicates add."""
+    return sparse.csr_matrix((np.broadcast_to(values, rows.shape), (rows, columns)), shape=shape)

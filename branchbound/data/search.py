@@ -1,0 +1,228 @@
+"""What all parts of one search share: its settings, its incumbent, its counts and its limits.
+
+Values here are minimised. They take the source's sign only in a `Progress` or a `Result`.
+"""
+
+import functools
+import math
+import numbers
+import sys
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+import conic
+from branchbound.data import feasibility
+from branchbound.data.result import Progress, Result
+from conic.problem import checked_vector
+from conic.runtime.jit import Floats
+
+Heuristic = Callable[[Floats], ArrayLike | None]
+Callback = Callable[[Progress], object]
+
+_LOG_SECONDS = 1.0
+
+
+@dataclass(frozen=True)
+class SearchSettings:
+    """The arguments of `solve`, checked."""
+
+    gap: float = 1e-4
+    time_limit: float | None = None
+    node_limit: int | None = None
+    heuristic: Heuristic | None = None
+    threads: int = 1
+    verbose: bool = False
+    callback: Callback | None = None
+    memory_limit: float = 1024
+    tol: float = 1e-8
+
+    def __post_init__(self) -> None:
+        def require(name: str, kind: type, holds: Callable[[float], bool], wanted: str) -> None:
+            value = getattr(self, name)
+            if not (isinstance(value, kind) and holds(value)):  # type: ignore[arg-type]
+                raise conic.InputError(f"{name} must be {wanted}, not {value!r}")
+
+        require("gap", numbers.Real, lambda v: 0 <= v < math.inf, "a number that is not negative")
+        require("tol", numbers.Real, lambda v: 0 < v < 1, "a number between 0 and 1")
+        require("threads", numbers.Integral, lambda v: v >= 1, "a whole number of at least 1")
+        require("memory_limit", numbers.Real, lambda v: v > 0, "a positive number of megabytes")
+        if self.time_limit is not None:
+            require("time_limit", numbers.Real, lambda v: v >= 0, "a number of seconds that is not negative")
+        if self.node_limit is not None:
+            require("node_limit", numbers.Integral, lambda v: v >= 1, "a whole number of at least 1")
+        for name in ("heuristic", "callback"):
+            if getattr(self, name) is not None and not callable(getattr(self, name)):
+                raise conic.InputError(f"{name} must be a function or None")
+
+
+class SearchData:
+    """One search. `x` is the incumbent and `value` its objective; nothing feasible lies below `bound`."""
+
+    def __init__(self, problem: conic.Problem, settings: SearchSettings) -> None:
+        self.problem, self.settings = problem, settings
+        self.sign = -1.0 if problem.negated else 1.0
+        self.integers = np.array(problem.integers, dtype=np.intp)
+        self.x: Floats | None = None
+        self.z: Floats | None = None
+        self.value, self.bound = math.inf, -math.inf
+        self.nodes = self.open_nodes = self.iterations = 0
+        self.root_seconds = 0.0
+        self.stopped = self.interrupted = False
+        self.lock = threading.RLock()
+        self._started = time.perf_counter()
+        self._deadline = self._started + (math.inf if settings.time_limit is None else settings.time_limit)
+        self._logged = (-math.inf, math.nan)
+        self._tried: set[int] = set()
+        largest = np.abs(problem.q if problem.P is None else np.r_[problem.q, problem.P.data]).max(initial=0)
+        # No gap is asked for that the conic solver could not resolve, in relative or in absolute terms.
+        self._target = max(settings.gap, 10 * settings.tol)
+        self._least_scale = 10 * settings.tol * min(1.0, 10 * float(largest) or 1.0) / self._target
+
+    @property
+    def seconds(self) -> float:
+        return time.perf_counter() - self._started
+
+    @property
+    def time_left(self) -> float | None:
+        return None if self._deadline == math.inf else max(self._deadline - time.perf_counter(), 0.0)
+
+    def excuse(self, seconds: float) -> None:
+        """Do not count this much time against the limit."""
+        self._deadline += seconds
+
+    @property
+    def out_of_time(self) -> bool:
+        return self.stopped or time.perf_counter() >= self._deadline
+
+    @property
+    def must_stop(self) -> bool:
+        return self.out_of_time or self.nodes >= (self.settings.node_limit or math.inf)
+
+    @property
+    def cutoff(self) -> float:
+        """A part of the search that holds nothing below this value need not be looked at."""
+        if self.x is None:
+            return math.inf
+        # The divisor keeps the gap met whether it is taken relative to the objective or to the bound.
+        share = 0.999 * self._target / (1 + self._target)
+        return self.value - share * max(abs(self.value), self._least_scale)
+
+    @property
+    def closed(self) -> bool:
+        return self.bound >= self.cutoff
+
+    @property
+    def gap(self) -> float:
+        if self.x is None:
+            return math.inf
+        return max(self.value - self.bound, 0.0) / max(abs(self.value), self._least_scale)
+
+    def offer(self, point: Floats, z: Floats | None = None) -> bool:
+        """Round a point's integers and keep it if it is the best so far. Returns whether it is feasible."""
+        x = point.copy()
+        x[self.integers] = np.round(x[self.integers]) + 0.0
+        if not (np.isfinite(x).all() and feasibility.violation(self.problem, x) <= feasibility.TOLERANCE):
+            return False
+        value = self.sign * self.problem.objective(x)
+        with self.lock:
+            if value < self.value:
+                self.x, self.z, self.value = x, z, value
+        return True
+
+    def take(self, point: Floats) -> None:
+        """Use a point from outside, of which only the integers need be right."""
+        if not self.offer(point):
+            self.complete(point)
+
+    def complete(self, point: Floats) -> None:
+        """Offer the best point that has these integers, rounded."""
+        values = np.round(point[self.integers]) + 0.0
+        key = hash(values.tobytes())
+        with self.lock:
+            if key in self._tried:
+                return
+            self._tried.add(key)
+            completed = self._completion.solve(values, self.settings.tol, self.time_left)
+            if completed is not None:
+                x, z, iterations = completed
+                self.iterations += iterations
+                self.offer(x, z)
+
+    def suggestion(self, relaxed: Floats) -> Floats | None:
+        """What the user's heuristic makes of a relaxed point. It is never called by two threads at once."""
+        if self.settings.heuristic is None:
+            return None
+        with self.lock:
+            point = self.settings.heuristic(relaxed.copy())
+        return None if point is None else checked_vector("the heuristic's point", point, relaxed.size)
+
+    @functools.cached_property
+    def _completion(self) -> feasibility.Completion:
+        return feasibility.Completion(self.problem)
+
+    def report(self, last: bool = False) -> None:
+        """Call the callback, and log a line if the incumbent is new or a line is due."""
+        settings = self.settings
+        if settings.callback is None and not settings.verbose:
+            return
+        with self.lock:
+            now = Progress(
+                None if self.x is None else self.x.copy(),
+                self.sign * self.value,
+                self.sign * min(self.bound, self.value),
+                self.gap,
+                self.nodes,
+                self.open_nodes,
+                self.seconds,
+            )
+            logged_at, logged_value = self._logged
+            if settings.verbose and (
+                last or self.value != logged_value or now.seconds > logged_at + _LOG_SECONDS
+            ):
+                if logged_at < 0:
+                    self.log(
+                        f"{'nodes':>9} {'open':>8} {'objective':>15} {'bound':>15} {'gap':>9} {'seconds':>8}"
+                    )
+                self.log(
+                    f"{now.nodes:9d} {now.open_nodes:8d} {now.objective:15.8g} {now.bound:15.8g} "
+                    f"{now.gap:9.2e} {now.seconds:8.2f}"
+                )
+                self._logged = (now.seconds, self.value)
+            if settings.callback is not None and not last and settings.callback(now):
+                self.stopped = True
+
+    def log(self, line: str) -> None:
+        if self.settings.verbose:
+            print(line, file=sys.stderr, flush=True)
+
+    def verdict(self) -> conic.Status:
+        """The status that the incumbent and the bound justify."""
+        if self.closed:
+            return conic.Status.infeasible if self.x is None else conic.Status.optimal
+        if self.must_stop:
+            return conic.Status.limit
+        return conic.Status.failed if self.x is None else conic.Status.inaccurate
+
+    def result(self, status: conic.Status) -> Result:
+        problem, x = self.problem, self.x
+        unbounded = status == conic.Status.unbounded
+        later = x is not None and self.z is None and not unbounded
+        return Result(
+            status=status,
+            x=x,
+            s=None if x is None else (0.0 if unbounded else problem.b) - problem.A @ x,
+            objective=self.sign * self.value,
+            bound=self.sign * min(self.bound, self.value),
+            gap=math.inf if unbounded else self.gap,
+            nodes=self.nodes,
+            iterations=self.iterations,
+            seconds=self.seconds,
+            root_seconds=self.root_seconds,
+            interrupted=self.interrupted,
+            _duals=functools.partial(feasibility.duals, problem, x, self.settings.tol) if later else self.z,  # type: ignore[arg-type]
+        )

@@ -1,0 +1,1 @@
+"""Primal heuristics: ways to find solutions early."""

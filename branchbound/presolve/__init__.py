@@ -1,0 +1,1 @@
+"""Reductions, reformulations and bound propagation."""

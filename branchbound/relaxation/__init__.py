@@ -1,0 +1,1 @@
+"""The continuous relaxation of a node, and the bounds that its duals prove."""

@@ -1,0 +1,123 @@
+"""The continuous relaxation of a node, solved only as far as the search needs it."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from branchbound.data.mip import MIP
+from branchbound.data.search import SearchData
+from branchbound.presolve.propagation import Domain
+from branchbound.relaxation.assembly import assemble, lay_out
+from branchbound.relaxation.duality import dual_bound, fix_by_duals
+from branchbound.relaxation.ipm import IpmInterface
+from conic import Status
+from conic.runtime.jit import Floats, bound_to
+
+# The weight of the parent's point in a warm start.
+_TRUST = 0.99
+# A node will be divided anyway once its point is this feasible, has an integer this fractional, and its bound
+# is known to this share of what is at stake: the way up from the root's bound, or on to the cutoff.
+_RESIDUAL = 1e-3
+_CLEARLY_FRACTIONAL = 0.1
+_SHARE = 0.05
+_WHOLE, _ROUGHLY_WHOLE = 1e-5, 1e-2
+_USABLE_ERROR = 1e-4
+# What an iteration costs besides its entries, in entries.
+_OVERHEAD = 1000
+
+
+@dataclass(slots=True, eq=False)
+class Relaxed:
+    """The end of a solve: a valid `bound`, and a point near the optimum if `usable`.
+
+    An integer within `whole` of a whole number counts as whole. `lower` and `upper` are the integers' bounds
+    after propagation, and `reduced` their reduced costs, which go with the bound `reduced_bound`.
+    """
+
+    point: Floats
+    x: Floats
+    bound: float
+    usable: bool
+    whole: float
+    lower: Floats
+    upper: Floats
+    reduced: Floats
+    reduced_bound: float
+
+    @property
+    def size(self) -> int:
+        return self.point.nbytes + self.x.nbytes + 3 * self.lower.nbytes
+
+    def fixed_by_duals(self, cutoff: float) -> tuple[Floats, Floats]:
+        """The bounds on the integers, less the values at which nothing lies below the cutoff."""
+        lower, upper = self.lower.copy(), self.upper.copy()
+        fix_by_duals(self.reduced, max(cutoff - self.reduced_bound, 0.0), lower, upper)
+        return lower, upper
+
+
+class Relaxation:
+    """Solves for the box that is in the domain, on one analysis. `work` counts entries times iterations."""
+
+    def __init__(self, search: SearchData, mip: MIP, domain: Domain) -> None:
+        self._search, self._mip, self._domain = search, mip, domain
+        layout, problem = lay_out(mip)
+        self._ipm = ipm = IpmInterface(problem, search.settings.tol)
+        self._reduced = np.zeros(mip.q.size)
+        node, (x, s, z) = (domain.rows, layout, domain.box, ipm.values), ipm.answer
+        self._assemble = bound_to(assemble, *node, np.zeros(mip.A.nnz), s, z)
+        self._dual_bound = bound_to(dual_bound, *node, x, z, self._reduced)
+        self.iteration_work, self.work = float(problem.A.nnz + problem.b.size + _OVERHEAD), 0.0
+        self._root_bound: float | None = None
+
+    def solve(self, cutoff: float, start: Relaxed | None, exact: bool = False) -> Relaxed:
+        """Stop once the bound passes the cutoff, or unless `exact`, once it is plain that it will not."""
+        warm = start is not None and start.usable
+        if start is not None:
+            self._ipm.point[:] = start.point
+        offset = self._mip.offset + self._assemble()
+        relaxed = self._iterate(cutoff, offset, _TRUST if warm else 0.0, exact)
+        if warm and not relaxed.usable and relaxed.bound < cutoff and not self._search.out_of_time:
+            bound, relaxed = relaxed.bound, self._iterate(cutoff, offset, 0.0, exact)
+            relaxed.bound = max(relaxed.bound, bound)
+        if self._root_bound is None:
+            self._root_bound = relaxed.bound
+        return relaxed
+
+    def _iterate(self, cutoff: float, offset: float, trust: float, exact: bool) -> Relaxed:
+        search, ipm, domain = self._search, self._ipm, self._domain
+        progress, enough = ipm.progress, 10 * search.settings.tol
+        ipm.begin(trust)
+        status, rough, best, bound = None, False, -math.inf, -math.inf
+        while status is None and not rough and best < cutoff and not search.out_of_time:
+            status = ipm.step()
+            bound, doubt, fraction, blurred = self._dual_bound()
+            bound = bound + offset if doubt == 0.0 or progress["dual_residual"] <= enough else -math.inf
+            best = max(best, bound)
+            if fraction > _CLEARLY_FRACTIONAL and not exact and progress["primal_residual"] < _RESIDUAL:
+                rough = self._is_decided(float(progress["objective"]) + offset, best, cutoff)
+        if status is Status.optimal:
+            best = max(best, float(progress["bound"]) + offset)
+        elif status is Status.infeasible and blurred < 0.5:  # its certificate has b'z = −1
+            best = math.inf
+        iterations = int(progress["iteration"])
+        search.iterations += iterations
+        self.work += self.iteration_work * (iterations + 1)
+        usable = best < cutoff and (rough or bool(progress["error"] < _USABLE_ERROR))
+        x = ipm.answer.x if usable or best >= cutoff else np.nan_to_num(ipm.answer.x, posinf=0, neginf=0)
+        return Relaxed(
+            ipm.point.copy(),
+            np.minimum(np.maximum(x, domain.lower), domain.upper),
+            best,
+            usable,
+            _ROUGHLY_WHOLE if rough else _WHOLE,
+            *domain.of_integers(),
+            self._reduced[domain.integers],
+            bound,
+        )
+
+    def _is_decided(self, objective: float, bound: float, cutoff: float) -> bool:
+        if self._root_bound is None:
+            return False
+        risen = max(objective - self._root_bound, 1e-4 * abs(objective))
+        return abs(objective - bound) < _SHARE * min(cutoff - objective, risen)

@@ -1,0 +1,195 @@
+"""The entry point, and all that can be settled from the root relaxation of the problem as given.
+
+Nothing here loads a kernel of this package: a problem that closes at the root costs its conic solves alone.
+"""
+
+import dataclasses
+import functools
+import math
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+import conic
+from branchbound.data.result import Result
+from branchbound.data.search import Callback, Heuristic, SearchData, SearchSettings
+from conic import Status
+from conic.problem import checked_vector, unchecked
+from conic.runtime.jit import Floats
+from conic.runtime.pauses import excusing
+
+# It takes the keywords `tol`, `time_limit`, `threads` and `verbose`.
+RootSolver = Callable[..., conic.Solution]
+
+_RAY_NODES = 10_000
+_RAN_OFF = 1e10
+
+
+def solve(
+    problem: conic.Problem,
+    gap: float = 1e-4,
+    time_limit: float | None = None,
+    *,
+    node_limit: int | None = None,
+    heuristic: Heuristic | None = None,
+    start: ArrayLike | None = None,
+    threads: int = 1,
+    verbose: bool = False,
+    callback: Callback | None = None,
+    memory_limit: float = 1024,
+    tol: float = 1e-8,
+    solver: conic.Solver | None = None,
+) -> Result:
+    """Solve a problem, with or without integers, until |objective − bound| ≤ gap·|objective|.
+
+    `heuristic(x)` turns a relaxed point into a solution or None, and `start` is a known solution. Of either,
+    only the integers need be right. `callback(progress)` runs after each node, and stops the search by
+    returning True. `memory_limit` caps the open nodes, in megabytes. `tol` is the conic solver's tolerance.
+    `solver` holds the problem without its integers, for a caller that keeps one analysis across solves.
+
+    A limit or Ctrl-C gives the status `limit`, with the best solution so far and a valid bound.
+    """
+    if not isinstance(problem, conic.Problem):
+        raise conic.InputError(f"problem must be a conic.Problem, not {type(problem).__name__}")
+    settings = SearchSettings(
+        gap, time_limit, node_limit, heuristic, threads, verbose, callback, memory_limit, tol
+    )
+    start = None if start is None else checked_vector("start", start, problem.q.size)
+    if solver is not None and not (isinstance(solver, conic.Solver) and _is_alike(solver.problem, problem)):
+        raise conic.InputError("solver must be a conic.Solver that holds this problem without its integers")
+    if solver is not None:
+        return solve_from_root(problem, settings, solver.solve, start)
+    # Presolve would fix idle integers at a bound, where rounding does better from the middle of the
+    # optimal face.
+    relaxed = unchecked(problem, integers=())
+    return solve_from_root(
+        problem, settings, functools.partial(conic.solve, relaxed, presolve=not problem.integers), start
+    )
+
+
+def solve_from_root(
+    problem: conic.Problem, settings: SearchSettings, solve_root: RootSolver, start: Floats | None = None
+) -> Result:
+    """`solve`, for a caller with its own way to solve the root relaxation."""
+    search = SearchData(problem, settings)
+    try:
+        with excusing(search.excuse):
+            if start is not None and problem.integers:
+                search.take(start)
+            status = _run(search, solve_root)
+    except KeyboardInterrupt:
+        search.stopped = search.interrupted = True
+        status = search.verdict()
+    if problem.integers:
+        search.report(last=True)
+    return search.result(status)
+
+
+def _is_alike(held: conic.Problem, problem: conic.Problem) -> bool:
+    """The matrices are not compared: a solver stores them on its own pattern."""
+    same_numbers = np.array_equal(held.q, problem.q) and np.array_equal(held.b, problem.b)
+    return same_numbers and (held.cones, held.offset, held.negated) == (
+        problem.cones,
+        problem.offset,
+        problem.negated,
+    )
+
+
+def _run(search: SearchData, solve_root: RootSolver) -> Status:
+    problem, settings = search.problem, search.settings
+    root = solve_root(
+        tol=settings.tol,
+        time_limit=search.time_left,
+        threads=settings.threads,
+        verbose=settings.verbose and not problem.integers,
+    )
+    search.nodes, search.root_seconds = 1, search.seconds
+    search.iterations += root.iterations
+    if root.status == Status.infeasible and search.x is None:
+        search.bound, search.z = math.inf, root.z
+        return root.status
+    if root.status == Status.optimal:
+        search.bound = search.sign * root.bound
+    if not problem.integers:
+        return _continuous(search, root)
+    if root.status == Status.unbounded:
+        return _unbounded(search)
+
+    if root.status in (Status.optimal, Status.inaccurate):
+        _try_rounding(search, root)
+    search.report()
+    if not search.closed and not search.must_stop:
+        from branchbound.tree.search import branch_and_cut
+
+        # A relaxation can be unbounded with no ray, as x² ≤ y is in x. Its iterates then run off, and the
+        # nodes would close only because their numbers outgrow double precision.
+        ran_off = root.status != Status.optimal and np.abs(root.x).max() > _RAN_OFF
+        try:
+            branch_and_cut(search)
+        finally:
+            settled = search.closed and (search.x is None or np.abs(search.x).max() < _RAN_OFF)
+            if ran_off and not settled:
+                search.bound = -math.inf
+    return search.verdict()
+
+
+def _try_rounding(search: SearchData, root: conic.Solution) -> None:
+    """Ask the user's heuristic, and failing that hold the integers at the nearest values."""
+    point = search.suggestion(root.x)
+    if point is not None:
+        search.take(point)
+    if not search.closed:
+        search.complete(root.x)
+    elif search.z is None:
+        search.z = root.z
+
+
+def _continuous(search: SearchData, root: conic.Solution) -> Status:
+    """Pass on the conic solver's answer. Where that stopped short, its point counts only if feasible."""
+    if root.status == Status.unbounded:
+        search.x, search.value = root.x, -math.inf
+    elif root.status in (Status.optimal, Status.inaccurate):
+        search.x, search.z, search.value = root.x, root.z, search.sign * root.objective
+        search.bound = search.sign * root.bound
+    else:
+        search.offer(root.x)
+    return Status.inaccurate if root.status == Status.infeasible else root.status
+
+
+def _unbounded(search: SearchData) -> Status:
+    """With an unbounded relaxation, the problem is unbounded if it has a point and a ray with whole steps."""
+    problem = search.problem
+
+    def find(question: conic.Problem, node_limit: int | None) -> Result:
+        answer = solve(question, time_limit=search.time_left, node_limit=node_limit, tol=search.settings.tol)
+        search.nodes += answer.nodes - 1
+        search.iterations += answer.iterations
+        search.interrupted |= answer.interrupted
+        search.stopped |= answer.interrupted
+        return answer
+
+    nothing = np.zeros_like(problem.q)
+    if search.x is None:
+        point = find(dataclasses.replace(problem, q=nothing, P=None, offset=0.0), search.settings.node_limit)
+        if point.x is None:
+            search.bound = math.inf if point.status == Status.infeasible else -math.inf
+            return point.status
+        search.offer(point.x)
+
+    # A ray d has Pd = 0, q'd ≤ −1 and −Ad in the cone.
+    cones, A = problem.cones, problem.A.tocsr()
+    flat = A[:0] if problem.P is None else problem.P
+    descent = sparse.csr_matrix(problem.q / np.abs(problem.q).max())
+    rows = sparse.vstack([flat, A[: cones.zero], descent, A[cones.zero :]])
+    zero = flat.shape[0] + cones.zero
+    b = -1.0 * (np.arange(rows.shape[0]) == zero)
+    rays = conic.Problem(
+        nothing, rows, b, conic.Cones(zero, cones.nonneg + 1, cones.soc), integers=problem.integers
+    )
+    ray = find(rays, _RAY_NODES)
+    if ray.x is None:
+        return search.verdict()
+    search.x, search.z, search.value = ray.x, None, -math.inf
+    return Status.unbounded
