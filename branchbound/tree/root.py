@@ -123,16 +123,25 @@ def _run(search: SearchData, solve_root: RootSolver) -> Status:
     if not search.closed and not search.must_stop:
         from branchbound.tree.search import branch_and_cut
 
-        # A relaxation can be unbounded with no ray, as x² ≤ y is in x. Its iterates then run off, and the
-        # nodes would close only because their numbers outgrow double precision.
-        ran_off = root.status != Status.optimal and np.abs(root.x).max() > _RAN_OFF
         try:
             branch_and_cut(search)
         finally:
-            settled = search.closed and (search.x is None or np.abs(search.x).max() < _RAN_OFF)
-            if ran_off and not settled:
+            if _ran_off(search, root):
                 search.bound = -math.inf
     return search.verdict()
+
+
+def _ran_off(search: SearchData, root: conic.Solution) -> bool:
+    """Whether the relaxation may be unbounded with no ray, as x² ≤ y is in x.
+
+    Nodes would then close only because their numbers outgrow double precision. The root's point need not show
+    it, for a solve that stalls returns its best iterate, which can be an early one.
+    """
+    if root.status == Status.optimal:
+        return False
+    if search.x is not None and np.abs(search.x).max() > _RAN_OFF:
+        return True
+    return not search.closed and (root.status != Status.inaccurate or np.abs(root.x).max() > _RAN_OFF)
 
 
 def _try_rounding(search: SearchData, root: conic.Solution) -> None:

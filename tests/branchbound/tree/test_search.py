@@ -117,9 +117,9 @@ def test_a_large_sum_of_squares_is_held_to_its_own_size(R, profit):
     assert (result.status, result.objective) == ("optimal", -best)
 
 
-@pytest.mark.parametrize("integers", [[0], [0, 1]])
-def test_a_problem_that_is_unbounded_along_a_curve_gets_no_bound(integers):
-    parabola = Problem([-1, 0], [[0, -1], [0, -1], [-2, 0]], [1, -1, 0], Cones(soc=[3]), integers=integers)
+@pytest.mark.parametrize(("gain", "integers"), [(1, [0]), (1, [0, 1]), (0.3, [0]), (2, [0, 1])])
+def test_a_problem_that_is_unbounded_along_a_curve_gets_no_bound(gain, integers):
+    parabola = Problem([-gain, 0], [[0, -1], [0, -1], [-2, 0]], [1, -1, 0], Cones(soc=[3]), integers=integers)
     result = branchbound.solve(parabola, node_limit=30)
     assert result.status != "optimal" and result.bound == -math.inf
 
