@@ -47,6 +47,8 @@ _COORDINATES = {
 }
 _BLANKS_AND_COMMENTS = re.compile(rb"(?:\s+|#[^\n]*)*+")
 _LINES_AT_ONCE = 2**16
+# Older versions read an index of 1.5 as 1, with no error.
+_LOADTXT_TRUNCATES = np.lib.NumpyVersion(np.__version__) < "2.3.0"
 
 
 class _Domain(NamedTuple):
@@ -210,6 +212,8 @@ def _clean_lines(cursor: _Cursor, count: int, dtype: np.dtype, shape: list[int])
     lines = list(itertools.islice(cursor.stream, count))
     if len(lines) < count or not lines[0].lstrip(b" \t")[:1].isdigit():
         return None
+    if _LOADTXT_TRUNCATES and _has_inexact_index(lines, len(shape)):
+        return None
     try:
         entries = np.loadtxt(lines, dtype=dtype, comments=None, ndmin=1, encoding="ascii")
     except ValueError:
@@ -217,6 +221,12 @@ def _clean_lines(cursor: _Cursor, count: int, dtype: np.dtype, shape: list[int])
     in_range = ((entries["indices"] >= 0) & (entries["indices"] < shape)).all()
     finite = len(entries.dtype.names or ()) == 1 or np.isfinite(entries["value"]).all()
     return entries if entries.size == count and in_range and finite else None
+
+
+def _has_inexact_index(lines: list[bytes], indices: int) -> bool:
+    """Whether any of the first words of a line has more than digits."""
+    pattern = rb"(?m)^[^\S\n]*+(?:\d++[^\S\n]++){0,%d}\d*+\S" % (indices - 1)
+    return re.search(pattern, b"".join(lines)) is not None
 
 
 def _entry(cursor: _Cursor, keyword: bytes, shape: list[int]) -> tuple[Any, ...]:
