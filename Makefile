@@ -13,7 +13,7 @@ run: $(VENV)/.base
 test: $(VENV)/.test
 	$(BIN)/python -m pytest -q
 
-# The oldest versions that setup.cfg allows. They need Python 3.11.
+# The oldest versions that setup.cfg allows. They need Python 3.11. pandapower needs a newer SciPy, so its tests skip.
 test-oldest: $(OLDEST)/.test
 	$(OLDEST)/bin/python -m pytest -q
 
@@ -44,5 +44,6 @@ $(VENV)/.test $(VENV)/.docs $(VENV)/.bench: $(VENV)/.%: $(VENV)/.base
 $(OLDEST)/.test: setup.cfg
 	$(PYTHON) -m venv $(OLDEST)
 	sed -n 's/^  *\([A-Za-z0-9_-]*\)>=\([0-9.]*\)$$/\1==\2/p' setup.cfg | sort -u > $(OLDEST)/constraints.txt
-	$(OLDEST)/bin/python -m pip install --quiet --constraint $(OLDEST)/constraints.txt --editable ".[test]"
+	sed -n '/^test =/,/^$$/s/^  *//p' setup.cfg | grep -v '^pandapower' > $(OLDEST)/requirements.txt
+	$(OLDEST)/bin/python -m pip install --quiet -c $(OLDEST)/constraints.txt -r $(OLDEST)/requirements.txt --editable .
 	touch $@

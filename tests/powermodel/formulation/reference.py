@@ -61,7 +61,8 @@ def cost(network, wind, options, on=None, follows=None):
 
 def _between(value, low, high):
     above, below = np.flatnonzero(np.isfinite(low)), np.flatnonzero(np.isfinite(high))
-    return [value[above] >= low[above]] * bool(len(above)) + [value[below] <= high[below]] * bool(len(below))
+    rows = [value[above] >= low[above]] if len(above) else []
+    return rows + ([value[below] <= high[below]] if len(below) else [])
 
 
 def _share_rows(network, options, beta, windy, on, follows):
