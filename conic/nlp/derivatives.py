@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from conic.matrix import Matrix, add_transposed, multiply
 from conic.nlp.expression import Integers
 from conic.runtime.jit import Floats, Indices, entry, kernel
 
@@ -26,14 +27,6 @@ _PHASOR_CURVATURE = (
 )
 
 
-class Matrix(NamedTuple):
-    """A sparse matrix by rows."""
-
-    start: Indices
-    column: Indices
-    value: Floats
-
-
 class Functions(NamedTuple):
     """Rows of a program, of which the last is the objective.
 
@@ -44,7 +37,7 @@ class Functions(NamedTuple):
     products: Indices  # two variables for each
     phasors: Indices  # v, u, θ, φ for each
     rows: Matrix  # terms → values
-    to_jacobian: Matrix  # table of first derivatives → jacobian.value
+    to_jacobian: Matrix  # table of first derivatives → jacobian.values
     to_hessian: Matrix  # table of second derivatives → hessian
     terms: Floats
     turns: Floats  # cos(θ − φ) and sin(θ − φ) for each phasor product
@@ -80,9 +73,8 @@ def tabulate(
 
 
 def as_matrix(matrix: sparse.csr_array) -> Matrix:
-    return Matrix(
-        matrix.indptr.astype(np.uint32), matrix.indices.astype(np.uint32), matrix.data.astype(float)
-    )
+    ends = matrix.indptr.astype(np.uint32)
+    return Matrix(ends[:-1], ends[1:], matrix.indices.astype(np.uint32), matrix.data.astype(float))
 
 
 def _jacobian_map(
@@ -128,24 +120,10 @@ def _hessian_map(
 
 
 @kernel
-def multiply(matrix: Matrix, x: Floats, out: Floats) -> None:
-    start, column, value = matrix
-    for i in range(start.size - 1):
-        total = 0.0
-        for k in range(start[i], start[i + 1]):
-            total += value[k] * x[column[k]]
-        out[i] = total
-
-
-@kernel
 def multiply_transposed(matrix: Matrix, y: Floats, out: Floats) -> None:
-    start, column, value = matrix
     for j in range(out.size):
         out[j] = 0.0
-    for i in range(start.size - 1):
-        weight = y[i]
-        for k in range(start[i], start[i + 1]):
-            out[column[k]] += value[k] * weight
+    add_transposed(matrix, y, out)
 
 
 @kernel
@@ -184,7 +162,7 @@ def set_jacobian(f: Functions) -> None:
         own = table[1 + products.size + 8 * k :]
         own[0], own[1], own[2], own[3] = u * cos, v * cos, -v * u * sin, v * u * sin
         own[4], own[5], own[6], own[7] = u * sin, v * sin, v * u * cos, -v * u * cos
-    multiply(f.to_jacobian, table, f.jacobian.value)
+    multiply(f.to_jacobian, table, f.jacobian.values)
 
 
 @kernel

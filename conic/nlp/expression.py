@@ -124,6 +124,7 @@ class Expression:
         return Expression(self.terms, sparse.csr_array(matrix) @ self._coefficients)
 
     def sum(self) -> "Expression":
+        """A vector whose one entry is the sum of these."""
         return self.sum_by(np.zeros(len(self), int), 1)
 
     def sum_by(self, group: Integers, count: int) -> "Expression":
@@ -158,6 +159,7 @@ class Expression:
 
 
 def concatenate(parts: Sequence[Expression]) -> Expression:
+    """One vector of all the parts' entries, in order."""
     return Expression(parts[0].terms, sparse.vstack([part.coefficients for part in parts], format="csr"))
 
 

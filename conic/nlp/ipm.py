@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from conic.matrix import Matrix, multiply
 from conic.nlp.barrier import NlpPoint, direction, max_step, measure
-from conic.nlp.derivatives import Matrix, copy, evaluate, multiply, set_hessian, set_jacobian
+from conic.nlp.derivatives import copy, evaluate, set_hessian, set_jacobian
 from conic.nlp.linesearch import search
 from conic.nlp.newton import assemble, factor_convexified
 from conic.nlp.work import CONVERGED, RUNNING, STALLED, NlpWork

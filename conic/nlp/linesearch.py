@@ -54,8 +54,8 @@ def _slope(work: NlpWork) -> float:
     """The derivative of φ along the step."""
     jacobian, step, m = work.functions.jacobian, work.step, work.residuals.primal.size
     slope = shrinkage = 0.0
-    for k in range(jacobian.start[m], jacobian.start[m + 1]):
-        slope += jacobian.value[k] * step.w[jacobian.column[k]]
+    for k in range(jacobian.start[m], jacobian.stop[m]):
+        slope += jacobian.values[k] * step.w[jacobian.cols[k]]
     for k in range(step.gap.size):
         shrinkage -= step.gap[k] / work.point.gap[k]
     return slope + work.state[0]["mu"] * shrinkage

@@ -35,8 +35,8 @@ def analyse(
     """Lay out the system. Unknowns of one `group` are eliminated together, variables first."""
     size, m = len(group), len(is_equation)
     n, start = size - m, f.jacobian.start.astype(np.int64)
-    row = np.concatenate([np.arange(size), below[n:], n + np.repeat(np.arange(m), np.diff(start[:-1]))])
-    column = np.concatenate([np.arange(size), beside[n:], f.jacobian.column[: start[m]]])
+    row = np.concatenate([np.arange(size), below[n:], n + np.repeat(np.arange(m), np.diff(start))])
+    column = np.concatenate([np.arange(size), beside[n:], f.jacobian.cols[: start[m]]])
 
     labels, group = np.unique(group, return_inverse=True)
     signs = np.ones(len(labels))
@@ -56,7 +56,7 @@ def assemble(newton: NewtonSystem, f: Functions, diagonal: Floats, n: int) -> No
     for j in range(n):
         entries[j] += f.hessian[j]
     copy(f.hessian[n:], entries[size:])
-    copy(f.jacobian.value[: f.jacobian.start[size - n]], entries[size + f.hessian.size - n :])
+    copy(f.jacobian.values[: f.jacobian.start[size - n]], entries[size + f.hessian.size - n :])
 
 
 @kernel

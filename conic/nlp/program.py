@@ -34,6 +34,7 @@ class Program:
         return self._terms.expression(numbers)
 
     def constant(self, values: ArrayLike) -> Expression:
+        """These numbers as an expression."""
         return self._terms.constant(values)
 
     def start_of(self, expression: Expression) -> Floats:
@@ -57,6 +58,7 @@ class Program:
         return rows
 
     def equal(self, expression: Expression, value: ArrayLike, name: str = "") -> slice:
+        """Add equations, and return their place as `between` does."""
         return self.between(value, expression, value, name)
 
     def minimise(self, objective: Expression, price: float | None = None) -> None:
@@ -77,6 +79,7 @@ class Program:
         self._groups.append(([part.variables for part in variables], rows, sets))
 
     def statement(self) -> Statement:
+        """The problem as it stands, for an `NlpSolver`."""
         numbers, lower, upper, start = (np.concatenate(part) for part in zip(*self._variables, strict=True))
         expressions, row_lower, row_upper = zip(*self._rows, strict=True)
         return Statement(

@@ -1,7 +1,6 @@
 """Setting a program up for the compiled iteration, starting it, and reading its answer."""
 
 import sys
-import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -15,6 +14,7 @@ from conic.nlp.barrier import NlpBounds, NlpPoint
 from conic.nlp.expression import Expression, Integers, Mask, TermTable
 from conic.nlp.work import CONVERGED, RUNNING, allocate, initial_state
 from conic.runtime.jit import Floats
+from conic.runtime.stopwatch import stopwatch
 
 TOL = 1e-7
 # Bounds give way a little, so that limits which only touch still have an interior. A variable that is then
@@ -63,6 +63,7 @@ class NlpSolution:
     bound_slacks: Floats
 
     def value(self, expression: Expression) -> Floats:
+        """The expression's entries at this point."""
         return expression.coefficients[:, : len(self.terms)] @ self.terms
 
     def dual(self, rows: "slice | Integers | Expression") -> Floats:
@@ -197,11 +198,10 @@ class NlpSolver:
 
     def _iterate(self, max_iterations: int, time_limit: float | None = None, verbose: bool = False) -> bool:
         """Returns whether the time ran out."""
-        deadline = time.perf_counter() + (np.inf if time_limit is None else time_limit)
         state, stride = self._work.state[0], 1 if verbose else self._stride
-        with linalg.blas_threads(1):
+        with linalg.blas_threads(1), stopwatch(time_limit) as watch:
             while state["status"] == RUNNING and state["iterations"] < max_iterations:
-                if time.perf_counter() >= deadline:
+                if watch.left == 0:
                     return True
                 ipm.advance(self._work, int(min(stride, max_iterations - state["iterations"])))
                 if verbose:

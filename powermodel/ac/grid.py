@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from conic.nlp import Expression, Program, concatenate, phasor_product
-from powermodel.data.network import Complexes, Cost, Floats, Indices, Mask, Network
+from powermodel.data.network import Complexes, Cost, Floats, Indices, Network
 from powermodel.data.topology import Ties, find_ties, winding
 
 
@@ -88,10 +88,9 @@ def add_state(
     va: Expression,
     p_injection: Expression,
     q_injection: Expression,
-    limits: str = "apparent",
-    lines: Mask | None = None,
+    limits: str | None,
 ) -> FlowEquations:
-    """Balance each bus, and state the flow and angle limits of the branches in `lines` (by default, all)."""
+    """Balance each bus, and state the branches' angle limits and ratings, unless `limits` is None."""
     branches, count = network.branches, len(network.buses)
     start, end, y = branches.from_bus, branches.to_bus, branches.admittances()
     square = vm * vm
@@ -123,7 +122,7 @@ def add_state(
     else:
         program.pivot_together([vm, va], [active, reactive])
 
-    lines = np.ones(len(branches), bool) if lines is None else lines
+    lines = np.full(len(branches), limits is not None)
     rating = np.tile(np.where(lines, branches.rating, np.inf), 2)
     rated = np.flatnonzero(np.isfinite(rating))
     ratings = limit_flows(program, p[rated], q[rated], rating[rated], limits)
@@ -186,7 +185,7 @@ def _tie_flows(
     return _Tied(concatenate([p, loss * z.real - p]), concatenate([q, loss * z.imag - q]), [a, b], laws)
 
 
-def limit_flows(program: Program, p: Expression, q: Expression, rating: Floats, limits: str) -> slice:
+def limit_flows(program: Program, p: Expression, q: Expression, rating: Floats, limits: str | None) -> slice:
     """Bound |p|, or |p + jq|, by the rating. Returns the rows, which near their limit are in its units."""
     if limits == "active":
         return program.between(-rating, p, rating)

@@ -2,13 +2,13 @@
 
 import dataclasses
 import math
-import time
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from conic.nlp import Expression, NlpSolution, Program
+from conic.runtime.stopwatch import Stopwatch, stopwatch
 from conic.solution import Status
 from powermodel.ac import grid, start
 from powermodel.data.dispatch import Dispatch, Limit
@@ -40,8 +40,9 @@ def solve(network: Network, wind: Wind, options: Options, relaxed: Dispatch | No
     """A local optimum. `relaxed`, the soc model's, gives the start and the bound, or proves there is none."""
     if relaxed is not None and relaxed.status == Status.infeasible:
         return dataclasses.replace(relaxed, options=options)
-    search = _Multistart(network, wind, options)
-    dispatch = search.run(relaxed)
+    with stopwatch(options.time_limit) as watch:
+        search = _Multistart(network, wind, options, watch)
+        dispatch = search.run(relaxed)
     if relaxed is None:
         return dataclasses.replace(dispatch, iterations=search.iterations)
     # With bounded voltages, the relaxation's ray moves only outputs, so it leads from any AC point too.
@@ -54,10 +55,9 @@ def solve(network: Network, wind: Wind, options: Options, relaxed: Dispatch | No
 class _Multistart:
     """A local method can fail from one start and succeed from another, so several are tried in turn."""
 
-    def __init__(self, network: Network, wind: Wind, options: Options) -> None:
-        self.inputs = network, wind, options
+    def __init__(self, network: Network, wind: Wind, options: Options, watch: Stopwatch) -> None:
+        self.inputs, self.watch = (network, wind, options), watch
         self.injection = Policy(network, wind, options).injection
-        self.deadline = time.perf_counter() + (math.inf if options.time_limit is None else options.time_limit)
         self.iterations = 0
         self.remarks: tuple[str, ...] = ()
 
@@ -75,7 +75,7 @@ class _Multistart:
                 feasible.append((solution, parts))
             if solution.out_of_time:
                 break
-        late = time.perf_counter() >= self.deadline
+        late = self.watch.left == 0
         if feasible:
             solution, parts = min(feasible, key=lambda pair: pair[0].objective)
             dispatch = dispatch_of(solution, parts, *self.inputs)
@@ -123,7 +123,7 @@ class _Multistart:
         return Parts(vm, va, p, q, state, grid.limit_capability(program, network, p, q))
 
     def _solve(self, program: Program, **settings: Any) -> NlpSolution:
-        solution = program.solve(time_limit=self.deadline - time.perf_counter(), **settings)
+        solution = program.solve(time_limit=self.watch.left, **settings)
         self.iterations += solution.iterations
         return solution
 

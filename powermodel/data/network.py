@@ -255,6 +255,8 @@ class Tables:
 
 @dataclass(frozen=True, eq=False)
 class Network:
+    """A case as the models see it: read-only arrays, per unit, of the elements in service, in file order."""
+
     name: str
     base_mva: float
     buses: Buses
@@ -296,6 +298,7 @@ class Network:
 
     @cached_property
     def coupling(self) -> Coupling:
+        """The equations that join each DC line's ends, and that keep each load's power factor."""
         lines, loads = self.dc_lines, np.flatnonzero(self.units.q_per_p)
         shape = (len(lines) + len(loads), len(self.units))
         line_rows, load_rows = np.split(np.arange(shape[0]), [len(lines)])

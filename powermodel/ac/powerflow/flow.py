@@ -130,6 +130,7 @@ class PowerFlow:
         return self.p + self.beta * state.alpha[self.network.buses.island[self.network.units.bus]]
 
     def tangents(self, state: FlowState) -> Tangents:
+        """The state's derivatives by each farm's output."""
         count = len(self.farms)
         steps = np.zeros((count, len(state.vm)), complex)
         steps[np.arange(count), self.farms] = 1.0

@@ -44,6 +44,8 @@ class Equations(NamedTuple):
 
 
 class FlowState(NamedTuple):
+    """A solution of the power flow. A bus's `mode` is HOLDS if it is PV, and else the limit that q is at."""
+
     vm: Floats
     va: Floats
     alpha: Floats  # by island

@@ -59,11 +59,11 @@ class ScenarioGeneration:
         states = [start.states[0]._replace(mode=all_pv)] * len(winds)
         safe = start._replace(fraction=0.1 * start.fraction, states=states)
         for point, barrier in ((start, 1e-2), (start, 1.0), (safe, 1e-2), (safe, 1.0)):
-            if problem.time_left == 0:
+            if problem.watch.left == 0:
                 break
             master = Master(problem, winds, cuts, point, refinement.max_fraction, proximal)
             solution = master.program.solve(
-                barrier=barrier, time_limit=problem.time_left, max_iterations=MASTER_ITERATIONS
+                barrier=barrier, time_limit=problem.watch.left, max_iterations=MASTER_ITERATIONS
             )
             self.iterations += solution.iterations
             if solution.converged:
@@ -109,7 +109,7 @@ class ScenarioGeneration:
             return None
         low, high = 0.0, last.point.fraction
         for _ in range(BISECTIONS):
-            if self.problem.time_left == 0:
+            if self.problem.watch.left == 0:
                 break
             middle = (low + high) / 2
             holds = max(self._trial(last.point, middle).peaks) <= ALLOWED

@@ -2,11 +2,11 @@
 
 import dataclasses
 import math
-import time
 
 import numpy as np
 
 from conic import Status
+from conic.runtime.stopwatch import Stopwatch, stopwatch
 from powermodel.ac import grid, opf
 from powermodel.ac.powerflow import Schedule
 from powermodel.ac.robust.generation import ScenarioGeneration
@@ -29,52 +29,52 @@ def solve(network: Network, wind: Wind, options: Options, relaxed: Dispatch) -> 
     If none is found, `details["largest_gamma"]` is the largest Γ that had one, and `conflicts` has the limits
     in the way.
     """
-    deadline = time.perf_counter() + (math.inf if options.time_limit is None else options.time_limit)
-    disproved = relaxed.status == Status.infeasible
-    nominal = opf.solve(network, wind, options, relaxed if relaxed.found else None)
-    nothing = Dispatch(
-        network=network,
-        wind=wind,
-        options=options,
-        status=Status.infeasible if disproved else Status.failed,
-        bound=relaxed.bound,
-        iterations=nominal.iterations,
-        conflicts=relaxed.conflicts or nominal.conflicts,
-        details={"largest_gamma": None, "forecast_cost": nominal.objective},
-    )
-    if not nominal.found:
-        status = nothing.status if disproved else nominal.status
-        remarks: tuple[str, ...] = ()
-        if disproved:
-            # The proof is the account. What a local search made of the forecast would be a second one.
-            remarks = (_disproof(options),)
-            if nominal.status != Status.limit:
-                remarks += ("None was found for gamma = 0 either, so a smaller box is unlikely to help.",)
-        elif nominal.status != Status.limit:
-            remarks = (
-                "The search fails even with the wind at its forecast, and so for any gamma.",
-                *nominal.remarks,
-            )
-        return dataclasses.replace(nothing, status=status, remarks=remarks)
+    with stopwatch(options.time_limit) as watch:
+        nominal = opf.solve(network, wind, options, relaxed if relaxed.found else None)
+        frame = Dispatch(
+            network=network,
+            wind=wind,
+            options=options,
+            status=Status.infeasible if relaxed.status == Status.infeasible else Status.failed,
+            bound=relaxed.bound,
+            iterations=nominal.iterations,
+            conflicts=relaxed.conflicts or nominal.conflicts,
+            details={"largest_gamma": None, "forecast_cost": nominal.objective},
+        )
+        return _generate(frame, nominal, relaxed, watch) if nominal.found else _no_forecast(frame, nominal)
 
-    attempted = dataclasses.replace(
-        options, gamma=min(options.gamma, _gamma_beyond_ranges(network, wind, options))
-    )
-    problem = RobustProblem(network, wind, attempted, nominal.objective, deadline)
+
+def _no_forecast(frame: Dispatch, nominal: Dispatch) -> Dispatch:
+    """No dispatch was found even with the wind at its forecast."""
+    ran_out = nominal.status == Status.limit
+    if frame.status == Status.infeasible:
+        # The proof is the account. What a local search made of the forecast would be a second one.
+        proof = _disproof(frame.options)
+        hint = "None was found for gamma = 0 either, so a smaller box is unlikely to help."
+        return dataclasses.replace(frame, remarks=(proof,) if ran_out else (proof, hint))
+    remarks = ("The search fails even with the wind at its forecast, and so for any gamma.", *nominal.remarks)
+    return dataclasses.replace(frame, status=nominal.status, remarks=() if ran_out else remarks)
+
+
+def _generate(frame: Dispatch, nominal: Dispatch, relaxed: Dispatch, watch: Stopwatch) -> Dispatch:
+    """Scenario generation from the AC-OPF at the forecast, with the relaxation's shares."""
+    network, wind, options = frame.network, frame.wind, frame.options
+    gamma = min(options.gamma, _gamma_beyond_ranges(network, wind, options))
+    attempted = dataclasses.replace(options, gamma=gamma)
+    problem = RobustProblem(network, wind, attempted, nominal.objective, watch)
     policy, power = problem.policy, grid.joined(nominal.p_mw, nominal.q_mvar) / network.base_mva
     beta = np.where(policy.free, relaxed.beta if relaxed.found else fixed_shares(network), policy.given)
     generation = ScenarioGeneration(problem)
     best = generation.run(Schedule(power.real, beta, nominal.vm_pu, np.radians(nominal.va_deg), power.imag))
 
-    stopped = problem.time_left == 0 and not generation.converged
-    status = Status.limit if stopped and not disproved else nothing.status
-    nothing = dataclasses.replace(
-        nothing, status=status, iterations=nominal.iterations + generation.iterations
-    )
-    if best is not None and best.point.fraction == 1 and attempted.gamma == options.gamma:
+    stopped = watch.left == 0 and not generation.converged
+    frame = dataclasses.replace(frame, iterations=frame.iterations + generation.iterations)
+    if best is not None and best.point.fraction == 1 and gamma == options.gamma:
         status = Status.optimal if generation.converged else Status.limit if stopped else Status.inaccurate
-        return _success(dataclasses.replace(nothing, status=status), nominal, generation, best)
-    return _shortfall(nothing, generation, best)
+        return _success(dataclasses.replace(frame, status=status), nominal, generation, best)
+    if stopped and frame.status != Status.infeasible:
+        frame = dataclasses.replace(frame, status=Status.limit)
+    return _shortfall(frame, generation, best)
 
 
 def _gamma_beyond_ranges(network: Network, wind: Wind, options: Options) -> float:

@@ -1,10 +1,8 @@
 """What stays the same through a robust solve."""
 
-import math
-import time
-
 import numpy as np
 
+from conic.runtime.stopwatch import Stopwatch
 from powermodel.ac import grid
 from powermodel.ac.powerflow import PowerFlow
 from powermodel.ac.verify.limits import LimitMonitor
@@ -21,19 +19,15 @@ class RobustProblem:
     """`cost_scale`, in $/h, is the size of the cost, and `price` that of a marginal cost."""
 
     def __init__(
-        self, network: Network, wind: Wind, options: Options, forecast_cost: float, deadline: float
+        self, network: Network, wind: Wind, options: Options, forecast_cost: float, watch: Stopwatch
     ) -> None:
-        self.network, self.wind, self.options, self._deadline = network, wind, options, deadline
+        self.network, self.wind, self.options, self.watch = network, wind, options, watch
         self.policy, self.flow = Policy(network, wind, options), PowerFlow(network, wind)
         self.monitor = LimitMonitor(self.flow, options.limits)
         self.price = grid.typical_price(network) or 1.0
         turnover = np.abs(network.buses.load.real).sum() + self.policy.swing.sum()
         self.cost_scale = max(abs(forecast_cost), 0.1 * self.price * float(turnover), 1e-6)
         self.reward = REWARD * self.cost_scale
-
-    @property
-    def time_left(self) -> float | None:
-        return None if self._deadline == math.inf else max(self._deadline - time.perf_counter(), 0.0)
 
     def cost(self, power: Complexes, beta: Floats, fraction: float) -> float:
         """The objective in $/h, for `fraction` times the box."""

@@ -1,8 +1,8 @@
 """The AC equations at one wind, as part of the master problem.
 
-That a bus holds its set-point or else a reactive limit is an either-or, which an interior-point method cannot
-take. So each bus has one `mode` in each scenario, and a solution at the corner between two modes says by its
-duals whether the other one would be cheaper.
+That a bus is PV, or else PQ at a reactive limit, is an either-or, which an interior-point method cannot take.
+So each bus has one `mode` in each scenario, and a solution at the corner between two modes says by its duals
+whether the other one would be cheaper. Branches' limits come as cuts, and only where they are near.
 """
 
 from typing import NamedTuple
@@ -15,7 +15,7 @@ from powermodel.ac import grid
 from powermodel.ac.powerflow import FlowState
 from powermodel.ac.powerflow.newton import AT_MAX, AT_MIN, HOLDS
 from powermodel.ac.robust.problem import RobustProblem
-from powermodel.data.network import Floats, Mask, Network
+from powermodel.data.network import Floats, Mask
 
 # A bus is at the corner if it is this near, per unit; and a dual below this share of the price is noise.
 CORNER_VOLTAGE, CORNER_POWER, NOISE = 1e-6, 1e-5, 1e-4
@@ -45,7 +45,7 @@ def add_forecast(
     network = problem.network
     vm, va = grid.voltages(program, network, problem.options.vref, start.vm, start.va)
     active, reactive = grid.injections(program, network, p, q)
-    state = _balance(program, network, vm, va, active + problem.policy.injection, reactive)
+    state = grid.add_state(program, network, vm, va, active + problem.policy.injection, reactive, limits=None)
     pools, derating = problem.flow.pools, None
     if pools.curves:
         depth = pools.curves.depth(network.units, p)
@@ -89,7 +89,7 @@ def add_wind(
     reactive = network.incidence @ (output * network.units.q_per_p) + q - buses.load.imag
     if flow.pools.spans_buses:
         reactive += flow.pools.transfer(q, forecast.scheduled)
-    state = _balance(program, network, vm, va, active, reactive)
+    state = grid.add_state(program, network, vm, va, active, reactive, limits=None)
     derating = _derate(program, problem, output, q, start.mode)
     return Scenario(vm, va, alpha, q, output, state, holds, forecast.scheduled, derating)
 
@@ -142,21 +142,6 @@ def cheaper_modes(
     )
     mode[holding & (state.q > flow.q_max - upper - CORNER_POWER) & (voltage_price > noise)] = AT_MAX
     mode[holding & (state.q < flow.q_min + lower + CORNER_POWER) & (voltage_price < -noise)] = AT_MIN
-    mode[free & (np.abs(state.vm - setpoints) < CORNER_VOLTAGE) & (state.mode * reactive_price < -noise)] = (
-        HOLDS
-    )
+    at_setpoint = free & (np.abs(state.vm - setpoints) < CORNER_VOLTAGE)
+    mode[at_setpoint & (state.mode * reactive_price < -noise)] = HOLDS
     return mode
-
-
-def _balance(
-    program: Program,
-    network: Network,
-    vm: Expression,
-    va: Expression,
-    active: Expression,
-    reactive: Expression,
-) -> grid.FlowEquations:
-    # Branches' limits come as cuts, and only where they are near.
-    return grid.add_state(
-        program, network, vm, va, active, reactive, lines=np.zeros(len(network.branches), bool)
-    )

@@ -66,6 +66,7 @@ class Verification:
 
     @property
     def holds(self) -> bool:
+        """Whether every wind tried has a power flow, within all limits."""
         return not self.violations
 
     def __repr__(self) -> str:

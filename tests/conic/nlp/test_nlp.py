@@ -1,5 +1,9 @@
 """The nonconvex solver, on problems whose answers are known."""
 
+import subprocess
+import sys
+from pathlib import Path
+
 import numpy as np
 import pytest
 from scipy import sparse
@@ -35,7 +39,8 @@ def test_derivatives_match_numerical_ones(seed):
     def complex_step(at):
         return np.column_stack([direct(at + 1e-20j * step).imag * 1e20 for step in steps])
 
-    jacobian = sparse.csr_array(f.jacobian[::-1], (4, len(x))).toarray()
+    start, stop, columns, values = f.jacobian
+    jacobian = sparse.csr_array((values, columns, [*start, stop[-1]]), (4, len(x))).toarray()
     lower = sparse.coo_array((f.hessian, (below, beside))).toarray()
     hessian = [y @ (complex_step(x + 1e-5 * step) - complex_step(x - 1e-5 * step)) / 2e-5 for step in steps]
     assert f.values == pytest.approx(direct(x), abs=1e-12)
@@ -145,3 +150,8 @@ def test_what_cannot_be_stated_is_refused():
         x + Program().variables(1)
     with pytest.raises(ValueError, match="lower bound"):
         program.variables(1, 1.0, 0.0)
+
+
+def test_users_of_the_conic_solver_do_not_load_this_one():
+    code = "import sys, conic, branchbound; sys.exit('conic.nlp' in sys.modules)"
+    subprocess.run([sys.executable, "-c", code], cwd=Path(__file__).parents[3], check=True)
