@@ -1,4 +1,4 @@
-"""The `racopf` command. Each subcommand is a module here, with `add_arguments(parser)` and `run(args)`."""
+"""The `racopf` command. A subcommand is a module here, with `EXAMPLES`, `add_arguments` and `run`."""
 
 import argparse
 import importlib
@@ -83,6 +83,7 @@ def _parser(command: str | None) -> argparse.ArgumentParser:
         child = commands.add_parser(name, help=summary, description=description, formatter_class=layout)
         if name == command:
             module = importlib.import_module(f"{__name__}.{name}")
+            child.epilog = module.EXAMPLES
             module.add_arguments(child)
             child.set_defaults(run=module.run)
     return parser

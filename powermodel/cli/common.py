@@ -91,6 +91,6 @@ def warn(notes: Iterable[str]) -> None:
         print(f"racopf: warning: {note}", file=sys.stderr)
 
 
-def print_json(result: dict[str, Any]) -> None:
-    """Print one strict JSON object. Arrays become lists, and NaN and infinities null."""
-    print(json.dumps(plain(result), allow_nan=False))
+def show(args: argparse.Namespace, result: dict[str, Any], report: str) -> None:
+    """Print the report, or with --json one strict object: arrays become lists, NaN and infinities null."""
+    print(json.dumps(plain(result), allow_nan=False) if args.json else report)

@@ -3,7 +3,7 @@
 import argparse
 import time
 
-_EXAMPLES = """\
+EXAMPLES = """\
 Without this, each part is compiled when it is first needed. The kernels are kept beside the package, or in
 the user's cache folder if that cannot be written, or under NUMBA_CACHE_DIR if it is set.
 
@@ -13,7 +13,7 @@ examples:
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.epilog = _EXAMPLES
+    """It takes none."""
 
 
 def run(args: argparse.Namespace) -> int:

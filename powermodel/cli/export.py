@@ -3,9 +3,9 @@
 import argparse
 
 from powermodel.cli import common, outputs
-from powermodel.reporting.dispatch import counted
+from powermodel.reporting.text import counted
 
-_EXAMPLES = """\
+EXAMPLES = """\
 The file holds every limit, and its optimum is the cost in $/h that `racopf solve` reports.
 
 examples:
@@ -15,7 +15,6 @@ examples:
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.epilog = _EXAMPLES
     common.add_case_arguments(parser)
     parser.add_argument(
         "-o", "--output", required=True, type=outputs.writable_file, metavar="FILE.cbf", help="or FILE.cbf.gz"
@@ -39,13 +38,7 @@ def run(args: argparse.Namespace) -> int:
         "linear_row": problem.cones.zero + problem.cones.nonneg,
         "cone": len(problem.cones.soc) + squares,
     }
-    if args.json:
-        common.print_json(
-            {"format": 1, "file": args.output} | {f"{key}s": size for key, size in sizes.items()}
-        )
-    else:
-        print(
-            f"{args.output}: "
-            + ", ".join(counted(size, key.replace("_", " ")) for key, size in sizes.items())
-        )
+    fields = {"format": 1, "file": args.output} | {f"{key}s": size for key, size in sizes.items()}
+    counts = ", ".join(counted(size, key.replace("_", " ")) for key, size in sizes.items())
+    common.show(args, fields, f"{args.output}: {counts}")
     return 0

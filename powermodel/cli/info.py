@@ -7,10 +7,10 @@ import numpy as np
 
 from powermodel.cli import common
 from powermodel.data.topology import is_tie
-from powermodel.reporting.dispatch import counted, section
+from powermodel.reporting.text import counted, section
 from powermodel.studies.inputs import Inputs
 
-_EXAMPLES = """\
+EXAMPLES = """\
 Counts are of the elements in service. A case needs no costs for this.
 
 examples:
@@ -19,17 +19,13 @@ examples:
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.epilog = _EXAMPLES
     common.add_case_arguments(parser, without=common.MODEL_FLAGS)
     parser.add_argument("--json", action="store_true", help="print one JSON object")
 
 
 def run(args: argparse.Namespace) -> int:
     facts = _facts(common.load(args))
-    if args.json:
-        common.print_json(facts)
-    else:
-        print(_text(facts))
+    common.show(args, facts, _text(facts))
     return 0
 
 

@@ -7,7 +7,7 @@ import sys
 
 from powermodel.cli import common, outputs
 
-_EXAMPLES = """\
+EXAMPLES = """\
 examples:
   racopf solve ieee118
   racopf solve ieee14 --gamma 0.5 --beta fixed --objective worst
@@ -19,7 +19,6 @@ exit status: 0 a dispatch was found, 1 none was, 2 bad input"""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.epilog = _EXAMPLES
     common.add_case_arguments(parser)
     solver = parser.add_argument_group("solver")
     solver.add_argument("--gap", type=float, default=1e-4, help="at which a search ends (default 1e-4)")

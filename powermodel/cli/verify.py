@@ -9,7 +9,7 @@ from powermodel.cli import common
 from powermodel.readers.dispatch import read_dispatch
 from powermodel.reporting.verification import report
 
-_EXAMPLES = """\
+EXAMPLES = """\
 The wind, gamma and kind of line limit are the result's own, unless a flag replaces them.
 
 examples:
@@ -27,7 +27,6 @@ _SOLVE_ONLY = (
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.epilog = _EXAMPLES
     common.add_case_arguments(parser, without=_SOLVE_ONLY)
     parser.add_argument("--dispatch", metavar="RESULT.json", required=True, help="from racopf solve --json")
     parser.add_argument(
@@ -54,9 +53,6 @@ def run(args: argparse.Namespace) -> int:
         dispatch = dataclasses.replace(dispatch, wind=wind)
     dispatch = dataclasses.replace(dispatch, options=dataclasses.replace(dispatch.options, **flags))
     result = verify(dispatch, scenarios=args.scenarios, seed=args.seed, tolerance=args.tolerance)
-    if args.json:
-        common.print_json(result.to_dict())
-    else:
-        print(report(result))
+    common.show(args, result.to_dict(), report(result))
     common.warn(result.warnings)
     return 0 if result.holds else 1

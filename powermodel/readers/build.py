@@ -11,7 +11,7 @@ from powermodel.data.columns import NONE, PQ, PV, REF, Branch, Bus, DcLine, Gen
 from powermodel.data.network import Branches, Buses, Floats, Indices, Mask, Network, Units, freeze, positions
 from powermodel.data.topology import Ties, find_ties
 from powermodel.readers.pandapower import fold_conductances
-from powermodel.readers.source import Source, TableRows, listed, read_tables
+from powermodel.readers.source import CaseRows, Source, listed, read_tables
 from powermodel.readers.units import read_curves, read_units, without_noise
 
 UNLIMITED_RATING = 1e10  # MVA; MATPOWER states no limit from here on
@@ -20,13 +20,13 @@ UNLIMITED_RATING = 1e10  # MVA; MATPOWER states no limit from here on
 def build_network(source: Source, name: str, path: str | None) -> Network:
     tables = read_tables(source)
     buses, gens, branches, lines = (
-        TableRows.all(source, tables, t) for t in ("bus", "gen", "branch", "dcline")
+        CaseRows.all(source, tables, t) for t in ("bus", "gen", "branch", "dcline")
     )
     numbers = _bus_numbers(buses)
     fold_conductances(source, tables)
     live = buses[Bus.BUS_TYPE] != NONE
 
-    def in_service(rows: TableRows, status: IntEnum, *ends: IntEnum) -> tuple[TableRows, Indices]:
+    def in_service(rows: CaseRows, status: IntEnum, *ends: IntEnum) -> tuple[CaseRows, Indices]:
         """The rows that are switched on and touch no isolated bus, and the bus row at each of their ends."""
         at = np.array([_bus_rows(rows, end, numbers) for end in ends])
         on = (rows[status] > 0) & live[at].all(axis=0)
@@ -99,7 +99,7 @@ def first_fingerprint(network: Network) -> str:
     ).fingerprint
 
 
-def _refuse_short_circuits(network: Network, branches: TableRows) -> None:
+def _refuse_short_circuits(network: Network, branches: CaseRows) -> None:
     if len(ideal := np.flatnonzero(network.branches.impedance == 0)):
         ties = Ties(network, ideal)
         branches.where(ties.chords).check(
@@ -109,7 +109,7 @@ def _refuse_short_circuits(network: Network, branches: TableRows) -> None:
         )
 
 
-def _bus_numbers(buses: TableRows) -> Floats:
+def _bus_numbers(buses: CaseRows) -> Floats:
     if not len(buses):
         buses.source.refuse("bus", "the bus table is empty")
     numbers, kind = buses[Bus.BUS_I], buses[Bus.BUS_TYPE]
@@ -123,7 +123,7 @@ def _bus_numbers(buses: TableRows) -> Floats:
     return numbers
 
 
-def _bus_rows(rows: TableRows, column: IntEnum, numbers: Floats) -> Indices:
+def _bus_rows(rows: CaseRows, column: IntEnum, numbers: Floats) -> Indices:
     wanted = rows[column]
     found = positions(numbers, wanted)
     rows.check(found < 0, lambda k: f"unknown bus {wanted[k]:.16g}: it is not in the bus table")
@@ -142,7 +142,7 @@ def _supplied(island: Indices, gen_at: Indices, line_at: Indices) -> Mask:
     return np.isin(system, system[gen_at])
 
 
-def _leave_out(dead: TableRows, island: Indices) -> None:
+def _leave_out(dead: CaseRows, island: Indices) -> None:
     """Buses that no generator reaches have no voltage. That is harmless only if they have no load."""
     numbers = dead[Bus.BUS_I]
     dead.check(
@@ -158,7 +158,7 @@ def _leave_out(dead: TableRows, island: Indices) -> None:
         )
 
 
-def _references(buses: TableRows, island: Indices, units: Units) -> Indices:
+def _references(buses: CaseRows, island: Indices, units: Units) -> Indices:
     """In each island the first bus of type 3, or failing that the bus of the largest unit."""
     numbers, marked = buses[Bus.BUS_I], buses[Bus.BUS_TYPE] == REF
     by_size = np.lexsort((-units.p_max, ~units.is_generator))
@@ -171,7 +171,7 @@ def _references(buses: TableRows, island: Indices, units: Units) -> Indices:
     return references
 
 
-def _further_references(network: Network, buses: TableRows) -> Indices:
+def _further_references(network: Network, buses: CaseRows) -> Indices:
     """The other buses of type 3, but for those whose angle a tie to an earlier one already fixes."""
     further = np.setdiff1d(np.flatnonzero(buses[Bus.BUS_TYPE] == REF), network.references)
     if len(further) and (ties := find_ties(network)):
@@ -190,7 +190,7 @@ def _further_references(network: Network, buses: TableRows) -> Indices:
     return further
 
 
-def _buses(buses: TableRows, island: Indices, base_mva: float) -> Buses:
+def _buses(buses: CaseRows, island: Indices, base_mva: float) -> Buses:
     v_min, v_max = without_noise(*buses.interval(Bus.VMIN, Bus.VMAX))
     buses.check(v_max <= 0, lambda k: f"VMAX is {v_max[k]:g}; it must be positive")
     return Buses(
@@ -206,7 +206,7 @@ def _buses(buses: TableRows, island: Indices, base_mva: float) -> Buses:
     )
 
 
-def _branches(branches: TableRows, ends: Indices, base_mva: float) -> Branches:
+def _branches(branches: CaseRows, ends: Indices, base_mva: float) -> Branches:
     branches.check(ends[0] == ends[1], lambda k: f"both ends are at bus {branches[Branch.F_BUS][k]:.0f}")
     ratio, rating = branches[Branch.TAP], branches.limit(Branch.RATE_A)
     branches.check(

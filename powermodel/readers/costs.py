@@ -4,7 +4,7 @@ import numpy as np
 
 from powermodel.data.columns import POLYNOMIAL, PW_LINEAR, GenCost
 from powermodel.data.network import Cost, Floats, Indices
-from powermodel.readers.source import TableRows, listed
+from powermodel.readers.source import CaseRows, listed
 
 # Points that were rounded for printing can make a straight stretch bend the wrong way. Such a curve is taken
 # as the largest of its lines, as MATPOWER takes it, if either of these holds:
@@ -13,7 +13,7 @@ VALUE_ROUNDING = 1e-5  # no point moves by more than this share of the curve's l
 NOISE = 1e-12  # the same share, where it comes from binary arithmetic and needs no warning
 
 
-def read_cost(units: int, base_mva: float, *parts: tuple[TableRows, int, float]) -> Cost:
+def read_cost(units: int, base_mva: float, *parts: tuple[CaseRows, int, float]) -> Cost:
     """The cost of `units` units, zero but for the parts.
 
     A part is some rows of a cost table, the unit that the first belongs to, and the MW (or MVAr) that the
@@ -36,7 +36,7 @@ def read_cost(units: int, base_mva: float, *parts: tuple[TableRows, int, float])
     return Cost(c2, c1, c0, piecewise, place, slope, intercept)
 
 
-def _checked_models(rows: TableRows) -> Floats:
+def _checked_models(rows: CaseRows) -> Floats:
     model, count = rows[GenCost.MODEL], rows[GenCost.NCOST]
     rows.check(
         ~np.isin(model, (PW_LINEAR, POLYNOMIAL)),
@@ -55,7 +55,7 @@ def _checked_models(rows: TableRows) -> Floats:
     return model
 
 
-def _polynomials(rows: TableRows) -> Floats:
+def _polynomials(rows: CaseRows) -> Floats:
     """c0, c1 and c2 of each row, which lists its coefficients from the highest power down."""
     data = rows.table[rows.row, GenCost.COST :]
     power = rows[GenCost.NCOST][:, None] - 1 - np.arange(data.shape[1])
@@ -68,7 +68,7 @@ def _polynomials(rows: TableRows) -> Floats:
     return c
 
 
-def _segments(rows: TableRows) -> tuple[Indices, Floats, Floats]:
+def _segments(rows: CaseRows) -> tuple[Indices, Floats, Floats]:
     """For each segment of each curve: the curve's place among the rows, its slope and its intercept."""
     data, segments = rows.table[rows.row, GenCost.COST :], rows[GenCost.NCOST] - 1
     curve, start = np.nonzero(np.arange(data.shape[1]) < segments[:, None])
@@ -85,7 +85,7 @@ def _segments(rows: TableRows) -> tuple[Indices, Floats, Floats]:
 
 
 def _check_bends(
-    rows: TableRows, at: tuple[Indices, Indices], slope: Floats, width: Floats, size: Floats
+    rows: CaseRows, at: tuple[Indices, Indices], slope: Floats, width: Floats, size: Floats
 ) -> None:
     """Warn of the curves that rounding has left nonconvex, and refuse those that are more so."""
     curve, start = at

@@ -13,6 +13,7 @@ from powermodel.data.dispatch import FORMAT, Dispatch, Exactness, Limit
 from powermodel.data.network import Complexes, Floats, Network
 from powermodel.data.options import Options
 from powermodel.data.wind import Wind
+from powermodel.readers import text
 from powermodel.readers.build import first_fingerprint
 
 _LARGEST_FILE = 2**29
@@ -20,35 +21,33 @@ _LARGEST_FILE = 2**29
 
 def read_dispatch(path: str | os.PathLike[str], network: Network) -> Dispatch:
     """Read the JSON of a solve. One from another network, or in a newer format, is refused."""
-    try:
-        with open(path, "rb") as file:
-            content = file.read(_LARGEST_FILE + 1)
-        if len(content) > _LARGEST_FILE:
-            raise InputError(f"is larger than {_LARGEST_FILE >> 20} MB", path)
-        stored = json.loads(content)
-    except OSError as error:
-        raise InputError(f"cannot be read: {error.strerror or error}", path) from None
-    except json.JSONDecodeError as error:
-        raise InputError(f"is not JSON: {error.msg}", path, error.lineno) from None
-    except InputError:
-        raise
-    except (ValueError, RecursionError):
-        raise InputError("is not JSON", path) from None
+    with text.opened(path) as file:
+        stored = _parsed(text.read_bounded(file, _LARGEST_FILE))
+        try:
+            if stored["fingerprint"] not in (network.fingerprint, first_fingerprint(network)):
+                cause = f"is a dispatch of another network ({stored['case']}), not of {network.name}"
+                raise InputError(cause)
+            return _restore(stored, network)
+        except InputError as error:
+            raise InputError(error.cause, path) from None
+        except KeyError as error:
+            raise InputError(f"lacks the field {error}") from None
+        except (TypeError, ValueError, OverflowError):
+            raise InputError("has a field of the wrong type") from None
 
-    if not isinstance(stored, dict) or type(stored.get("format")) is not int or "generators" not in stored:
-        raise InputError("is not a result of `racopf solve --json`", path)
-    if stored["format"] > FORMAT:
-        raise InputError(f"has format {stored['format']}, but this version reads up to {FORMAT}", path)
+
+def _parsed(content: bytes) -> dict[str, Any]:
     try:
-        if stored["fingerprint"] not in (network.fingerprint, first_fingerprint(network)):
-            raise InputError(f"is a dispatch of another network ({stored['case']}), not of {network.name}")
-        return _restore(stored, network)
-    except InputError as error:
-        raise InputError(error.cause, path) from None
-    except KeyError as error:
-        raise InputError(f"lacks the field {error}", path) from None
-    except (TypeError, ValueError, OverflowError):
-        raise InputError("has a field of the wrong type", path) from None
+        stored = json.loads(content)
+    except json.JSONDecodeError as error:
+        raise InputError(f"is not JSON: {error.msg}", line=error.lineno) from None
+    except (ValueError, RecursionError):
+        raise InputError("is not JSON") from None
+    if not isinstance(stored, dict) or type(stored.get("format")) is not int or "generators" not in stored:
+        raise InputError("is not a result of `racopf solve --json`")
+    if stored["format"] > FORMAT:
+        raise InputError(f"has format {stored['format']}, but this version reads up to {FORMAT}")
+    return stored
 
 
 def _restore(stored: dict[str, Any], network: Network) -> Dispatch:

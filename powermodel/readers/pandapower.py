@@ -7,7 +7,7 @@ import numpy as np
 
 from powermodel.data.columns import NONE, Branch, Bus
 from powermodel.data.network import Floats, Tables, positions
-from powermodel.readers.source import Source, TableRows
+from powermodel.readers.source import CaseRows, Source
 
 # In pandapower's own branch table these follow MATPOWER's columns; `to_ppc` moves them to fields.
 CONDUCTANCE = 23
@@ -38,7 +38,7 @@ def fold_conductances(source: Source, tables: Tables) -> None:
 
     The power balances stay exact. The result is in the tables, so a saved case has it too.
     """
-    branches = TableRows.all(source, tables, "branch")
+    branches = CaseRows.all(source, tables, "branch")
     conductance = _conductances(source, branches)
     tables.extras.pop("branch_g", None)
     if not conductance.any():
@@ -54,7 +54,7 @@ def fold_conductances(source: Source, tables: Tables) -> None:
     source.notes.append("branch conductances are taken as bus shunts, so they do not count toward ratings")
 
 
-def _conductances(source: Source, branches: TableRows) -> Floats:
+def _conductances(source: Source, branches: CaseRows) -> Floats:
     internal, table = source.fields.get("internal"), branches.table
     in_service = internal.get("branch_is") if isinstance(internal, Mapping) else None
     if in_service is not None:

@@ -83,7 +83,7 @@ class Source:
 
 
 @dataclass(frozen=True)
-class TableRows:
+class CaseRows:
     """Some rows of a table, which can be read by column and refused by row."""
 
     source: Source
@@ -92,15 +92,15 @@ class TableRows:
     row: Indices
 
     @classmethod
-    def all(cls, source: Source, tables: Tables, name: str) -> "TableRows":
+    def all(cls, source: Source, tables: Tables, name: str) -> "CaseRows":
         table = getattr(tables, name)
         return cls(source, name, table, np.arange(len(table)))
 
     def __len__(self) -> int:
         return len(self.row)
 
-    def where(self, chosen: np.ndarray | slice) -> "TableRows":
-        return TableRows(self.source, self.name, self.table, self.row[chosen])
+    def where(self, chosen: np.ndarray | slice) -> "CaseRows":
+        return CaseRows(self.source, self.name, self.table, self.row[chosen])
 
     def __getitem__(self, column: IntEnum) -> Floats:
         """A column of finite numbers."""

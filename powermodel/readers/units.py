@@ -7,7 +7,7 @@ import numpy as np
 from powermodel.data.columns import DcLine, Gen
 from powermodel.data.network import Cost, Curves, DcLines, Floats, Indices, Tables, Units
 from powermodel.readers.costs import read_cost
-from powermodel.readers.source import TableRows, listed
+from powermodel.readers.source import CaseRows, listed
 
 # A range this narrow, in MW, MVAr or per-unit voltage, is rounding. pandapower fixes a value by ± 1e-10.
 _NOISE, _RELATIVE_NOISE = 1e-8, 1e-12
@@ -21,7 +21,7 @@ def without_noise(low: Floats, high: Floats) -> tuple[Floats, Floats]:
     return np.where(narrow, middle, low), np.where(narrow, middle, high)
 
 
-def read_units(tables: Tables, gens: TableRows, lines: TableRows, bus: Indices) -> tuple[Units, DcLines]:
+def read_units(tables: Tables, gens: CaseRows, lines: CaseRows, bus: Indices) -> tuple[Units, DcLines]:
     """`gens` and `lines` are the rows in service; `bus` has the gens' buses, then the from and to buses."""
     base, count = tables.base_mva, len(lines)
     p_min, p_max = without_noise(*gens.interval(Gen.PMIN, Gen.PMAX))
@@ -62,7 +62,7 @@ def read_units(tables: Tables, gens: TableRows, lines: TableRows, bus: Indices) 
     return units, DcLines(lines.row, from_unit, from_unit + count, lines[DcLine.LOSS0] / base, loss_rate)
 
 
-def _power_factors(gens: TableRows, p_min: Floats, p_max: Floats, q_min: Floats, q_max: Floats) -> Floats:
+def _power_factors(gens: CaseRows, p_min: Floats, p_max: Floats, q_min: Floats, q_max: Floats) -> Floats:
     """A unit with PMIN < PMAX = 0 is a dispatchable load. Its one nonzero Q limit is its Q at PMIN."""
     is_load = (p_min < 0) & (p_max == 0)
     tied = is_load & ((q_min != 0) != (q_max != 0))
@@ -80,7 +80,7 @@ def _power_factors(gens: TableRows, p_min: Floats, p_max: Floats, q_min: Floats,
     return np.divide(q_limit, p_min, out=np.zeros(len(gens)), where=tied)
 
 
-def read_curves(gens: TableRows, units: Units, base: float) -> tuple[Units, Curves | None]:
+def read_curves(gens: CaseRows, units: Units, base: float) -> tuple[Units, Curves | None]:
     """A capability curve is two lines, each through a point at PC1 and one at PC2, unless PC1 = PC2.
 
     The units' boxes shrink to the most Q that their curves allow, which is all that a flat line does.
@@ -122,9 +122,9 @@ def read_curves(gens: TableRows, units: Units, base: float) -> tuple[Units, Curv
     return units, curves or None
 
 
-def _costs(tables: Tables, gens: TableRows, lines: TableRows) -> tuple[Cost, Cost]:
+def _costs(tables: Tables, gens: CaseRows, lines: CaseRows) -> tuple[Cost, Cost]:
     source, count = gens.source, len(tables.gen)
-    gencost, linecost = TableRows.all(source, tables, "gencost"), TableRows.all(source, tables, "dclinecost")
+    gencost, linecost = CaseRows.all(source, tables, "gencost"), CaseRows.all(source, tables, "dclinecost")
     if len(gencost) not in (0, count, 2 * count):
         source.refuse(
             "gencost",

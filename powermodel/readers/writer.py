@@ -5,18 +5,15 @@ import re
 from collections.abc import Iterable, Iterator
 from enum import IntEnum
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from conic.atomic import replacing
 from conic.errors import InputError
 from powermodel.data.columns import NONE, PV, REF, Branch, Bus, DcLine, Gen, GenCost
+from powermodel.data.dispatch import Dispatch
 from powermodel.data.network import NETTED_WIND, Floats, Network, Tables
 from powermodel.readers.text import PathLike
-
-if TYPE_CHECKING:
-    from powermodel.data.dispatch import Dispatch
 
 HEADINGS: dict[str, type[IntEnum]] = {
     "bus": Bus,
@@ -37,7 +34,7 @@ def check_name(path: PathLike) -> None:
         raise InputError("a case is saved as MATLAB text; give it a name that ends in .m", path)
 
 
-def write_case(case: "Network | Dispatch", path: PathLike) -> None:
+def write_case(case: Network | Dispatch, path: PathLike) -> None:
     """Write a network as it was read, or with a dispatch as its operating point. Every digit is kept."""
     check_name(path)
     if isinstance(case, Network):
@@ -117,7 +114,7 @@ def _printable(text: str) -> str:
     return "".join(character if character.isprintable() else " " for character in text)
 
 
-def _summary(dispatch: "Dispatch") -> list[str]:
+def _summary(dispatch: Dispatch) -> list[str]:
     model = dispatch.options.model
     lines = [
         f"{dispatch.network.name}, solved by racopf with the {model} model: "
@@ -131,7 +128,7 @@ def _summary(dispatch: "Dispatch") -> list[str]:
     return lines
 
 
-def _solved(dispatch: "Dispatch") -> Tables:
+def _solved(dispatch: Dispatch) -> Tables:
     network, wind = dispatch.network, dispatch.wind
     tables, units, lines = network.tables, network.units, network.dc_lines
     real = units.is_generator
@@ -163,7 +160,7 @@ def _solved(dispatch: "Dispatch") -> Tables:
     return dataclasses.replace(tables, bus=bus, gen=gen, branch=branch, dcline=dcline, extras=extras)
 
 
-def _solved_buses(dispatch: "Dispatch") -> Floats:
+def _solved_buses(dispatch: Dispatch) -> Floats:
     network, row = dispatch.network, dispatch.network.buses.row
     bus = _widened(network.tables.bus[:, : Bus.LAM_P], Bus.LAM_P + 1)
     bus[row[:, None], [Bus.VM, Bus.VA, Bus.LAM_P]] = np.c_[dispatch.vm_pu, dispatch.va_deg, dispatch.price]

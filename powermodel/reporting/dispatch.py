@@ -1,7 +1,6 @@
 """A dispatch on one screen, for a person."""
 
 import math
-import textwrap
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -9,8 +8,8 @@ import numpy as np
 from powermodel.data.cautions import relaxed_angles
 from powermodel.data.dispatch import Dispatch, Limit
 from powermodel.data.policy import follows_curvature
+from powermodel.reporting.text import MARGIN, WIDTH, counted, section
 
-_WIDTH, _MARGIN = 100, 11
 _UNITS_SHOWN, _KINDS_SHOWN = 8, 6
 # A smaller share, or a smaller figure of `Exactness`, is the solver's noise.
 _RESPONDS = 1e-4
@@ -52,17 +51,6 @@ def report(dispatch: Dispatch) -> str:
     for title, body in (sections | {"Note": _notes(dispatch)}).items():
         lines += section(title, list(body))
     return "\n".join(lines).rstrip()
-
-
-def section(title: str, body: Sequence[str]) -> list[str]:
-    """Lines wrapped to the screen, with the title in the margin of the first."""
-    lines = [part for line in body for part in textwrap.wrap(line, _WIDTH - _MARGIN, break_on_hyphens=False)]
-    return [f"{title if index == 0 else '':{_MARGIN}}{line}" for index, line in enumerate(lines)]
-
-
-def counted(count: int, noun: str) -> str:
-    plural = "" if count == 1 else "es" if noun.endswith(("s", "ch")) else "s"
-    return f"{count:,} {noun}{plural}"
 
 
 def _cost(dispatch: Dispatch) -> Iterator[str]:
@@ -152,7 +140,7 @@ def _conflict(dispatch: Dispatch) -> Iterator[str]:
         yield "These limits were in the way. Each line has its share of the blame."
     for kind in kinds:
         head = f"{sum(limit.value for limit in kind):6.1%}  {kind[0].kind} of "
-        yield head + _listed([limit.element for limit in kind], _WIDTH - _MARGIN - len(head))
+        yield head + _listed([limit.element for limit in kind], WIDTH - MARGIN - len(head))
 
 
 def _listed(names: list[str], width: int) -> str:

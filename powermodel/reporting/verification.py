@@ -6,21 +6,20 @@ import textwrap
 import numpy as np
 
 from powermodel.ac.verify.verification import Verification, Violation
-from powermodel.reporting.dispatch import counted
+from powermodel.reporting.text import WIDTH, aligned, counted, page
 
 MOST_ROWS = 12
 MOST_FARMS_IN_MW, MOST_FARMS_IN_SIGNS = 4, 40
-WIDTH = 100
 
 
 def report(result: Verification) -> str:
+    """What `racopf verify` prints."""
     dispatch = result.dispatch
     farms = len(dispatch.wind)
     box = f"{counted(farms, 'farm')}, gamma {dispatch.options.gamma:g}" if farms else "no wind"
-    lines = [f"{dispatch.network.name}: {dispatch.options.model} dispatch, {box}", _verdict(result)]
-    if result.violations:
-        lines += ["", *_table(result)]
-    return "\n".join([*lines, "", textwrap.fill(_what_was_checked(result), WIDTH)])
+    title = f"{dispatch.network.name}: {dispatch.options.model} dispatch, {box}"
+    table = _table(result) if result.violations else []
+    return page([[title, _verdict(result)], table], [_what_was_checked(result)])
 
 
 def _verdict(result: Verification) -> str:
@@ -50,13 +49,7 @@ def _table(result: Verification) -> list[str]:
         rows.append(
             (row.kind, row.element, figures[0], figures[1], f"{figures[2]} {row.unit:4}", _wind(result, row))
         )
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = [
-        "  ".join(
-            f"{cell:{side}{width}}" for cell, side, width in zip(cells, "<<>>><", widths, strict=True)
-        ).rstrip()
-        for cells in rows
-    ]
+    lines = aligned(rows, "<<>>><")
     if len(result.violations) > MOST_ROWS:
         lines.append(f"... and {len(result.violations) - MOST_ROWS} more; --json lists all.")
     if MOST_FARMS_IN_MW < farms <= MOST_FARMS_IN_SIGNS:

@@ -2,6 +2,7 @@
 
 import functools
 import hashlib
+import importlib
 import pickle
 import sys
 from collections.abc import Callable
@@ -37,18 +38,19 @@ def checked_task() -> Callable[..., Any]:
 
     def task(job: bytes | None = None, *arguments: Any, dask_worker: Any = None) -> Any:
         try:
-            import powermodel.montecarlo  # every version has this name, and in ours it loads this module
-
-            remote = sys.modules.get(module)
-            if remote and remote.code_digest() == expected:
+            remote = importlib.import_module(module)
+            if remote.code_digest() == expected:
                 return job and remote.unpacked(job).solve(*arguments)
-            fault = f"has other code than this machine, in {powermodel.__path__[0]}"
+            lacking = None
         except ImportError as error:
-            fault = f"lacks racopf or what it needs ({error})"
+            lacking = None if str(error.name).startswith("powermodel.") else error  # or has another layout
         import distributed
 
         worker = dask_worker or distributed.get_worker()
         name = "" if worker.name == worker.address else f"'{worker.name}' "
-        return f"the worker {name}at {worker.address} {fault}"
+        who = f"the worker {name}at {worker.address}"
+        if lacking:
+            return f"{who} lacks racopf or what it needs ({lacking})"
+        return f"{who} has other code than this machine, in {sys.modules['powermodel'].__path__[0]}"
 
     return task

@@ -39,7 +39,7 @@ def assign(matrix: np.ndarray, subscripts: Sequence[Subscript], value: Value, bu
         matrix = matrix.astype(value.dtype)
     indices = _indices(matrix, subscripts, budget, within=False)
     if len(indices) == 1:
-        matrix = _grown(matrix, _shape_to_hold(matrix, _reach(indices[0])), budget)
+        matrix = _grown(matrix, _shape_to_hold(matrix, _extent(indices[0])), budget)
         if value.size not in (1, len(indices[0])):
             raise InputError(f"{value.size} values cannot be assigned to {len(indices[0])} places")
         matrix.T.flat[indices[0]] = value.ravel(order="F")
@@ -61,7 +61,7 @@ def assign(matrix: np.ndarray, subscripts: Sequence[Subscript], value: Value, bu
                 f"a {size_text(value)} matrix cannot be assigned to {places[0]} by {places[1]} places"
             )
         value = value.reshape(places)
-    matrix = _grown(matrix, (max(len(matrix), _reach(rows)), max(matrix.shape[1], _reach(columns))), budget)
+    matrix = _grown(matrix, (max(len(matrix), _extent(rows)), max(matrix.shape[1], _extent(columns))), budget)
     matrix[np.ix_(rows, columns)] = value
     return matrix
 
@@ -102,7 +102,7 @@ def _indices(
     return indices
 
 
-def _reach(index: np.ndarray) -> int:
+def _extent(index: np.ndarray) -> int:
     return int(index.max(initial=-1)) + 1
 
 

@@ -9,7 +9,7 @@ import conic
 import powermodel
 from powermodel import InputError, Wind, studies
 from powermodel.cli import main
-from powermodel.cli.sweep import report
+from powermodel.reporting.sweep import report
 from powermodel.studies import letter
 
 

@@ -10,9 +10,9 @@ import powermodel
 from powermodel import InputError, Wind, simulate, studies
 from powermodel.ac.realtime import RealTime
 from powermodel.cli import main
-from powermodel.cli.simulate import report
 from powermodel.experiments.montecarlo import experiment
 from powermodel.experiments.montecarlo.job import ChunkOutcomes, Job
+from powermodel.reporting.simulation import report
 
 
 def test_the_figures_are_those_of_the_scenarios_solved_one_by_one():
