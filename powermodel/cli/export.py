@@ -17,7 +17,7 @@ examples:
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     common.add_case_arguments(parser)
     parser.add_argument(
-        "-o", "--output", required=True, type=outputs.writable_file, metavar="FILE.cbf", help="or FILE.cbf.gz"
+        "-o", "--output", required=True, type=outputs.file_name(), metavar="FILE.cbf", help="or FILE.cbf.gz"
     )
     parser.add_argument("--json", action="store_true", help="print the problem's size as one JSON object")
 

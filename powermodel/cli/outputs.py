@@ -10,30 +10,17 @@ from conic.errors import InputError
 
 def add_plot_argument(parser: argparse.ArgumentParser, what: str = "the dispatch and its reserves") -> None:
     described = f"draw {what}: PNG, SVG or PDF (needs the plot extra)"
-    parser.add_argument("--plot", type=_checked(_picture), metavar="FILE", help=described)
+    parser.add_argument("--plot", type=file_name(_picture), metavar="FILE", help=described)
 
 
 def add_csv_argument(parser: argparse.ArgumentParser, what: str) -> None:
-    parser.add_argument("--csv", type=_checked(_writable), metavar="FILE.csv", help=f"write {what}")
-
-
-def writable_file(path: str) -> str:
-    """The `type` of an argument that names a file to write."""
-    return _checked(_writable)(path)
-
-
-def case_file(path: str) -> str:
-    """The `type` of an argument that names a case to write."""
-    from powermodel.readers.writer import check_name
-
-    return _checked(check_name)(writable_file(path))
+    parser.add_argument("--csv", type=file_name(), metavar="FILE.csv", help=f"write {what}")
 
 
 def _picture(path: str) -> None:
     from powermodel.reporting.plots import picture_format
 
     picture_format(path)
-    _writable(path)
 
 
 def _writable(path: str) -> None:
@@ -48,10 +35,13 @@ def _writable(path: str) -> None:
         raise InputError("cannot be written: its folder is read-only", path)
 
 
-def _checked(check: Callable[[str], None]) -> Callable[[str], str]:
+def file_name(check: Callable[[str], None] = lambda path: None) -> Callable[[str], str]:
+    """The `type` of an argument that names a file to write, and that must pass this `check` too."""
+
     def convert(path: str) -> str:
         try:
             check(path)
+            _writable(path)
         except InputError as error:
             raise argparse.ArgumentTypeError(str(error)) from None
         return path

@@ -6,6 +6,7 @@ import json
 import sys
 
 from powermodel.cli import common, outputs
+from powermodel.readers.writer import check_name, write_case
 
 EXAMPLES = """\
 examples:
@@ -34,7 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print one JSON object, with every element")
     parser.add_argument(
         "--save-case",
-        type=outputs.case_file,
+        type=outputs.file_name(check_name),
         metavar="FILE.m",
         help="write the solved case, for MATPOWER",
     )
@@ -58,8 +59,6 @@ def run(args: argparse.Namespace) -> int:
             print(f"racopf: there is no dispatch, so {path} was not written", file=sys.stderr)
         return 1
     if args.save_case:
-        from powermodel.readers import write_case
-
         write_case(dispatch, args.save_case)
     if args.plot:
         from powermodel.reporting.plots import plot

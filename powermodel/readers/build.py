@@ -11,7 +11,7 @@ from powermodel.data.columns import NONE, PQ, PV, REF, Branch, Bus, DcLine, Gen
 from powermodel.data.network import Branches, Buses, Floats, Indices, Mask, Network, Units, freeze, positions
 from powermodel.data.topology import Ties, find_ties
 from powermodel.readers.pandapower import fold_conductances
-from powermodel.readers.source import CaseRows, Source, listed, read_tables
+from powermodel.readers.source import CaseRows, Source, listed, read_tables, with_infinities
 from powermodel.readers.units import read_curves, read_units, without_noise
 
 UNLIMITED_RATING = 1e10  # MVA; MATPOWER states no limit from here on
@@ -75,15 +75,11 @@ def first_fingerprint(network: Network) -> str:
     capability curves nor further references."""
     buses, units, base = network.buses, network.units, network.base_mva
 
-    def written(table: Floats, rows: Indices, column: IntEnum) -> Floats:
-        values = table[rows, column]
-        return np.where(np.abs(values) < 1e20, values, np.copysign(np.inf, values))
-
     def limit(column: IntEnum, read: Floats) -> Floats:
         real = units.is_generator
-        return np.append(written(network.tables.gen, units.row[real], column) / base, read[~real])
+        return np.append(with_infinities(network.tables.gen[units.row[real], column]) / base, read[~real])
 
-    v_min, v_max = (written(network.tables.bus, buses.row, column) for column in (Bus.VMIN, Bus.VMAX))
+    v_min, v_max = with_infinities(network.tables.bus[buses.row[:, None], [Bus.VMIN, Bus.VMAX]]).T
     return dataclasses.replace(
         network,
         buses=dataclasses.replace(buses, v_min=np.maximum(v_min, 0), v_max=v_max),

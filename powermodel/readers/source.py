@@ -119,7 +119,7 @@ class CaseRows:
         """A column that may hold infinities."""
         values = self.table[self.row, column]
         self.check(np.isnan(values), f"{column.name} is NaN; write Inf or -Inf for no limit")
-        return np.where(np.abs(values) < 1e20, values, np.copysign(np.inf, values))
+        return with_infinities(values)
 
     def interval(self, lower: IntEnum, upper: IntEnum) -> tuple[Floats, Floats]:
         low, high = self.limit(lower), self.limit(upper)
@@ -132,6 +132,10 @@ class CaseRows:
         """Refuse the first faulty row. A function for the cause is given its place among these rows."""
         for k in np.flatnonzero(faulty)[:1].tolist():
             self.source.refuse_row(self.name, self.row[k], cause if isinstance(cause, str) else cause(k))
+
+
+def with_infinities(limits: Floats) -> Floats:
+    return np.where(np.abs(limits) < 1e20, limits, np.copysign(np.inf, limits))
 
 
 def listed(numbers: np.ndarray, one: str = "bus", many: str = "buses") -> str:

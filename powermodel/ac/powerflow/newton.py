@@ -136,7 +136,7 @@ def _find_mismatch(equations: Equations, injection: Complexes, state: FlowState,
 
 @kernel
 def _switch(equations: Equations, state: FlowState, rule: int) -> bool:
-    """Let go of set-points that cannot be held and take back those that can. Says whether any changed."""
+    """PV buses past a reactive limit turn PQ, and back once they can hold. Says whether any changed."""
     worst, worst_bus, worst_mode = DEAD_BAND, -1, HOLDS
     for i in range(len(state.mode)):
         if equations.q_min[i] == equations.q_max[i]:

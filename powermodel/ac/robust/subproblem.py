@@ -64,7 +64,7 @@ class Subproblem:
         return None
 
     def trial(self, schedule: Schedule, fraction: float, winds: list[Floats]) -> WorstCaseSearch:
-        """A quick search by the true power flow, in which any bus may let go of its set-point."""
+        """A quick search by the true power flow, in which any bus may turn PQ."""
         monitor = self._exact
         monitor.flow.follow(schedule)
         return self._search(monitor, fraction, winds, monitor.breakable)

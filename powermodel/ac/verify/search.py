@@ -103,8 +103,8 @@ class WorstCaseSearch:
     def ascend(self, chosen: Mask | None = None) -> None:
         """From each limit's worst wind so far, go uphill while that might break it, or break it more.
 
-        Sensitivities change across the box, abruptly so where a bus lets go of its set-point. So the worst
-        wind may be another vertex than the forecast's sensitivities say, or no vertex at all. The first
+        Sensitivities change across the box, abruptly so where a PV bus turns PQ. So the worst wind
+        may be another vertex than the forecast's sensitivities say, or no vertex at all. The first
         step reaches a vertex, and one that does not help is halved.
         """
         limits = np.flatnonzero(np.isfinite(self.worst) & (True if chosen is None else chosen))

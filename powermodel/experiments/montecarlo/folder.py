@@ -6,6 +6,7 @@
 Every file is written whole or not at all, so a run that is killed leaves a folder that can be resumed.
 """
 
+import contextlib
 import hashlib
 import json
 import os
@@ -22,6 +23,7 @@ from conic.errors import InputError
 from powermodel.data.dispatch import plain
 from powermodel.data.network import Floats
 from powermodel.experiments.montecarlo.job import ChunkOutcomes, Plan
+from powermodel.readers.text import opened
 
 FORMAT = 1
 MANIFEST = "simulation.json"
@@ -106,12 +108,9 @@ class Folder:
 
 
 def _read_manifest(path: Path) -> dict[str, Any]:
-    try:
-        stored = json.loads(path.read_bytes())
-    except OSError as error:
-        raise InputError(f"cannot be read: {error.strerror or error}", path) from None
-    except (ValueError, RecursionError):
-        stored = None
+    stored = None
+    with opened(path) as file, contextlib.suppress(ValueError, RecursionError):
+        stored = json.load(file)
     if not isinstance(stored, dict) or type(stored.get("format")) is not int:
         raise InputError("is damaged, or was not written by `racopf simulate`", path)
     if stored["format"] > FORMAT:

@@ -59,15 +59,12 @@ class Job:
     def solve(self, plan: int, deviations_mw: Floats) -> ChunkOutcomes:
         solvers: dict[int, RealTime] = vars(self._own).setdefault("solvers", {})
         if plan not in solvers:
-            solvers[plan] = self._solver(self.plans[plan])
+            *_, p_mw, beta, on = self.plans[plan]
+            limits, vref = self.options.limits, self.options.vref
+            solvers[plan] = RealTime(self.network, self.wind, p_mw, beta, limits=limits, vref=vref, on=on)
         start = time.thread_time()
         found = solvers[plan].solve(deviations_mw)
         seconds = np.full(len(deviations_mw), (time.thread_time() - start) / len(deviations_mw))
         return ChunkOutcomes(
             found.cost, found.off_policy_mw, found.spill_mw, found.shed_mw, found.solved, seconds
         )
-
-    def _solver(self, plan: Plan) -> RealTime:
-        policy, options = (np.array(plan.p_mw), np.array(plan.beta)), self.options
-        on = np.array(plan.on, dtype=bool)
-        return RealTime(self.network, self.wind, *policy, limits=options.limits, vref=options.vref, on=on)
