@@ -9,6 +9,7 @@ from typing import Any
 _HOMES = {
     "Dispatch": "powermodel.data.dispatch",
     "InputError": "conic.errors",
+    "ModelKind": "powermodel.data.models",
     "Network": "powermodel.data.network",
     "Options": "powermodel.data.options",
     "Session": "powermodel.solving",
@@ -20,6 +21,7 @@ _HOMES = {
     "read_case": "powermodel.readers",
     "read_dispatch": "powermodel.readers.dispatch",
     "read_wind": "powermodel.readers",
+    "register_model": "powermodel.data.models",
     "simulate": "powermodel.experiments.montecarlo",
     "solve": "powermodel.solving",
     "sweep": "powermodel.experiments.sweeping",

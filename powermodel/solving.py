@@ -3,7 +3,6 @@
 import contextlib
 import dataclasses
 import math
-import time
 from typing import Any
 
 import numpy as np
@@ -11,13 +10,14 @@ import numpy as np
 import branchbound
 import conic
 from conic.problem import unchecked
-from conic.runtime.pauses import excusing
+from conic.runtime.stopwatch import Stopwatch, stopwatch
 from powermodel.data.cautions import cautions
 from powermodel.data.dispatch import Dispatch
 from powermodel.data.network import Floats
 from powermodel.data.options import Options
 from powermodel.formulation import Formulation
-from powermodel.formulation.lookout import GivenUp, Lookout
+from powermodel.formulation.build import Constraints
+from powermodel.formulation.early_stop import EarlyStop, StoppedEarly
 from powermodel.formulation.screening import Screen
 from powermodel.studies.inputs import Case, Farms, Inputs, prepare
 
@@ -26,13 +26,22 @@ _SMALL_COST = 0.01
 _WATCHED_SIZE = 2500
 
 
-def solve(case: Case, wind: Farms = None, options: Options | None = None, **flags: Any) -> Dispatch:
+def solve(
+    case: Case,
+    wind: Farms = None,
+    options: Options | None = None,
+    *,
+    constraints: Constraints = (),
+    **flags: Any,
+) -> Dispatch:
     """Find one dispatch; with no wind, the ordinary optimal power flow.
 
-    `case` is a `Network`, a file or a study's name, and `wind` a `Wind` or a file. `flags` are the fields of
-    `Options`, and `correlation` or `covariance`. All are described in docs/dispatch.md.
+    `case` is a `Network`, a file or a study's name, and `wind` a `Wind` or a file. A study brings its farms
+    if `wind` is None; `Wind()` drops them. `flags` are the fields of `Options`, and `correlation` or
+    `covariance`. `constraints` are functions of `(model, period)` that add constraints or costs to a convex
+    model, as docs/extending-dispatch.md shows; their prices come back in `Dispatch.shadow_prices`.
     """
-    return Session(case, wind, options, **flags).solve()
+    return Session(case, wind, options, constraints=constraints, **flags).solve()
 
 
 class Session:
@@ -41,11 +50,19 @@ class Session:
     It keeps the solver's analysis, and what it has learnt about the limits. Use one for each thread.
     """
 
-    def __init__(self, case: Case, wind: Farms = None, options: Options | None = None, **flags: Any) -> None:
-        self.inputs = prepare(case, wind, options, **flags)
+    def __init__(
+        self,
+        case: Case,
+        wind: Farms = None,
+        options: Options | None = None,
+        *,
+        constraints: Constraints = (),
+        **flags: Any,
+    ) -> None:
+        self.inputs, self._constraints = prepare(case, wind, options, **flags), constraints
         self.analyses = 0  # how many times a problem had to be analysed
         self._screen = Screen(self.inputs.options.screen)
-        self._lookout = Lookout(self._screen)
+        self._early_stop = EarlyStop(self._screen)
         self._solver: conic.Solver | None = None
         self._cost_size: float | None = None
 
@@ -54,18 +71,18 @@ class Session:
         network, wind, options = self.inputs
         if gamma is not None:
             options = dataclasses.replace(options, gamma=gamma)
-        solve_model = self._solve_ac if options.model == "ac" else self._solve_conic
-        clock = _Clock(options.time_limit)
-        with excusing(clock.excuse, loading=True):
+        solve_model = self._solve_ac if options.kind.exact else self._solve_conic
+        with stopwatch(options.time_limit) as clock:
             dispatch = solve_model(Inputs(network, wind, options), clock)
         return dataclasses.replace(
             dispatch, seconds=clock.seconds, remarks=dispatch.remarks + cautions(dispatch)
         )
 
-    def _solve_ac(self, inputs: Inputs, clock: "_Clock") -> Dispatch:
+    def _solve_ac(self, inputs: Inputs, clock: Stopwatch) -> Dispatch:
         """The relaxation goes first: it gives the start, the bound, and any proof of infeasibility."""
         network, wind, options = inputs
-        relaxation = dataclasses.replace(options, model="soc", counterpart="convex")
+        wind.box(options.gamma)  # refuses any other set before time is spent
+        relaxation = dataclasses.replace(options, counterpart="convex")
         relaxed = self._solve_conic(Inputs(network, wind, relaxation), clock)
         remaining = dataclasses.replace(options, time_limit=clock.left)
         if len(wind):
@@ -74,45 +91,58 @@ class Session:
             from powermodel.ac.opf import solve as solve_ac
         return dataclasses.replace(solve_ac(network, wind, remaining, relaxed), options=options)
 
-    def _solve_conic(self, inputs: Inputs, clock: "_Clock") -> Dispatch:
+    def _solve_conic(self, inputs: Inputs, clock: Stopwatch) -> Dispatch:
         """Solve with the limits that the screen holds, and again with more until the answer breaks none."""
-        screen, options, tally = self._screen, inputs.options, _Tally()
-        self._lookout.may_doubt = True
-        while True:
+        tally, self._early_stop.may_doubt = _Tally(), True
+        while (dispatch := self._round(inputs, tally, clock)) is None:
             tally.rounds += 1
-            formulation = Formulation(inputs, screen, self._cost_size)
-            solver = self._solver_for(formulation.assembly.problem)
-            try:
-                if options.has_decisions and self._relaxation_widens(solver, tally, clock):
-                    continue
-                result = self._search(formulation, solver, tally, clock)
-            except GivenUp as early:
-                tally.iterations += early.iterations
-                if early.seems_infeasible:
-                    if refuted := formulation.refutation(clock.left, **tally.fields(screen)):
-                        return refuted
-                    self._lookout.may_doubt = False
-                continue
-            point = None if result.status == "unbounded" else result.x
-            broken = point is not None and screen.widen(point)
-            if result.interrupted and (broken or point is None or not options.has_decisions):
-                raise KeyboardInterrupt
-            if result.status in ("unbounded", "failed", "inaccurate") and screen.left_out and not broken:
-                screen.active = False
-            elif not broken and self._rescales(result, formulation.assembly.cost_unit):
-                tally.bound = -math.inf
-            elif not broken:
-                break
-        fields = tally.fields(screen) | {"bound": tally.bound, "interrupted": result.interrupted}
+        return dispatch
+
+    def _round(self, inputs: Inputs, tally: "_Tally", clock: Stopwatch) -> Dispatch | None:
+        """Build and solve the model once. None if that has shown how to build a better one."""
+        formulation = Formulation(inputs, self._screen, self._cost_size, self._constraints)
+        solver = self._solver_for(formulation.assembly.problem)
+        try:
+            if inputs.options.has_decisions and self._relaxation_adds_limits(solver, tally, clock):
+                return None
+            result = self._search(formulation, solver, tally, clock)
+        except StoppedEarly as stop:
+            tally.iterations += stop.iterations
+            return self._refutation(formulation, tally, clock) if stop.seems_infeasible else None
+        if self._answer_adds_limits(result, inputs.options) or self._stops_screening(result):
+            return None
+        if self._rescales(result, formulation.assembly.cost_unit):
+            tally.bound = -math.inf
+            return None
+        fields = tally.fields(self._screen) | {"bound": tally.bound, "interrupted": result.interrupted}
         return formulation.dispatch(result, clock.left, **fields)
 
-    def _relaxation_widens(self, solver: conic.Solver, tally: "_Tally", clock: "_Clock") -> bool:
+    def _refutation(self, formulation: Formulation, tally: "_Tally", clock: Stopwatch) -> Dispatch | None:
+        """A doubt that cannot be proved is not raised again."""
+        self._early_stop.may_doubt = False
+        return formulation.refutation(clock.left, **tally.fields(self._screen))
+
+    def _answer_adds_limits(self, result: branchbound.Result, options: Options) -> bool:
+        """Ctrl-C is raised again here, unless it ended a search whose best point keeps every limit."""
+        point = None if result.status == "unbounded" else result.x
+        broken = point is not None and self._screen.add_violated(point)
+        if result.interrupted and (broken or point is None or not options.has_decisions):
+            raise KeyboardInterrupt
+        return broken
+
+    def _stops_screening(self, result: branchbound.Result) -> bool:
+        """The missing limits may be why a solve went wrong. If so, all are held from now on."""
+        if suspect := result.status in ("unbounded", "failed", "inaccurate") and self._screen.left_out > 0:
+            self._screen.active = False
+        return suspect
+
+    def _relaxation_adds_limits(self, solver: conic.Solver, tally: "_Tally", clock: Stopwatch) -> bool:
         """A search is too dear to repeat for limits that its relaxation already breaks."""
         if not self._screen.left_out:
             return False
         relaxed = solver.solve(time_limit=clock.left)
         tally.iterations += relaxed.iterations
-        return relaxed.status == "optimal" and self._screen.widen(relaxed.x)
+        return relaxed.status == "optimal" and self._screen.add_violated(relaxed.x)
 
     def _rescales(self, result: branchbound.Result, unit: float) -> bool:
         """Whether the cost is too small in this unit to be trusted. If so, it is the unit from now on.
@@ -126,7 +156,7 @@ class Session:
         return too_small
 
     def _search(
-        self, formulation: Formulation, solver: conic.Solver, tally: "_Tally", clock: "_Clock"
+        self, formulation: Formulation, solver: conic.Solver, tally: "_Tally", clock: Stopwatch
     ) -> branchbound.Result:
         problem, options = formulation.assembly.problem, formulation.inputs.options
         checked = math.inf
@@ -137,7 +167,7 @@ class Session:
             if progress.x is None or progress.objective >= checked:
                 return False
             checked = progress.objective
-            if self._screen.breaks(progress.x):
+            if self._screen.is_violated(progress.x):
                 return True
             tally.incumbent = progress.x
             return False
@@ -148,7 +178,7 @@ class Session:
             problem,
             gap=options.gap,
             time_limit=clock.left,
-            heuristic=formulation.fleet.complete,
+            heuristic=formulation.period.fleet.complete,
             start=start,
             callback=breaks_a_limit if options.has_decisions and self._screen.left_out else None,
             solver=solver,
@@ -173,7 +203,7 @@ class Session:
         self._solver = solver = None  # frees its memory first
         self._solver = conic.Solver(
             unchecked(problem, integers=()),
-            callback=self._lookout if problem.q.size > _WATCHED_SIZE else None,
+            callback=self._early_stop if problem.q.size > _WATCHED_SIZE else None,
         )
         self.analyses += 1
         return self._solver
@@ -183,7 +213,7 @@ class Session:
 class _Tally:
     """What the rounds of one solve have cost and found so far."""
 
-    rounds: int = 0
+    rounds: int = 1
     iterations: int = 0
     nodes: int = 0
     bound: float = -math.inf  # $/h; each round solves a relaxation, so the best of their bounds holds
@@ -193,21 +223,3 @@ class _Tally:
         """Its part of a `Dispatch`."""
         details = {"screening": {"rounds": self.rounds, "left_out": screen.left_out}}
         return {"iterations": self.iterations, "nodes": self.nodes, "details": details}
-
-
-class _Clock:
-    """Times a solve. It stands still while kernels are compiled or loaded, which happens only once."""
-
-    def __init__(self, limit: float | None) -> None:
-        self._limit, self._started = limit, time.perf_counter()
-
-    def excuse(self, seconds: float) -> None:
-        self._started += seconds
-
-    @property
-    def seconds(self) -> float:
-        return time.perf_counter() - self._started
-
-    @property
-    def left(self) -> float | None:
-        return None if self._limit is None else max(self._limit - self.seconds, 0.0)

@@ -1,27 +1,27 @@
 """The AC optimal power flow, with any wind at its forecast."""
 
 import dataclasses
-import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from conic.modelling import Label
 from conic.nlp import Expression, NlpSolution, Program
 from conic.runtime.stopwatch import Stopwatch, stopwatch
 from conic.solution import Status
 from powermodel.ac import grid, start
-from powermodel.data.dispatch import Dispatch, Limit
+from powermodel.data.dispatch import Dispatch
+from powermodel.data.limits import LimitDuals, binding_limits, by_value
 from powermodel.data.naming import element_name
-from powermodel.data.network import Floats, Indices, Network
+from powermodel.data.network import Floats, Network
 from powermodel.data.options import Options
 from powermodel.data.policy import Policy
 from powermodel.data.wind import Wind
 
 # A point that misses no equation or limit by more than this, per unit, is a dispatch.
 FEASIBLE = 1e-6
-# A limit binds if its slack, per unit, is below this, and its dual above this share of a typical price.
-_TIGHT = 1e-5
+# A limit binds if it is tight, and its dual is above this share of a typical price.
 _WORTHLESS = 1e-5
 
 
@@ -148,6 +148,7 @@ def dispatch_of(
     units = network.units
     p = np.clip(value(parts.p), units.p_min, units.p_max)
     q = np.clip(value(parts.q), units.q_min, units.q_max)
+    least = _WORTHLESS * (grid.typical_price(network) or 1.0)
     return Dispatch(
         network=network,
         wind=wind,
@@ -163,34 +164,22 @@ def dispatch_of(
         price=solution.dual(state.active) / base,
         flow_from_mva=grid.joined(value(state.p_from) * base, value(state.q_from) * base),
         flow_to_mva=grid.joined(value(state.p_to) * base, value(state.q_to) * base),
-        binding=_binding(solution, parts, network, options),
+        binding=by_value(binding_limits(network, _limit_duals(solution, parts, options), least)),
     )
 
 
-def _binding(solution: NlpSolution, parts: Parts, network: Network, options: Options) -> tuple[Limit, ...]:
-    """The limits that cost money, with the $/h that easing each would save. Dearest first."""
-    least, state = _WORTHLESS * (grid.typical_price(network) or 1.0), parts.state
-    sizes = {"deg": 180 / math.pi, "p.u.": 1.0}
-    found = []
-
-    def add(kind: str, element: str, unit: str, index: Indices, worth: Floats, slack: Floats) -> None:
-        worth = np.bincount(index, np.where(slack < _TIGHT, worth, 0.0)).astype(float)
-        for k in np.flatnonzero(worth > least).tolist():
-            saving = float(worth[k]) / sizes.get(unit, network.base_mva)
-            found.append(Limit(kind, element_name(network, element, k), saving, unit))
-
+def _limit_duals(solution: NlpSolution, parts: Parts, options: Options) -> Iterator[LimitDuals]:
     for variables, name, element, unit in (
         (parts.p, "output", "unit", "MW"),
         (parts.q, "reactive output", "unit", "MVAr"),
         (parts.vm, "voltage", "bus", "p.u."),
     ):
         index, dual, slack = np.arange(len(variables)), solution.dual(variables), solution.slack(variables)
-        add(f"minimum {name}", element, unit, index, dual, slack)
-        add(f"maximum {name}", element, unit, index, -dual, slack)
-    for (rows, index), kind, element, unit in (
-        (state.ratings, "rating", "branch", "MW" if options.limits == "active" else "MVA"),
-        (state.angle_limits, "angle difference", "branch", "deg"),
-        (parts.curves, "capability curve", "unit", "MVAr"),
+        yield LimitDuals(Label(f"minimum {name}", element, unit), index, dual, slack)
+        yield LimitDuals(Label(f"maximum {name}", element, unit), index, -dual, slack)
+    for (rows, index), label in (
+        (parts.state.ratings, Label("rating", "branch", "MW" if options.limits == "active" else "MVA")),
+        (parts.state.angle_limits, Label("angle difference", "branch", "deg")),
+        (parts.curves, Label("capability curve", "unit", "MVAr")),
     ):
-        add(kind, element, unit, index, abs(solution.dual(rows)), solution.slack(rows))
-    return tuple(sorted(found, key=lambda limit: -limit.value))
+        yield LimitDuals(label, index, abs(solution.dual(rows)), solution.slack(rows))

@@ -14,7 +14,7 @@ def _engine() -> None:
 
 
 def _dc_flow() -> None:
-    from powermodel.formulation.dcflow import DcFlow
+    from powermodel.formulation.networks.dcflow import DcFlow
 
     network = powermodel.read_case("ieee14")
     DcFlow(network, network.branches.impedance.imag).carry(network.buses.load.real)

@@ -52,7 +52,7 @@ def _dc_line_gains(dispatch: Dispatch) -> Iterator[str]:
 
 def relaxed_angles(dispatch: Dispatch) -> Iterator[str]:
     """The angle limits that the soc model could not state, if its answer breaks any."""
-    if dispatch.options.model != "soc":
+    if not dispatch.options.kind.relaxation:
         return
     network, branches = dispatch.network, dispatch.network.branches
     shift, low, high = winding(network)

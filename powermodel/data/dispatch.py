@@ -68,6 +68,7 @@ class Dispatch:
 
     binding: tuple[Limit, ...] = ()
     conflicts: tuple[Limit, ...] = ()
+    shadow_prices: dict[str, Floats] = field(default_factory=dict)  # of the user's constraints, by name
     exactness: Exactness | None = None
     details: dict[str, Any] = field(default_factory=dict)  # further JSON fields, by model
     remarks: tuple[str, ...] = ()  # further sentences for the report
@@ -87,17 +88,15 @@ class Dispatch:
 
     @property
     def gap(self) -> float:
+        """How far the cost lies above the bound, as a share of the cost."""
         return max(self.objective - self.bound, 0.0) / max(abs(self.objective), 1e-9)
 
     @property
     def reserve_mw(self) -> Floats:
-        """How far each unit moves, either way, at the edge of the wind's box."""
-        network = self.network
-        island = network.buses.island
-        swing = np.bincount(
-            island[self.wind.locate(network)], self.wind.deviation_mw, len(network.references)
-        )
-        return self.options.gamma * swing[island[network.units.bus]][: len(self.beta)] * np.abs(self.beta)
+        """The furthest that each unit moves, up or down, over the wind's uncertainty set."""
+        network, errors = self.network, self.wind.errors(self.options.gamma)
+        furthest = np.maximum(*self.wind.extremes(network, errors))
+        return furthest[network.buses.island[network.units.bus]][: len(self.beta)] * np.abs(self.beta)
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON object of `racopf solve --json`. A number that does not exist is None."""
@@ -122,6 +121,10 @@ class Dispatch:
             "conflicts": [limit._asdict() for limit in self.conflicts],
             "remarks": self.remarks,
         }
+        if self.shadow_prices:
+            head["shadow_prices"] = self.shadow_prices
+        if wind.uncertainty:
+            head["uncertainty_set"] = type(wind.errors(self.options.gamma)).__name__
         return plain({**head, **self.details}) | self.tables()
 
     def tables(self) -> dict[str, list[dict[str, Any]]]:

@@ -2,14 +2,16 @@
 
 import math
 import numbers
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
 
 from conic.errors import InputError
+from powermodel.data.models import MODELS, ModelKind, can_cover, models_that
 
-CHOICES = {
-    "model": ("soc", "dc", "ac"),
+CHOICES: dict[str, Collection[str]] = {
+    "model": MODELS.keys(),
     "objective": ("expected", "worst", "cover"),
     "counterpart": ("big-m", "convex"),
     "limits": ("apparent", "active"),
@@ -18,7 +20,10 @@ CHOICES = {
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """Each field is the flag of the same name, described in docs/dispatch.md."""
+    """The choices that define a solve: the flags of docs/dispatch.md, with `screen=False` for `--no-screen`.
+
+    Keywords override an `Options`, and an `Options` replaces all of a study's options, with its defaults too.
+    """
 
     model: str = "soc"
     gamma: float = 1.0
@@ -37,7 +42,7 @@ class Options:
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():
-            if getattr(self, name) not in choices:
+            if getattr(self, name) not in tuple(choices):
                 raise InputError(f"{name} must be one of {', '.join(choices)}, not {getattr(self, name)!r}")
         self._check_number("gamma", "0 or more, up to a million", 0.0, 1e6)
         self._check_number("min_share", "between 0 and 1", 0.0, 1.0)
@@ -58,7 +63,13 @@ class Options:
         self._check_combination()
 
     @property
+    def kind(self) -> ModelKind:
+        """What the model can do."""
+        return MODELS[self.model]
+
+    @property
     def limits_participation(self) -> bool:
+        """Whether the solve chooses which units follow the wind."""
         return self.max_participants is not None or self.min_share > 0
 
     @property
@@ -84,10 +95,11 @@ class Options:
         vars(self)["beta"] = shares
 
     def _check_combination(self) -> None:
-        if self.objective == "cover" and self.model != "soc":
-            raise InputError("the cover objective is for the soc model only")
-        if self.has_decisions and self.model == "ac":
-            raise InputError("commit, max_participants and min_share are for the soc and dc models only")
+        if self.objective == "cover" and not can_cover(self.model):
+            raise InputError(f"the cover objective is for {models_that(lambda kind: kind.relaxation)} only")
+        if self.has_decisions and self.kind.exact:
+            convex = models_that(lambda kind: not kind.exact)
+            raise InputError(f"commit, max_participants and min_share are for {convex} only")
         if self.limits_participation and self.beta != "variable":
             raise InputError("max_participants and min_share choose the shares, so they need a variable beta")
         if self.min_share > 0 and self.signed:

@@ -14,7 +14,8 @@ _ROUNDING = 1e-3
 class Policy:
     """What the wind and the options say about β before anything is optimised. Powers are per unit.
 
-    For each island: `forecast`, `swing` S = Γ·ΣΔ, `variance` v = 1'Λ1, and whether it is `windy`.
+    `errors` is the wind's uncertainty set. For each island: `forecast`, the largest `shortfall` and `surplus`
+    of wind, their mean the `swing` (S = Γ·ΣΔ in a box), `variance` v = 1'Λ1, and whether it is `windy`.
     For each unit: its `island`, whether its β is `free` to be optimised, its `given` β if not, and the
     bounds `lower` ≤ β ≤ `upper` that the options imply. An island with no farm has nothing to respond to,
     and its shares follow the fixed rule.
@@ -24,13 +25,14 @@ class Policy:
         units, islands = network.units, len(network.references)
         self.farm_bus = wind.locate(network)
         self.farm_island = network.buses.island[self.farm_bus]
-        self.farm_swing = options.gamma * wind.deviation_mw / network.base_mva
+        self.errors = wind.errors(options.gamma, network.base_mva)
         self.injection = np.bincount(self.farm_bus, wind.forecast_mw, len(network.buses)) / network.base_mva
 
         together = self.farm_island[:, None] == self.farm_island
         spread = (wind.covariance * together).sum(axis=1) / network.base_mva**2
         self.forecast = np.bincount(network.buses.island, self.injection, islands)
-        self.swing = np.bincount(self.farm_island, self.farm_swing, islands).astype(float)
+        self.shortfall, self.surplus = wind.extremes(network, self.errors)
+        self.swing = (self.shortfall + self.surplus) / 2
         self.variance = np.maximum(np.bincount(self.farm_island, spread, islands), 0.0)
         self.island = network.buses.island[units.bus]
         staffed = np.bincount(self.island, units.movable, islands) > 0

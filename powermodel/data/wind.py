@@ -1,6 +1,8 @@
 """Wind farms and the covariance of their forecast errors, in MW."""
 
+import copy
 import dataclasses
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Real
@@ -11,18 +13,22 @@ from numpy.typing import ArrayLike
 
 from conic.errors import InputError
 from powermodel.data.network import NETTED_WIND, Floats, Indices, Network, digest, freeze
+from powermodel.data.uncertainty import BoxSet, UncertaintySet
 
 # A farm with no stated standard deviation has a box of this many of them either side of its forecast.
 DEVIATION_IN_SIGMAS = 3.0
 # A covariance typed to four or five digits may miss symmetry or definiteness by this share of its scale.
 ROUNDING = 1e-4
 
+SetMaker = Callable[["Wind", float, float], UncertaintySet]
+
 
 @dataclass(frozen=True, eq=False, init=False)
 class Wind:
     """Farms that give forecast_mw + ζ·deviation_mw with |ζ| ≤ Γ, at unity power factor.
 
-    `Wind()` is no wind. Errors are independent until `with_correlation` or `with_covariance` says otherwise.
+    `Wind()` is no wind. Errors are independent until `with_correlation` or `with_covariance` says otherwise,
+    and lie in that box until `with_uncertainty` does.
     """
 
     bus: Indices  # bus numbers, as in the case file; several farms may share one
@@ -34,6 +40,7 @@ class Wind:
     path: str | None  # the file and each farm's line in it, for messages
     lines: tuple[int, ...] = dataclasses.field(repr=False)
     notes: tuple[str, ...]  # the reader's doubts, to be shown as warnings
+    uncertainty: SetMaker | None = dataclasses.field(default=None, init=False)  # None for the box
 
     def __init__(
         self,
@@ -91,7 +98,30 @@ class Wind:
     def with_covariance(self, covariance: ArrayLike) -> "Wind":
         """The same farms with this covariance in MW², whose diagonal replaces std_mw."""
         farms = (self.bus, self.forecast_mw, self.deviation_mw, None, self.names)
-        return Wind(*farms, covariance, self.path, self.lines, self.notes)
+        return Wind(*farms, covariance, self.path, self.lines, self.notes).with_uncertainty(self.uncertainty)
+
+    def with_uncertainty(self, make: SetMaker | None) -> "Wind":
+        """The same farms, with errors in the set `make(wind, gamma, unit_mw)`, in units of `unit_mw` MW."""
+        wind = copy.copy(self)
+        vars(wind)["uncertainty"] = make
+        return wind
+
+    def errors(self, gamma: float, unit_mw: float = 1.0) -> UncertaintySet:
+        """The set of forecast errors at this Γ, in units of `unit_mw` MW."""
+        return self.uncertainty(self, gamma, unit_mw) if self.uncertainty else self.box(gamma, unit_mw)
+
+    def box(self, gamma: float, unit_mw: float = 1.0) -> BoxSet:
+        """`errors`, for the methods that work on a box alone. Any other set is refused."""
+        if self.uncertainty:
+            raise InputError("the ac model, verify and simulate need the box, but the wind has another set")
+        return BoxSet(gamma * self.deviation_mw / unit_mw)
+
+    def extremes(self, network: Network, errors: UncertaintySet) -> tuple[Floats, Floats]:
+        """Each island's largest shortfall of wind, h(−1), and its largest surplus, h(1)."""
+        island, count = network.buses.island[self.locate(network)], len(network.references)
+        ones, own = 1.0 * (island == np.arange(count)[:, None]), (island, np.arange(len(self)))
+        low, high = (np.bincount(island, errors.worst(a)[own], count).astype(float) for a in (-ones, ones))
+        return 0.0 - low, high
 
     def locate(self, network: Network) -> Indices:
         """Each farm's index among the network's buses.

@@ -11,6 +11,7 @@ from typing import Any
 
 from conic.errors import InputError
 from powermodel.data.dispatch import plain
+from powermodel.data.models import can_cover
 from powermodel.data.options import CHOICES, Options
 from powermodel.experiments.parallel import progress_bar, threads, worker_count
 from powermodel.solving import Session
@@ -18,7 +19,7 @@ from powermodel.studies import letter
 from powermodel.studies.inputs import Case, Farms, prepare
 
 FORMAT = 1
-MODELS = ("dc", "soc")
+USUAL_MODELS = (letter.BASELINE, letter.MODEL)
 
 Beta = str | os.PathLike[str]
 
@@ -79,8 +80,8 @@ def sweep(
         raise InputError(f"a sweep needs wind farms, and {network.name} has none; give a wind file")
     workers = worker_count(workers)
     gammas = sorted(Options(gamma=value).gamma for value in several("gamma", gamma, options, letter.GAMMAS))
-    models = several("model", model, options, MODELS)
-    objectives = several("objective", objective, options, CHOICES["objective"])
+    models = several("model", model, options, USUAL_MODELS)
+    objectives = several("objective", objective, options, list(CHOICES["objective"]))
     rules = ("variable",) if options.limits_participation else ("fixed", "variable")
     columns = []
     for rule in several("beta", beta, options, rules):
@@ -143,7 +144,7 @@ def several(name: str, given: Any, options: Options, usual: Sequence[Any]) -> li
 def _applicable(options: Options, models: Sequence[str], objectives: Sequence[str]) -> list[Options]:
     """The options for each model and objective that go together. Only soc has `cover`."""
     pairs = list(itertools.product(models, objectives))
-    valid = [(model, kind) for model, kind in pairs if kind != "cover" or model == "soc"]
+    valid = [(model, kind) for model, kind in pairs if kind != "cover" or can_cover(model)]
     # With no valid pair, Options names the fault.
     return [dataclasses.replace(options, model=model, objective=kind) for model, kind in valid or pairs]
 

@@ -1,14 +1,20 @@
-"""From a network, its wind and the options to a conic problem.
+"""From a network, its wind and the options to a conic problem. See docs/extending-dispatch.md."""
 
-affine, model       expressions and labelled constraints, which know nothing of power
-fleet, decisions    the units, their response to wind, and the yes-or-no choices
-objective           the cost
-soc, dc             how power flows
-screening, guess    which limits the problem holds
-lookout             when to give up a solve
-limits              which limits bind or conflict
-"""
-
+from powermodel.data.uncertainty import Sensitivity, UncertaintySet
 from powermodel.formulation.build import Formulation, conic_problem
+from powermodel.formulation.networks.base import Injections, NetworkModel
+from powermodel.formulation.problems.period import Period
+from powermodel.formulation.screening import Screen
+from powermodel.formulation.snapshot import Snapshot
 
-__all__ = ["Formulation", "conic_problem"]
+__all__ = [
+    "Formulation",
+    "Injections",
+    "NetworkModel",
+    "Period",
+    "Screen",
+    "Sensitivity",
+    "Snapshot",
+    "UncertaintySet",
+    "conic_problem",
+]

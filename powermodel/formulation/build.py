@@ -1,38 +1,43 @@
 """The parts of a model, put together."""
 
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
 import branchbound
 import conic
+from conic.modelling import Model
 from powermodel.data.dispatch import Dispatch
-from powermodel.data.network import Floats
+from powermodel.data.models import models_that
 from powermodel.data.options import Options
-from powermodel.data.policy import Policy
-from powermodel.formulation import limits
-from powermodel.formulation.dc import DcNetwork
-from powermodel.formulation.fleet import Fleet
-from powermodel.formulation.model import Model
-from powermodel.formulation.objective import add_cost
+from powermodel.formulation.problems.duals import conflicts, farkas_certificate, shadow_prices
+from powermodel.formulation.problems.period import Period
 from powermodel.formulation.screening import Screen
-from powermodel.formulation.soc import SocNetwork
+from powermodel.formulation.snapshot import Snapshot
 from powermodel.studies.inputs import Case, Farms, Inputs, prepare
+
+Constraint = Callable[[Model, Period], object]
+Constraints = Constraint | Sequence[Constraint]
 
 
 class Formulation:
-    """The soc or dc model at one Γ, with the limits that `screen` holds."""
+    """A convex model at one Γ, with the limits that `screen` holds and the user's `constraints`."""
 
-    def __init__(self, inputs: Inputs, screen: Screen, cost_size: float | None = None) -> None:
-        network, wind, options = self.inputs = inputs
+    def __init__(
+        self, inputs: Inputs, screen: Screen, cost_size: float | None = None, constraints: Constraints = ()
+    ) -> None:
+        network, _, options = self.inputs = inputs
         if not network.has_costs:
             raise conic.InputError(
                 "has no generator costs (gencost), so there is nothing to optimise", network.path
             )
-        model, policy = Model(), Policy(network, wind, options)
-        self.fleet = Fleet(model, network, options, policy)
-        self.grid = (DcNetwork if options.model == "dc" else SocNetwork)(model, self.fleet, screen)
-        add_cost(model, self.fleet)
+        model, constraints = Model(), _checked(constraints, options)
+        self.period = Period(model, Snapshot(*inputs), screen, interchangeable=not constraints)
+        built_in = len(model.blocks)
+        for add in constraints:
+            add(model, self.period)
+        self._user_blocks = model.blocks[built_in:]
         self.assembly = model.assemble(cost_size)
 
     def dispatch(self, result: branchbound.Result, time_limit: float | None, **fields: Any) -> Dispatch:
@@ -42,40 +47,40 @@ class Formulation:
             if result.z is None:
                 fields["remarks"] = ("The limits could be met only by running or choosing parts of units.",)
             else:
-                proof = limits.sharpest_proof(assembly, time_limit)
-                fields["conflicts"] = limits.conflicts(
-                    network, assembly, result.z if proof is None else proof
-                )
+                proof = farkas_certificate(assembly, time_limit)
+                fields["conflicts"] = conflicts(network, assembly, result.z if proof is None else proof)
         elif result.x is not None and result.status != "unbounded":
-            fields |= self.fleet.read(result.x) | self.grid.read(result.x)
+            fields |= self.period.read(assembly, result.x, result.z)
             fields["objective"] = result.objective * assembly.cost_unit
             fields["bound"] = min(fields["bound"], fields["objective"])
-            fields["price"] = np.full(len(network.buses), np.nan)
-            if result.z is not None:
-                fields["price"] = self._prices(result.z)
-                fields["binding"] = limits.binding(
-                    network, assembly, result.x, result.z, fields["on"], fields["beta"] != 0
-                )
+            fields["shadow_prices"] = shadow_prices(network, assembly, self._user_blocks, result.z)
         return Dispatch(network=network, wind=wind, options=options, status=result.status, **fields)
 
     def refutation(self, time_limit: float | None, **fields: Any) -> Dispatch | None:
         """The outcome "infeasible", if that can be proved without a search."""
-        if (proof := limits.sharpest_proof(self.assembly, time_limit)) is None:
+        if (proof := farkas_certificate(self.assembly, time_limit)) is None:
             return None
-        fields["conflicts"] = limits.conflicts(self.inputs.network, self.assembly, proof)
+        fields["conflicts"] = conflicts(self.inputs.network, self.assembly, proof)
         return Dispatch(**self.inputs._asdict(), status=conic.Status.infeasible, bound=np.inf, **fields)
 
-    def _prices(self, z: Floats) -> Floats:
-        """The cost of one more MW of load, which under `cover` must also be covered."""
-        network, duals = self.inputs.network, dict(self.assembly.duals(z))
-        by_island, cover = np.zeros(len(network.references)), self.fleet.cover
-        if cover in duals:
-            by_island[cover.elements] = duals[cover]
-        return (duals[self.grid.balance] + by_island[network.buses.island]) / network.base_mva
+
+def _checked(constraints: Constraints, options: Options) -> Sequence[Constraint]:
+    functions = constraints if isinstance(constraints, Sequence) else [constraints]
+    if not all(map(callable, functions)):
+        raise conic.InputError("constraints must be a function of (model, period), or a list of them")
+    if functions and options.kind.exact:
+        raise conic.InputError(f"constraints are for {models_that(lambda kind: not kind.exact)} only")
+    return functions
 
 
 def conic_problem(
-    case: Case, wind: Farms = None, options: Options | None = None, *, scaled: bool = False, **flags: Any
+    case: Case,
+    wind: Farms = None,
+    options: Options | None = None,
+    *,
+    scaled: bool = False,
+    constraints: Constraints = (),
+    **flags: Any,
 ) -> conic.Problem:
     """The whole problem that `solve` would solve with these arguments, with no limit left out.
 
@@ -83,7 +88,8 @@ def conic_problem(
     as it is for `solve`.
     """
     inputs = prepare(case, wind, options, **flags)
-    if inputs.options.model == "ac":
-        raise conic.InputError("the ac model is not convex, so it has no conic form; use soc or dc")
-    assembly = Formulation(inputs, Screen(active=False)).assembly
+    if inputs.options.kind.exact:
+        cause = f"the {inputs.options.model} model is not convex, so it has no conic form"
+        raise conic.InputError(f"{cause}; use {models_that(lambda kind: not kind.exact)}")
+    assembly = Formulation(inputs, Screen(active=False), constraints=constraints).assembly
     return assembly.problem if scaled else assembly.in_own_units()

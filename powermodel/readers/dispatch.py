@@ -51,7 +51,9 @@ def _parsed(content: bytes) -> dict[str, Any]:
 
 
 def _restore(stored: dict[str, Any], network: Network) -> Dispatch:
-    farms = stored["farms"]
+    if "uncertainty_set" in stored:
+        raise InputError(f"was solved over the set {stored['uncertainty_set']}, which the file does not hold")
+    farms, prices = stored["farms"], dict(stored.get("shadow_prices", {}))
     bus, forecast, deviation, names = (
         [farm[key] for farm in farms] for key in ("bus", "forecast_mw", "deviation_mw", "name")
     )
@@ -70,6 +72,7 @@ def _restore(stored: dict[str, Any], network: Network) -> Dispatch:
         nodes=int(stored["nodes"]),
         binding=tuple(Limit(**limit) for limit in stored["binding"]),
         conflicts=tuple(Limit(**limit) for limit in stored["conflicts"]),
+        shadow_prices={name: np.array(values, dtype=float) for name, values in prices.items()},
         exactness=Exactness(**stored["exactness"]) if stored["exactness"] else None,
         remarks=tuple(map(str, stored["remarks"])),
         **(_restore_arrays(stored, network) if stored["generators"] else {}),

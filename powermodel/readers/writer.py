@@ -115,12 +115,12 @@ def _printable(text: str) -> str:
 
 
 def _summary(dispatch: Dispatch) -> list[str]:
-    model = dispatch.options.model
+    model, kind = dispatch.options.model, dispatch.options.kind
     lines = [
         f"{dispatch.network.name}, solved by racopf with the {model} model: "
         f"{dispatch.status}, {dispatch.objective:.10g} $/h."
     ]
-    if model != "ac":
+    if not kind.exact:
         lines.append("This point need not satisfy the AC equations; run a power flow from it.")
     if len(dispatch.wind):
         lines.append(f"APF holds the participation factors, for gamma = {dispatch.options.gamma:g}.")
@@ -132,7 +132,7 @@ def _solved(dispatch: Dispatch) -> Tables:
     network, wind = dispatch.network, dispatch.wind
     tables, units, lines = network.tables, network.units, network.dc_lines
     real = units.is_generator
-    v_set = units.v_set if dispatch.options.model == "dc" else dispatch.vm_pu[units.bus]
+    v_set = dispatch.vm_pu[units.bus] if dispatch.options.kind.reactive else units.v_set
     # MATPOWER stops at a dispatchable load that is off its power factor, as it would be after the DC model.
     q_mvar = np.where(units.q_per_p != 0, units.q_per_p * dispatch.p_mw, dispatch.q_mvar)
 

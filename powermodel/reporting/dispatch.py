@@ -57,7 +57,7 @@ def _cost(dispatch: Dispatch) -> Iterator[str]:
     options = dispatch.options
     kind = f", {_OBJECTIVES[options.objective]}" if len(dispatch.wind) else ""
     yield f"{dispatch.objective:,.2f} $/h{kind}"
-    if (options.has_decisions or options.model == "ac") and math.isfinite(dispatch.bound):
+    if (options.has_decisions or options.kind.exact) and math.isfinite(dispatch.bound):
         nodes = f", after {counted(dispatch.nodes, 'node')}" if options.has_decisions else ""
         yield f"no dispatch costs less than {dispatch.bound:,.2f} $/h, a gap of {dispatch.gap:.3%}{nodes}"
     prices = dispatch.price[np.isfinite(dispatch.price)]
@@ -174,10 +174,6 @@ def _exactness(dispatch: Dispatch) -> Iterator[str]:
 
 def _notes(dispatch: Dispatch) -> Iterator[str]:
     yield from dispatch.remarks
-    if dispatch.found and len(dispatch.wind) and dispatch.options.model != "ac":
-        unchecked = {
-            "soc": "Voltages and line flows are checked at the forecast only.",
-            "dc": "This model has no voltages, reactive power or losses.",
-        }[dispatch.options.model]
+    if dispatch.found and len(dispatch.wind) and not dispatch.options.kind.exact:
         advice = "`racopf verify` tests a dispatch in AC over the box, and `--model ac` finds one that holds."
-        yield f"{unchecked} {advice}"
+        yield f"{dispatch.options.kind.caveat} {advice}".lstrip()

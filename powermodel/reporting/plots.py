@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import importlib.util
 import os
+from collections import defaultdict
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -12,6 +13,7 @@ import numpy as np
 from conic.atomic import replacing
 from conic.errors import InputError
 from powermodel.data.dispatch import Dispatch
+from powermodel.data.models import MODELS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,7 +27,7 @@ MOST_UNITS = 60
 
 # From the palette of Okabe and Ito, which readers with any kind of colour blindness can tell apart.
 BLUE, ORANGE, GREEN, GREY = "#0072b2", "#d55e00", "#009e73", "#d9d9d9"
-MODEL_COLOURS = {"dc": ORANGE, "soc": BLUE, "ac": GREEN}
+MODEL_COLOURS = defaultdict(lambda: "black", zip(MODELS, (BLUE, ORANGE, GREEN), strict=False))
 OBJECTIVE_LINES = {"expected": ":", "worst": "-", "cover": "--"}
 
 

@@ -2,10 +2,9 @@
 
 from collections.abc import Sequence
 
+from powermodel.data.models import MODELS
 from powermodel.experiments.sweeping import Sweep, SweepPoint
 from powermodel.reporting.text import aligned, figure, page
-
-_LETTER_NAMES = {"dc": "dc (AAROPF)", "soc": "soc (RACOPF)"}
 
 
 def report(result: Sweep) -> str:
@@ -32,7 +31,8 @@ def _model_columns(model: str, columns: Sequence[Sequence[SweepPoint]]) -> list[
     if any(point.letter_percent is not None for point in columns[0]):
         cells.append(["letter", *(figure(point.letter_percent, 2) for point in columns[0]), ""])
     lines = aligned(list(zip(*cells, strict=True)))
-    title = f" {_LETTER_NAMES.get(model, model)} ".center(len(lines[0]), "-")
+    name = f"{model} ({MODELS[model].letter_name})" if MODELS[model].letter_name else model
+    title = f" {name} ".center(len(lines[0]), "-")
     return [line.rjust(len(title)) for line in (title, *lines)]
 
 

@@ -91,7 +91,9 @@ def _what_was_checked(result: Verification) -> str:
         winds.append(f"{counted(checked.scenarios, 'wind')} drawn uniformly from it (seed {checked.seed})")
     if checked.uphill:
         winds.append(f"{checked.uphill:,} more, around the worst of those")
-    source = "the case file, as the dc model has none" if options.model == "dc" else "the dispatch"
+    source = (
+        "the dispatch" if options.kind.reactive else f"the case file, as the {options.model} model has none"
+    )
     return (
         f"Checked {checked.limits:,} limits (units' MW, voltages, ratings in "
         f"{'MVA' if options.limits == 'apparent' else 'MW'}, angles) by "

@@ -8,9 +8,10 @@ from powermodel import studies
 from powermodel.studies.inputs import Inputs
 
 GAMMAS = tuple(step / 10 for step in range(11))
+# The letter measures its RACOPF, our "soc", against its AAROPF, our "dc".
+MODEL, BASELINE = "soc", "dc"
 
 # Table I, by study, model and β: the cost's increase over Γ = 0, in percent. None is "no solution".
-# The letter's AAROPF is our "dc", and its RACOPF our "soc".
 INCREASE: dict[tuple[str, str, str], tuple[float | None, ...]] = {
     ("ieee14", "dc", "fixed"): (0, 1.42, 2.85, 4.28, 5.72, 7.17, 8.61, 10.07, 11.53, 12.99, None),
     ("ieee14", "soc", "fixed"): (0, 0.04, 0.26, 0.40, 0.59, 2.15, 3.70, 5.26, 6.82, 8.38, 9.94),
@@ -48,7 +49,7 @@ def at(row: tuple[float | None, ...] | None, gamma: float) -> float | None:
 def study_of(inputs: Inputs) -> str | None:
     """The bundled study with this network and these farms. The letter's figures belong beside no other."""
     network, wind, options = inputs
-    if network.name not in studies.NAMES or options.has_decisions:
+    if network.name not in studies.NAMES or options.has_decisions or wind.uncertainty:
         return None
     study = studies.load(network.name)
     same = study.network.fingerprint == network.fingerprint and study.wind.fingerprint == wind.fingerprint

@@ -107,11 +107,11 @@ class LimitCutPool:
     def _mixes(self, wind: Floats, modelled: Floats) -> Floats:
         """For each island, weights on the modelled winds: a similar one if there is one, moved along the
         diagonal of the box to the same total."""
-        policy = self.problem.policy
+        policy, radius = self.problem.policy, self.problem.box.radius
         mixes = np.zeros((len(policy.swing), len(modelled)))
         mixes[policy.swing == 0, 0] = 1.0
         for island in np.flatnonzero(policy.swing > 0):
-            share = np.where(policy.farm_island == island, policy.farm_swing, 0.0) / policy.swing[island]
+            share = np.where(policy.farm_island == island, radius, 0.0) / policy.swing[island]
             apart = wind - modelled
             distance = np.abs(apart - (apart @ share)[:, None]) @ share
             nearest = int(np.argmin(distance))

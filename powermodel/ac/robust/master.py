@@ -19,7 +19,8 @@ from powermodel.ac.robust.cuts import LimitCuts
 from powermodel.ac.robust.problem import RobustProblem
 from powermodel.ac.robust.scenario import add_forecast, add_wind
 from powermodel.ac.verify.limits import Quantity
-from powermodel.data.network import Complexes, Floats, Indices
+from powermodel.data.network import Complexes, Cost, Floats, Indices
+from powermodel.formulation.problems.cost import RobustCost
 
 # In the proximal term, a step in a voltage counts as much as this many times that step in a power.
 VOLTAGE_WEIGHT = 10.0
@@ -73,12 +74,15 @@ class Master:
         slack = self.beta * policy.free + slack_shares(network, start.beta) * ~policy.free
         self.scenarios = [forecast]
         for wind, state in zip(winds[1:], start.states[1:], strict=True):
-            error = self.fraction * np.bincount(policy.farm_bus, wind * policy.farm_swing, len(network.buses))
+            error = self.fraction * np.bincount(
+                policy.farm_bus, wind * problem.box.radius, len(network.buses)
+            )
             self.scenarios.append(add_wind(program, problem, forecast, slack, error, state))
         self._reserves = self._keep_reserves() if len(winds) > 1 else []
         self.cut_rows = self._add_cuts()
 
-        objective = self._cost() + problem.reward * (1.0 - self.fraction)
+        terms = _ProgramCost(program, problem).terms(self.p, self.q, self.beta)
+        objective = concatenate(list(terms)).sum() + problem.reward * (1.0 - self.fraction)
         if proximal:
             objective += proximal * problem.price * self._distance_from_start()
         # Duals are of the size of a price if the whole box is reached, and else of the reward.
@@ -190,32 +194,29 @@ class Master:
             ]
         return rows
 
-    def _cost(self) -> Expression:
-        """What `RobustProblem.cost` computes, for the whole box."""
-        program, policy, units = self.program, self.problem.policy, self.problem.network.units
-        weights = policy.variance[policy.island] * units.p_cost.c2
-        spread = self.beta[weights > 0]
-        total = (spread * spread * weights[weights > 0]).sum()
-        total += grid.unit_costs(program, units.q_cost, self.q).sum()
-        if self.problem.options.objective != "worst" or not policy.swing.any():
-            return total + grid.unit_costs(program, units.p_cost, self.p).sum()
-
-        response, islands = self.beta * policy.swing[policy.island], len(policy.swing)
-        ends = [
-            grid.unit_costs(program, units.p_cost, output).sum_by(policy.island, islands) / self.problem.price
-            for output in (self.p + response, self.p - response)
-        ]
-        dearer = program.variables(islands, start=np.maximum(*map(program.start_of, ends)))
-        for end in ends:
-            program.between(0.0, dearer - end, np.inf)
-        return total + self.problem.price * dearer.sum()
-
     def _distance_from_start(self) -> Expression:
         start, policy = self.start, self.problem.policy
         setpoints = (self.scenarios[0].vm - start.states[0].vm)[self.problem.flow.regulates]
         responses = (self.beta - start.beta) * policy.swing[policy.island]
         moves = concatenate([self.p - start.power.real, responses, VOLTAGE_WEIGHT * setpoints])
         return (moves * moves).sum()
+
+
+class _ProgramCost(RobustCost):
+    def __init__(self, program: Program, problem: RobustProblem) -> None:
+        super().__init__(problem.network, problem.options, problem.policy)
+        self.program, self.price = program, problem.price
+
+    def by_unit(self, cost: Cost, output: Expression) -> Expression:
+        return grid.unit_costs(self.program, cost, output)
+
+    def dearer(self, *outputs: Expression) -> Expression:
+        program, island, islands = self.program, self.policy.island, len(self.policy.swing)
+        ends = [self.by_unit(self.units.p_cost, end).sum_by(island, islands) / self.price for end in outputs]
+        dearer = program.variables(islands, start=np.maximum(*map(program.start_of, ends)))
+        for end in ends:
+            program.between(0.0, dearer - end, np.inf)
+        return self.price * dearer
 
 
 def _mixed(parts: list[Expression], weights: Floats, places: Indices) -> Expression:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from powermodel.ac.robust.master import Candidate
 from powermodel.ac.robust.problem import RobustProblem
 from powermodel.ac.verify.limits import Quantity
 from powermodel.data.dispatch import Dispatch, Limit
+from powermodel.data.limits import LimitDuals, binding_limits, by_value, ranked_limits
 from powermodel.data.network import Floats, Network
 from powermodel.data.options import Options
 from powermodel.data.policy import Policy, fixed_shares
@@ -98,6 +100,7 @@ def _success(frame: Dispatch, nominal: Dispatch, generation: ScenarioGeneration,
             f"AC power flows keep every limit at {vertices} of the box and {checked.scenarios:,} winds "
             "inside it. That is evidence, not proof, and the cost is a local optimum."
         )
+    duals = _limit_duals(problem, _worth(best), WORTHLESS * problem.price)
     dispatch = dataclasses.replace(
         frame,
         objective=cost,
@@ -110,7 +113,7 @@ def _success(frame: Dispatch, nominal: Dispatch, generation: ScenarioGeneration,
         price=master.prices(solution) / base,
         flow_from_mva=grid.joined(solution.value(flows.p_from), solution.value(flows.q_from)) * base,
         flow_to_mva=grid.joined(solution.value(flows.p_to), solution.value(flows.q_to)) * base,
-        binding=_named(problem, _worth(best), WORTHLESS * problem.price, per_unit=True),
+        binding=by_value(binding_limits(problem.network, duals)),
         conflicts=(),
         remarks=tuple(remarks),
     )
@@ -160,7 +163,8 @@ def _in_the_way(generation: ScenarioGeneration, best: Candidate | None) -> tuple
         if cap < 1 and best.point.fraction > 0.999 * cap:
             return (Limit("power flow solution", "the system", 1.0, ""),)
         blame = _worth(best)
-    return _named(generation.problem, blame / blame.sum(), BLAMELESS, per_unit=False) if blame.any() else ()
+    duals = _limit_duals(generation.problem, blame / (blame.sum() or 1.0), BLAMELESS)
+    return ranked_limits(generation.problem.network, duals)
 
 
 def _rounded_down(gamma: float) -> float:
@@ -179,12 +183,7 @@ def _worth(best: Candidate) -> Floats:
     return np.where(pinned, 0.0, best.master.shadow_prices(best.solution))
 
 
-def _named(problem: RobustProblem, values: Floats, least: float, per_unit: bool) -> tuple[Limit, ...]:
-    """The limits whose value exceeds `least`, largest first, with a branch's two ends as one."""
-    totals: dict[tuple[str, str, str], float] = {}
-    for limit in np.flatnonzero(values > least).tolist():
-        kind, element, unit, scale = problem.monitor.describe(limit)
-        key = (kind, element, unit)
-        totals[key] = totals.get(key, 0.0) + float(values[limit]) / (scale if per_unit else 1.0)
-    limits = (Limit(kind, element, value, unit) for (kind, element, unit), value in totals.items())
-    return tuple(sorted(limits, key=lambda limit: -limit.value))
+def _limit_duals(problem: RobustProblem, worth: Floats, least: float) -> Iterator[LimitDuals]:
+    for limit in np.flatnonzero(worth > least).tolist():
+        label, element = problem.monitor.identify(limit)
+        yield LimitDuals(label, np.array([element]), worth[[limit]])

@@ -10,6 +10,7 @@ from powermodel.data.network import Complexes, Floats, Network
 from powermodel.data.options import Options
 from powermodel.data.policy import Policy
 from powermodel.data.wind import Wind
+from powermodel.formulation.problems.cost import RobustCost
 
 # Withstanding the whole box is worth this many times the cost at the forecast.
 REWARD = 10.0
@@ -23,6 +24,7 @@ class RobustProblem:
     ) -> None:
         self.network, self.wind, self.options, self.watch = network, wind, options, watch
         self.policy, self.flow = Policy(network, wind, options), PowerFlow(network, wind)
+        self.box = wind.box(options.gamma, network.base_mva)
         self.monitor = LimitMonitor(self.flow, options.limits)
         self.price = grid.typical_price(network) or 1.0
         turnover = np.abs(network.buses.load.real).sum() + self.policy.swing.sum()
@@ -31,10 +33,7 @@ class RobustProblem:
 
     def cost(self, power: Complexes, beta: Floats, fraction: float) -> float:
         """The objective in $/h, for `fraction` times the box."""
-        units, policy = self.network.units, self.policy
-        swing = fraction * policy.swing[policy.island] if self.options.objective == "worst" else 0.0
-        ends = [
-            np.bincount(policy.island, units.p_cost(power.real + side * swing * beta)) for side in (1, -1)
-        ]
-        spread = (policy.variance[policy.island] * units.p_cost.c2) @ beta**2
-        return float(np.maximum(*ends).sum() + spread + units.q_cost(power.imag).sum())
+        terms = RobustCost(self.network, self.options, self.policy).terms(
+            power.real, power.imag, beta, fraction
+        )
+        return float(sum(term.sum() for term in terms))

@@ -29,7 +29,7 @@ class Refinement:
 
     def __init__(self, problem: RobustProblem, convergence: Convergence) -> None:
         self.problem, self.convergence, self.pool = problem, convergence, LimitCutPool(problem)
-        ones = (problem.policy.farm_swing > 0).astype(float)
+        ones = (problem.box.radius > 0).astype(float)
         self.winds = [0.0 * ones, ones, 0.0 - ones] if ones.any() else [ones]
         self.held = problem.flow.regulates.copy()
         self.max_fraction = 1.0  # less, once the power flow has failed beyond it

@@ -73,7 +73,7 @@ class Subproblem:
         """Run all that `verify` runs. Returns what was checked, or None if the schedule fails."""
         monitor = self._exact
         monitor.flow.follow(schedule)
-        search = WorstCaseSearch(monitor, fraction * self.problem.policy.farm_swing)
+        search = WorstCaseSearch(monitor, fraction * self.problem.box.radius)
         checked, _ = examine(search, SCENARIOS, 0, TOLERANCE)
         broken = monitor.breakable & (search.worst > 2 * ALLOWED)
         failed = [search.winds[number] for number in np.unique(search.where[broken])] + search.unsolved[:1]
@@ -83,7 +83,7 @@ class Subproblem:
     def _search(
         self, monitor: LimitMonitor, fraction: float, winds: list[Floats], watched: Mask
     ) -> WorstCaseSearch:
-        search = WorstCaseSearch(monitor, fraction * self.problem.policy.farm_swing)
+        search = WorstCaseSearch(monitor, fraction * self.problem.box.radius)
         # A power flow that fails is slow, and one is enough to know.
         if any(search.peaks[search.visit(wind)] == np.inf for wind in winds + self._counterexamples):
             return search

@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from conic.modelling import Label
 from powermodel.ac.powerflow import PowerFlow
 from powermodel.ac.powerflow.newton import FlowState
+from powermodel.data.limits import unit_size
 from powermodel.data.naming import element_name
 from powermodel.data.network import Complexes, Floats, Indices
 from powermodel.data.topology import nearest_turn, winding
@@ -95,22 +97,25 @@ class LimitMonitor:
     def _own_side(self, by_side: Floats, limits: Indices) -> Floats:
         return by_side[(self.sign[limits] > 0) * 1, self.element[limits]]
 
-    def describe(self, limit: int) -> Description:
-        network, element = self.flow.network, int(self.element[limit])
-        side, base = "maximum" if self.sign[limit] > 0 else "minimum", network.base_mva
+    def identify(self, limit: int) -> tuple[Label, int]:
+        """A limit's label and element. A branch's two ends are one element."""
+        element, side = int(self.element[limit]), "maximum" if self.sign[limit] > 0 else "minimum"
         match self.quantity[limit]:
             case Quantity.VOLTAGE:
-                return Description(f"{side} voltage", element_name(network, "bus", element), "p.u.", 1.0)
+                return Label(f"{side} voltage", "bus", "p.u."), element
             case Quantity.FLOW:
-                name = element_name(network, "branch", element % len(network.branches))
-                return Description("rating", name, "MVA" if self.apparent else "MW", base)
+                label = Label("rating", "branch", "MVA" if self.apparent else "MW")
+                return label, element % len(self.flow.network.branches)
             case Quantity.ANGLE:
-                return Description(
-                    "angle difference", element_name(network, "branch", element), "deg", 180 / np.pi
-                )
+                return Label("angle difference", "branch", "deg"), element
             case Quantity.OUTPUT:
-                return Description(f"{side} output", element_name(network, "unit", element), "MW", base)
-        return Description(f"{side} reactive output", element_name(network, "bus", element), "MVAr", base)
+                return Label(f"{side} output", "unit", "MW"), element
+        return Label(f"{side} reactive output", "bus", "MVAr"), element
+
+    def describe(self, limit: int) -> Description:
+        network, (label, element) = self.flow.network, self.identify(limit)
+        name = element_name(network, label.element, element)
+        return Description(label.kind, name, label.unit, unit_size(network, label.unit))
 
     def sensitivities(self, state: FlowState, chosen: Indices) -> Floats:
         """The derivative of each chosen limit's excess by each farm's output, a row a limit."""

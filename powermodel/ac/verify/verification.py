@@ -17,6 +17,7 @@ from powermodel.data.cautions import cautions
 from powermodel.data.dispatch import Dispatch, plain
 from powermodel.data.naming import element_name
 from powermodel.data.topology import nearest_turn
+from powermodel.data.uncertainty import BoxSet
 
 FORMAT = 1
 TOLERANCE = 1e-4
@@ -112,7 +113,7 @@ def verify(
     flow = PowerFlow(network, wind)
     flow.follow(_schedule(dispatch))
     search = WorstCaseSearch(
-        LimitMonitor(flow, options.limits), options.gamma * wind.deviation_mw / network.base_mva
+        LimitMonitor(flow, options.limits), wind.box(options.gamma, network.base_mva).radius
     )
     checked, share_broken = examine(search, scenarios, seed, tolerance)
     turned = _turned_references(search, dispatch, tolerance)
@@ -136,9 +137,8 @@ def examine(search: WorstCaseSearch, scenarios: int, seed: int, tolerance: float
     """Try all winds that a verification calls for. Returns their counts, and the share of draws that fail."""
     farms, random = len(search.radius), np.random.default_rng(seed)
     scenarios = scenarios if search.vertex_count else 0
-    broken = sum(
-        search.peaks[search.visit(random.uniform(-1, 1, farms))] > tolerance for _ in range(scenarios)
-    )
+    draws = (BoxSet(np.ones(farms)).sample(random, 1)[0] for _ in range(scenarios))
+    broken = sum(search.peaks[search.visit(wind)] > tolerance for wind in draws)
     if search.vertex_count <= MOST_VERTICES:
         vertices = search.every_vertex()
     else:
@@ -182,7 +182,7 @@ def _check_arguments(dispatch: Dispatch, scenarios: int, seed: int, tolerance: f
 
 def _schedule(dispatch: Dispatch) -> Schedule:
     network, options, vm = dispatch.network, dispatch.options, dispatch.vm_pu.copy()
-    if options.model == "dc":
+    if not options.kind.reactive:
         # The DC model chooses no voltages, so the case file's set-points stand.
         given = dispatch.on & (network.units.v_set > 0)
         vm[network.units.bus[given]] = network.units.v_set[given]

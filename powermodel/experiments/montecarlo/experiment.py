@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 
 from conic.errors import InputError
 from powermodel import readers
+from powermodel.data.models import can_cover
 from powermodel.data.network import Floats
 from powermodel.data.options import Options
 from powermodel.data.wind import Wind
@@ -24,7 +25,7 @@ from powermodel.experiments.montecarlo.job import ChunkOutcomes, Job, Plan
 from powermodel.experiments.montecarlo.pools import WorkerPool, cluster_pool, connected, local_pool
 from powermodel.experiments.montecarlo.results import Simulation, Tally
 from powermodel.experiments.parallel import progress_bar, threads, worker_count
-from powermodel.experiments.sweeping import MODELS, several
+from powermodel.experiments.sweeping import USUAL_MODELS, several
 from powermodel.solving import Session
 from powermodel.studies import letter
 from powermodel.studies.inputs import Case, Farms, Inputs, prepare
@@ -68,7 +69,7 @@ def simulate(
     draws = _draws(wind, seed, stress, samples)
     scenarios = _scenario_count(scenarios, draws)
     seconds = math.inf if time_limit is None else _number("time_limit", time_limit)
-    models = several("model", model, options, MODELS)
+    models = several("model", model, options, USUAL_MODELS)
     variants = _variants(options, models, several("gamma", gamma, options, [options.gamma]))
 
     def find_plans() -> list[Plan]:
@@ -82,7 +83,7 @@ def simulate(
         size = min(max(CHUNK_WORK // len(network.buses), 1), LARGEST_CHUNK)
         folder = None if out is None else Folder(out, _identity(inputs, variants, draws), size, find_plans)
         plans, size = (folder.plans, folder.chunk_size) if folder else (find_plans(), size)
-        tally, resumed = Tally(plans, baseline="dc" if "dc" in models else models[0]), 0
+        tally, resumed = Tally(plans, baseline=letter.BASELINE if letter.BASELINE in models else models[0]), 0
         job = Job(network, wind, options, [plan for plan in plans if plan.found])
         if job.plans:
             pool = stack.enter_context(
@@ -153,10 +154,10 @@ def _plan(inputs: Inputs) -> Plan:
 
 def _variants(options: Options, models: Sequence[str], gammas: Sequence[float]) -> list[Options]:
     """The options of each policy. `cover` is `expected` with one more row, which only soc has."""
-    others = "expected" if options.objective == "cover" and "soc" in models else options.objective
+    others = "expected" if options.objective == "cover" and any(map(can_cover, models)) else options.objective
     return [
         dataclasses.replace(
-            options, model=model, gamma=gamma, objective=options.objective if model == "soc" else others
+            options, model=model, gamma=gamma, objective=options.objective if can_cover(model) else others
         )
         for gamma in gammas
         for model in models

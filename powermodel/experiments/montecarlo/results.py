@@ -144,7 +144,7 @@ class PairTally:
             whole = self.baseline_cost.mean
             return 100 * dollars / abs(whole) if whole and dollars is not None else None
 
-        is_the_letters = (self.plan.model, self.baseline.model) == ("soc", "dc")
+        is_the_letters = (self.plan.model, self.baseline.model) == (letter.MODEL, letter.BASELINE)
         row, gamma = (study if study and is_the_letters else "", stress), self.plan.gamma
         counts, edges = self.histogram.bins()
         return Comparison(

@@ -7,7 +7,7 @@ import pytest
 
 import powermodel
 from powermodel import Wind, solving
-from powermodel.formulation import lookout
+from powermodel.formulation import early_stop
 from tests.powermodel.formulation import networks
 
 
@@ -58,7 +58,7 @@ def test_a_large_network_that_is_barely_infeasible():
 
 def test_a_false_doubt_changes_nothing(monkeypatch):
     monkeypatch.setattr(solving, "_WATCHED_SIZE", 0)
-    monkeypatch.setattr(lookout, "_VANISHING_TAU", np.inf)
+    monkeypatch.setattr(early_stop, "_VANISHING_TAU", np.inf)
     dispatch = powermodel.solve(*networks.study("ieee14"))
     assert dispatch.details["screening"]["rounds"] == 2
     assert (dispatch.status, dispatch.objective) == ("optimal", pytest.approx(5042.8935))

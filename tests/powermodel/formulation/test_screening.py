@@ -7,16 +7,16 @@ import pytest
 
 import powermodel
 from powermodel import solving
-from powermodel.formulation import guess
+from powermodel.formulation.networks import congestion
 from tests.powermodel.formulation import networks
 
 
 @pytest.fixture
 def worst_guess(monkeypatch):
     """No rating is expected to bind."""
-    monkeypatch.setattr(guess, "_FEW", 0)
-    monkeypatch.setattr(guess, "_CONGESTED", np.inf)
-    monkeypatch.setattr(guess, "MAY_BIND", np.inf)
+    monkeypatch.setattr(congestion, "_FEW", 0)
+    monkeypatch.setattr(congestion, "_CONGESTED", np.inf)
+    monkeypatch.setattr(congestion, "MAY_BIND", np.inf)
 
 
 @pytest.mark.parametrize(

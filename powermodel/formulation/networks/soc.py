@@ -15,13 +15,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from conic.modelling import Affine, Block, Label
+from conic.modelling.model import Attribution
 from powermodel.data.dispatch import Exactness
 from powermodel.data.network import Complexes, Floats, Indices, Network
 from powermodel.data.topology import ROUNDING, Ties, find_ties, nearest_turn, winding
-from powermodel.formulation.affine import Affine
-from powermodel.formulation.fleet import Fleet
-from powermodel.formulation.guess import ratings_that_may_bind
-from powermodel.formulation.model import Block, Charge, Label, Model
+from powermodel.formulation.networks.base import NetworkModel
+from powermodel.formulation.networks.congestion import ratings_that_may_bind
 from powermodel.formulation.screening import Screen
 
 # Per unit. Up to this impedance, losses are below what the solver can resolve, and ℓ is left out.
@@ -38,12 +38,11 @@ class _Phasor(NamedTuple):
     b: Complexes
 
 
-class SocNetwork:
-    """The network's equations and limits, added to `model`."""
+class SocNetwork(NetworkModel):
+    """The relaxation: `w` = |V|² by bus, and the complex `flow_from` and `flow_to` by branch."""
 
-    def __init__(self, model: Model, fleet: Fleet, screen: Screen) -> None:
-        network, options, policy = fleet.network, fleet.options, fleet.policy
-        self.model, self.network, self.options = model, network, options
+    def add_power_flow(self) -> Block:
+        model, network = self.model, self.network
         buses, branches = network.buses, network.branches
         self._find_pairs()
         self.w = model.variables(len(buses))
@@ -61,23 +60,26 @@ class SocNetwork:
         model.equal(drop, 0.0)
         # Where a cone is slack, ℓ grows to the order of 1/|z|. Moving a factor between the two sides keeps
         # the set as it is, but stops u from being lost in the rounding of u + ℓ.
-        balance = np.sqrt(np.abs(z))
-        parts = self.u * (1 / balance), current * balance, flow.real, flow.imag
+        factor = np.sqrt(np.abs(z))
+        parts = self.u * (1 / factor), current * factor, flow.real, flow.imag
         model.rotated_cone(*(parts if len(lossy) == pairs else (part[lossy] for part in parts)))
         self.product = tap * (self.u - z.conj() * flow)
 
         self._express_branch_flows(flow, current)
-        supply = (fleet.p + 1j * fleet.q).sum_by(network.units.bus, len(buses)) - buses.shunt.conj() * self.w
+        supply = self.injections.p + 1j * self.injections.q - buses.shunt.conj() * self.w
         supply -= self.flow_from.sum_by(branches.from_bus, len(buses))
         supply -= self.flow_to.sum_by(branches.to_bus, len(buses))
-        self.balance = model.equal(supply.real, buses.load.real - policy.injection)
+        balance = model.equal(supply.real, buses.load.real)
         model.equal(supply.imag, buses.load.imag)
+        return balance
 
-        likely = functools.partial(ratings_that_may_bind, network, policy)
-        screen.offer("rating", np.isfinite(branches.rating), likely, self._limit_flows, self._loading)
-        self.winding = winding(network)
-        self._offer_angle_limits(screen)
-        if len(network.further_references):
+    def add_limits(self, screen: Screen) -> None:
+        rated = np.isfinite(self.network.branches.rating)
+        likely = functools.partial(ratings_that_may_bind, self.network, self.policy)
+        screen.add_lazy(self.model, "rating", rated, likely, self._limit_flows, self._rating_use)
+        self.winding = winding(self.network)
+        self._add_angle_limits(screen)
+        if len(self.network.further_references):
             self._hold_references()
 
     def _find_pairs(self) -> None:
@@ -108,7 +110,7 @@ class SocNetwork:
         further = np.where(np.isin(end, network.further_references), end, start)
         held = self.model.equal(turned.imag, 0.0)
         label = Label("fixed angle", "bus", "deg")
-        self.model.charges.append(Charge(held, label, further, turned.real))
+        self.model.attributions.append(Attribution(held, label, further, turned.real))
         self.model.at_least(turned.real, self.v_min[start] * self.v_min[end])
 
     def _limit_voltages(self) -> None:
@@ -164,12 +166,12 @@ class SocNetwork:
                     sign * flow.real, branches.rating[lines], Label("rating", "branch", "MW"), lines
                 )
 
-    def _loading(self, x: Floats) -> Floats:
+    def _rating_use(self, x: Floats) -> Floats:
         flows = np.array([self.flow_from(x), self.flow_to(x)])
         size = np.abs(flows if self.options.limits == "apparent" else flows.real)
         return size.max(axis=0) / self.network.branches.rating
 
-    def _offer_angle_limits(self, screen: Screen) -> None:
+    def _add_angle_limits(self, screen: Screen) -> None:
         """Each pair takes the tightest limits of its branches. Less than 180° apart, they are convex in W."""
         branches, pairs, (shift, *limits) = self.network.branches, len(self.lead), self.winding
         if not np.isfinite(limits).any():
@@ -179,13 +181,10 @@ class SocNetwork:
         self.owners = np.array([np.lexsort((side, self.pair))[first] for side in sides])
         low, high = -sides[0, self.owners[0]], sides[1, self.owners[1]]
         # A rating may close a range that is wider, or open on one side.
-        wide, shift, reach = (
-            (high - low >= np.pi) & np.isfinite([low, high]).any(axis=0),
-            shift[self.lead],
-            self._reach(),
-        )
-        low = np.where(wide, np.maximum(low, np.minimum(shift - reach, high)), low)
-        high = np.where(wide, np.minimum(high, np.maximum(shift + reach, low)), high)
+        wide = (high - low >= np.pi) & np.isfinite([low, high]).any(axis=0)
+        shift, largest = shift[self.lead], self._largest_angles()
+        low = np.where(wide, np.maximum(low, np.minimum(shift - largest, high)), low)
+        high = np.where(wide, np.minimum(high, np.maximum(shift + largest, low)), high)
         limited = high - low < np.pi
         self.low, self.high = np.where(limited, low, -1.0), np.where(limited, high, 1.0)
         self.cuttable = limited & np.isfinite(self.v_max[self.start] + self.v_max[self.end])
@@ -193,10 +192,10 @@ class SocNetwork:
         # The angle across an impedance is about |z|·|F|, so a rating keeps most pairs inside their limits.
         room = np.minimum(self.high - shift, shift - self.low)
         may_bind = 2 * np.abs(branches.series[self.lead]) * branches.rating[self.lead] > room
-        screen.offer("angle", limited, lambda: may_bind, self._limit_angles, self._angle_use)
-        screen.offer("cut", self.cuttable, lambda: may_bind, self._add_cuts, self._cut_use)
+        screen.add_lazy(self.model, "angle", limited, lambda: may_bind, self._limit_angles, self._angle_use)
+        screen.add_lazy(self.model, "cut", self.cuttable, lambda: may_bind, self._add_cuts, self._cut_use)
 
-    def _reach(self) -> Floats:
+    def _largest_angles(self) -> Floats:
         """For each pair, the largest angle across its impedance that its rating allows; infinite if any is.
 
         With S the power through the series element at the to end, U/V_j = 1 + z·conj(S)/|V_j|².
@@ -212,7 +211,7 @@ class SocNetwork:
             turned = self.product[pairs] * np.exp(-1j * limit[pairs])
             owners = self.owners[side, pairs]
             rows = self.model.at_least(turned.imag * sign, 0.0, _ANGLE, owners)
-            self.model.charges.append(Charge(rows, _ANGLE, owners, turned.real))
+            self.model.attributions.append(Attribution(rows, _ANGLE, owners, turned.real))
 
     def _angle_use(self, x: Floats) -> Floats:
         off_centre = np.abs(np.angle(self.product(x) * np.exp(-0.5j * (self.high + self.low))))
@@ -241,13 +240,13 @@ class SocNetwork:
     def _add_cuts(self, pairs: Indices) -> None:
         start, end = self.start[pairs], self.end[pairs]
         first, second = self._cuts(self._box(pairs), self.product[pairs], self.w[start], self.w[end])
-        self._charge(self.model.at_least(first, 0.0), pairs, 0)
+        self._attribute(self.model.at_least(first, 0.0), pairs, 0)
         # The two planes coincide where either voltage is fixed.
         free = self.v_min < self.v_max
         distinct = np.flatnonzero(free[start] & free[end])
-        self._charge(self.model.at_least(second[distinct], 0.0), pairs[distinct], 1)
+        self._attribute(self.model.at_least(second[distinct], 0.0), pairs[distinct], 1)
 
-    def _charge(self, cuts: Block, pairs: Indices, plane: int) -> None:
+    def _attribute(self, cuts: Block, pairs: Indices, plane: int) -> None:
         """A cut is reported as the nearer angle limit, and adds to the worth of its voltage limits."""
 
         def rate(row: int, x: Floats) -> Floats:
@@ -262,7 +261,8 @@ class SocNetwork:
         for bus in (self.start[pairs], self.end[pairs]):
             limits += [(Label(f"{side} voltage", "bus", "p.u."), bus) for side in ("minimum", "maximum")]
         for row, (label, elements) in enumerate(limits):
-            self.model.charges.append(Charge(cuts, label, elements, functools.partial(rate, row), row < 2))
+            easing = functools.partial(rate, row)
+            self.model.attributions.append(Attribution(cuts, label, elements, easing, alone=row < 2))
 
     def _cut_use(self, x: Floats) -> Floats:
         pairs, w = np.flatnonzero(self.cuttable), self.w(x)
@@ -273,7 +273,6 @@ class SocNetwork:
         return use
 
     def read(self, x: Floats) -> dict[str, Any]:
-        """The network's part of a `Dispatch`."""
         network, branches = self.network, self.network.branches
         w, product = np.maximum(self.w(x), 1e-12), self.product(x)
         difference = nearest_turn(np.angle(product), self.winding.shift[self.lead])

@@ -3,11 +3,12 @@
 import numpy as np
 
 from conic.errors import InputError
+from conic.modelling import Affine, Block, Label, Model
+from conic.modelling.model import Attribution
 from powermodel.data.network import Cost, Floats, Indices, Mask, Network
 from powermodel.data.options import Options
 from powermodel.data.policy import Policy
-from powermodel.formulation.affine import Affine
-from powermodel.formulation.model import Block, Charge, Label, Model
+from powermodel.formulation.snapshot import Snapshot
 
 # The hook runs a unit that the relaxation runs by more than this: one too many is only dear.
 _RUNS_ABOVE = 0.2
@@ -19,9 +20,11 @@ class Decisions:
     Identical units on one bus make a search revisit the same choice under other names. Where only running is
     decided, convex costs make those that run share alike. So the first stands for them all, its `on` counts
     them, and the rest are not `present`. Where following is decided too, they are kept in order instead.
+    Neither is done unless they are `interchangeable`: a further constraint may tell them apart.
     """
 
-    def __init__(self, model: Model, network: Network, options: Options, policy: Policy) -> None:
+    def __init__(self, model: Model, snapshot: Snapshot, interchangeable: bool) -> None:
+        network, options, policy = snapshot.network, snapshot.options, snapshot.policy
         self.model, self.options, self.policy = model, options, policy
         units, own = network.units, np.arange(len(network.units))
         if options.limits_participation and not policy.free.any():
@@ -33,7 +36,8 @@ class Decisions:
         switchable = _switchable(network, options, policy) | self.by_rule
         _require_finite_limits(network, options, switchable)
 
-        self.twin = _first_twins(network, switchable | policy.free) if options.has_decisions else own
+        has_twins = options.has_decisions and interchangeable
+        self.twin = _first_twins(network, switchable | policy.free) if has_twins else own
         merge = not options.limits_participation and not self.by_rule.any()
         self.leader = np.where(switchable & merge, self.twin, own)
         self.present = self.leader == own
@@ -52,7 +56,7 @@ class Decisions:
         self.follows, self.gated = self.on, self.switched
         if options.limits_participation:
             self._limit_participants()
-        if options.has_decisions and not merge:
+        if has_twins and not merge:
             self._order_twins()
 
     def _limit_participants(self) -> None:
@@ -62,9 +66,7 @@ class Decisions:
         self.follows, self.gated = self.joins.sum_by(sharing, len(self.sharing)), self.sharing
         model.at_most(self.follows[sharing], self.on[sharing])
         if options.max_participants is not None:
-            model.at_most(
-                self.joins.sum(), options.max_participants, Label("number of participants", "system")
-            )
+            model.at_most(self.joins.sum(), options.max_participants, "number of participants")
         if options.min_share > 0:
             model.at_most(self.follows.sum_by(policy.island, len(policy.windy)), self._most_in_island())
 
@@ -84,7 +86,8 @@ class Decisions:
         if not len(units):
             return
         follows = self.follows[units]
-        self.charge_to_range(model.at_most(size[units], self.largest_share[units] * follows), units, follows)
+        gates = model.at_most(size[units], self.largest_share[units] * follows)
+        self.attribute_to_range(gates, units, follows)
         if self.options.min_share > 0:
             model.at_least(beta[units], self.options.min_share * follows, Label("least share", "unit"), units)
         if self.by_rule.any():
@@ -96,13 +99,13 @@ class Decisions:
             model.at_most(beta[units], share)
             model.at_least(beta[units], share - weight / least[island] * (1 - follows))
 
-    def charge_to_range(self, block: Block, units: Indices, factor: Affine) -> None:
+    def attribute_to_range(self, block: Block, units: Indices, factor: Affine) -> None:
         """Report rows that hold `factor` times these units' largest shares as limits on their outputs."""
         swing = self.policy.swing[self.policy.island[units]]
         rate = np.divide(0.5, swing, out=np.zeros(len(units)), where=self.largest_share[units] < 1)
         for side in ("minimum", "maximum"):
             label = Label(f"{side} output", "unit", "MW")
-            self.model.charges.append(Charge(block, label, units, lambda x: rate * factor(x)))
+            self.model.attributions.append(Attribution(block, label, units, lambda x: rate * factor(x)))
 
     def round(self, x: Floats, size: Floats) -> None:
         """Set the integers of a relaxed point, whose |β| are `size`, to a promising choice."""
@@ -155,7 +158,7 @@ def _switchable(network: Network, options: Options, policy: Policy) -> Mask:
     if not options.commit:
         return nothing != 0
     differs, idle_cost = (units.p_min > 0) | (units.p_max < 0), units.p_cost(nothing)
-    if options.model != "dc":
+    if options.kind.reactive:
         differs |= (units.q_min > 0) | (units.q_max < 0)
         idle_cost += units.q_cost(nothing)
         if curves := network.curves:
@@ -167,7 +170,7 @@ def _switchable(network: Network, options: Options, policy: Policy) -> Mask:
 
 def _require_finite_limits(network: Network, options: Options, switchable: Mask) -> None:
     units = network.units
-    span = units.p_max - units.p_min + (0.0 if options.model == "dc" else units.q_max - units.q_min)
+    span = units.p_max - units.p_min + (units.q_max - units.q_min if options.kind.reactive else 0.0)
     for unit in np.flatnonzero(switchable & np.isinf(span)):
         cause = f"generator {units.row[unit] + 1} has an infinite limit, and commit needs finite ones"
         raise InputError(cause, network.path)

@@ -1,41 +1,51 @@
-"""A conic model as a list of labelled blocks of constraints, and its assembly into a `conic.Problem`."""
+"""A conic model as a list of named blocks of constraints, and its assembly into a `conic.Problem`."""
 
+import copy
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 import conic
-from powermodel.data.network import Floats, Indices, Mask
-from powermodel.formulation.affine import Affine, interleave, stack
+from conic.modelling.affine import Affine, Floats, Integers, interleave, stack
 
 # A coefficient this small beside its row's largest is what rounding left of a cancellation.
 _NOISE = 1e-15
 
 
 class Label(NamedTuple):
-    """What a block of limits is called. Its rows are per unit, or radians, of `unit`."""
+    """A block's name, and for reports the kind of `element` that each row is about and its `unit`."""
 
     kind: str
-    element: Literal["unit", "bus", "branch", "island", "system"]
+    element: str = ""
     unit: str = ""
+
+
+Name = Label | str | None
 
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """`slack` is zero, or nonnegative, or in second-order cones of `width` rows each."""
+    """Constraints of one kind: `slack` is zero, or nonnegative, or in second-order cones of `width` rows."""
 
     cone: Literal["zero", "nonneg", "soc"]
     slack: Affine
     width: int
     label: Label | None
-    elements: Indices | None  # what each constraint is about; None for all the elements in order
+    elements: Integers  # what each constraint is about
+    scope: str
+
+    def margin(self, x: Floats) -> Floats:
+        """By how much each constraint holds at a point."""
+        rows = self.slack(x).reshape(-1, self.width)
+        return rows[:, 0] - np.linalg.norm(rows[:, 1:], axis=1)
 
 
-class Charge(NamedTuple):
-    """A block that follows from a limit of the user's, and whose duals are reported as that limit's.
+class Attribution(NamedTuple):
+    """A block that follows from a named limit, and whose duals are reported as that limit's.
 
     Easing the limit on `elements[k]` by one eases row k by `rate(x)[k]`. If `alone`, that makes the limit
     bind; if not, it only adds to the worth of one that does.
@@ -43,25 +53,42 @@ class Charge(NamedTuple):
 
     block: Block
     label: Label
-    elements: Indices
+    elements: Integers
     rate: Callable[[Floats], Floats]
     alone: bool = True
 
 
 class Model:
-    """Variables, constraints and a convex quadratic cost, gathered in any order."""
+    """Variables, constraints and a convex quadratic cost, gathered in any order.
+
+    A constraint holds entry by entry. Its `label` names it, and `of` lists the elements that its entries are
+    about, by default all in order. An inequality's dual is the cost saved for each unit of easing.
+    """
 
     def __init__(self) -> None:
-        self.size = 0
+        self.scope = ""
         self.blocks: list[Block] = []
-        self.charges: list[Charge] = []
+        self.attributions: list[Attribution] = []
+        self._ends = [0]  # of the vectors of variables; a list, so that all scopes share it
         self._integers: list[int] = []
         self._linear: list[Affine] = []
         self._hessian: list[Affine] = []  # rows and columns both count variables
 
+    @property
+    def size(self) -> int:
+        """The number of variables."""
+        return self._ends[-1]
+
+    def within(self, scope: str) -> "Model":
+        """The same model, marking the blocks added through it with `scope`, so that names may recur."""
+        view = copy.copy(self)
+        view.scope = scope
+        return view
+
     def variables(self, count: int) -> Affine:
+        """New real variables, with no bounds."""
         rows = np.arange(count)
-        self.size += count
+        self._ends.append(self.size + count)
         return Affine(rows, rows + (self.size - count), np.ones(count), np.zeros(count))
 
     def integers(self, most: Floats) -> Affine:
@@ -72,27 +99,24 @@ class Model:
         self.at_most(numbers, most)
         return numbers
 
-    def equal(self, left: Affine, right: Any, label: Label | None = None, of: Indices | None = None) -> Block:
+    def equal(self, left: Affine, right: Any, label: Name = None, of: Integers | None = None) -> Block:
         """left == right. The dual is the rise in cost for each unit by which `right` rises."""
-        return self._add(Block("zero", left - right, 1, label, of))
+        return self._add("zero", left - right, 1, label, of)
 
-    def at_least(
-        self, left: Affine, right: Any, label: Label | None = None, of: Indices | None = None
-    ) -> Block:
+    def at_least(self, left: Affine, right: Any, label: Name = None, of: Integers | None = None) -> Block:
         """left ≥ right. Rows with an infinite bound that any point meets are left out."""
-        return self._add(Block("nonneg", left - right, 1, label, of))
+        return self._add("nonneg", left - right, 1, label, of)
 
-    def at_most(
-        self, left: Affine, right: Any, label: Label | None = None, of: Indices | None = None
-    ) -> Block:
-        return self._add(Block("nonneg", right - left, 1, label, of))
+    def at_most(self, left: Affine, right: Any, label: Name = None, of: Integers | None = None) -> Block:
+        """left ≤ right."""
+        return self._add("nonneg", right - left, 1, label, of)
 
-    def cone(self, *parts: Affine, label: Label | None = None, of: Indices | None = None) -> None:
-        """parts[0] ≥ ‖parts[1:]‖, entry by entry."""
-        self._add(Block("soc", interleave(parts), len(parts), label, of))
+    def cone(self, *parts: Affine, label: Name = None, of: Integers | None = None) -> Block:
+        """parts[0] ≥ ‖parts[1:]‖."""
+        return self._add("soc", interleave(parts), len(parts), label, of)
 
     def rotated_cone(self, first: Affine, second: Affine, *parts: Affine) -> None:
-        """first·second ≥ ‖parts‖² with first, second ≥ 0, entry by entry."""
+        """first·second ≥ ‖parts‖² with first, second ≥ 0."""
         self.cone((first + second) * 0.5, (first - second) * 0.5, *parts)
 
     def minimise(self, cost: Affine) -> None:
@@ -107,12 +131,15 @@ class Model:
         products = varying[slopes.rows] * slopes.values
         self._hessian.append(products.sum_by(slopes.columns, self.size))
 
-    def _add(self, block: Block) -> Block:
-        if len(block.slack):
+    def _add(self, cone: Any, slack: Affine, width: int, label: Name, of: Integers | None) -> Block:
+        label = Label(label) if isinstance(label, str) else label
+        elements = np.arange(len(slack) // width) if of is None else np.asarray(of)
+        block = Block(cone, slack, width, label, elements, self.scope)
+        if len(slack):
             self.blocks.append(block)
         return block
 
-    def assemble(self, cost_size: float | None = None) -> "Assembly":
+    def assemble(self, cost_size: float | None = None) -> "AssembledModel":
         """The conic problem, with no idle rows, and each row scaled to a largest coefficient of 1.
 
         The cost is divided by a power of two near `cost_size`, by default its largest coefficient.
@@ -134,7 +161,7 @@ class Model:
         unit = 2.0 ** round(np.log2(cost_size or largest or 1.0))
         P = None if P is None else P / unit
         problem = conic.Problem(q / unit, A[kept], b[kept], cones, P, offset / unit, self._integers)
-        return Assembly(problem, unit, blocks, kept, scale, self.charges)
+        return AssembledModel(problem, unit, blocks, kept, scale, self.attributions)
 
     def _cost(self) -> tuple[Floats, Any, float]:
         linear = stack(self._linear)
@@ -147,15 +174,15 @@ class Model:
 
 
 @dataclass(frozen=True, eq=False)
-class Assembly:
+class AssembledModel:
     """A problem, and the way back from its rows to the model's blocks."""
 
     problem: conic.Problem
     cost_unit: float  # the model's cost for each unit of the problem's objective
     blocks: list[Block]
-    kept: Indices  # of the blocks' rows, one after another, those that the problem has
+    kept: Integers  # of the blocks' rows, one after another, those that the problem has
     scale: Floats  # and the factor on each
-    charges: list[Charge]
+    attributions: list[Attribution]
 
     def in_own_units(self) -> conic.Problem:
         """The problem with the model's cost as its objective."""
@@ -163,14 +190,17 @@ class Assembly:
         P = None if problem.P is None else problem.P * unit
         return replace(problem, q=problem.q * unit, P=P, offset=problem.offset * unit)
 
-    def duals(self, z: Floats) -> Iterator[tuple[Block, Floats]]:
-        """Each block with its constraints' duals, in the model's units. A cone's is that of its first row."""
+    def duals(self, z: Floats) -> dict[Block, Floats]:
+        """Each block's duals, in the model's units. A cone's is that of its first row."""
         duals = np.zeros(len(self.scale))
         duals[self.kept] = z * self.scale[self.kept] * self.cost_unit
-        for block, rows in self._heads():
-            yield block, duals[rows]
+        return {block: duals[rows] for block, rows in self._heads()}
 
-    def easing(self) -> Floats:
+    def has_price(self, block: Block) -> bool:
+        """A block on whole numbers alone has none: once they are held, its duals are arbitrary."""
+        return not (self.problem.integers and np.isin(block.slack.columns, self.problem.integers).all())
+
+    def elastic_column(self) -> Floats:
         """What is added to b by easing every labelled inequality and cone by one of the model's units."""
         amounts = np.zeros(len(self.scale))
         for block, rows in self._heads():
@@ -198,7 +228,7 @@ def _normalise_rows(A: Any, count: int) -> Floats:
     return 1 / largest
 
 
-def _needed_rows(A: Any, b: Floats, zero: int, linear: int) -> Mask:
+def _needed_rows(A: Any, b: Floats, zero: int, linear: int) -> NDArray[np.bool_]:
     """All rows but those that any point meets, and those that repeat a tighter inequality."""
     empty = np.diff(A.indptr) == 0
     needed = np.ones(len(b), dtype=bool)

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from powermodel.data.network import Floats, Indices
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
 
 _NO_TERMS = np.zeros(0, dtype=np.int64)
 
@@ -22,11 +23,14 @@ class Affine:
     __slots__ = ("columns", "constant", "rows", "values")
     __array_ufunc__ = None  # so that array * expression comes here
 
-    def __init__(self, rows: Indices, columns: Indices, values: NDArray[Any], constant: NDArray[Any]) -> None:
+    def __init__(
+        self, rows: Integers, columns: Integers, values: NDArray[Any], constant: NDArray[Any]
+    ) -> None:
         self.rows, self.columns, self.values, self.constant = rows, columns, values, constant
 
     @classmethod
     def of(cls, constant: ArrayLike) -> "Affine":
+        """A vector of constants."""
         return cls(_NO_TERMS, _NO_TERMS, np.zeros(0), np.asarray(constant) + 0.0)
 
     def __len__(self) -> int:
@@ -58,6 +62,9 @@ class Affine:
 
     __radd__, __rmul__ = __add__, __mul__
 
+    def __truediv__(self, divisor: float) -> "Affine":
+        return self._with(self.values / divisor, self.constant / divisor)
+
     def __neg__(self) -> "Affine":
         return Affine(self.rows, self.columns, -self.values, -self.constant)
 
@@ -78,8 +85,10 @@ class Affine:
     def conj(self) -> "Affine":
         return Affine(self.rows, self.columns, self.values.conj(), self.constant.conj())
 
-    def __getitem__(self, index: Indices) -> "Affine":
-        """The entries that `index` lists, in its order. It may repeat them."""
+    def __getitem__(self, index: Any) -> "Affine":
+        """The entries that an index, a slice or a mask picks, in its order. It may repeat them."""
+        if not (isinstance(index, np.ndarray) and index.dtype.kind == "i"):
+            index = np.atleast_1d(np.arange(len(self))[index])
         place, own = np.full(len(self), -1), np.arange(len(index))
         place[index] = own
         if (place[index] == own).all():
@@ -94,11 +103,12 @@ class Affine:
             terms = np.argsort(self.rows, kind="stable")[np.arange(len(rows)) + shift[rows]]
         return Affine(rows, self.columns[terms], self.values[terms], self.constant[index])
 
-    def sum_by(self, group: Indices, size: int) -> "Affine":
+    def sum_by(self, group: Integers, size: int) -> "Affine":
         """A vector of `size` entries, to whose entry group[i] entry i is added."""
         return Affine(group[self.rows], self.columns, self.values, _sum_by(group, self.constant, size))
 
     def sum(self) -> "Affine":
+        """The total, as a vector of one entry."""
         return self.sum_by(np.zeros(len(self), dtype=np.int64), 1)
 
     def transformed(self, matrix: Any) -> "Affine":
@@ -132,7 +142,7 @@ def interleave(parts: Sequence[Affine]) -> Affine:
     return whole.sum_by(place, len(whole))
 
 
-def _sum_by(group: Indices, values: NDArray[Any], size: int) -> NDArray[Any]:
+def _sum_by(group: Integers, values: NDArray[Any], size: int) -> NDArray[Any]:
     if values.dtype.kind == "c":
         return np.bincount(group, values.real, size) + 1j * np.bincount(group, values.imag, size)
     return np.bincount(group, values, size).astype(float, copy=False)

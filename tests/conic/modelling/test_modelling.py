@@ -5,8 +5,8 @@ import pytest
 from scipy import sparse
 
 import conic
-from powermodel.formulation.affine import Affine, interleave, stack
-from powermodel.formulation.model import Label, Model
+from conic.modelling.affine import Affine, interleave, stack
+from conic.modelling.model import Label, Model
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -50,7 +50,7 @@ def test_costs_and_duals_come_back_in_the_model_s_units():
     solution = conic.solve(assembly.problem)
     assert solution.objective * assembly.cost_unit == pytest.approx(2000)
     assert assembly.in_own_units().objective(solution.x) == pytest.approx(2000)
-    assert dict(assembly.duals(solution.z))[total] == pytest.approx([40])
+    assert assembly.duals(solution.z)[total] == pytest.approx([40])
 
 
 def test_only_idle_rows_are_dropped():

@@ -10,15 +10,15 @@ _PLAINLY_BROKEN = 1.1
 _VANISHING_TAU = 1e-3
 
 
-class GivenUp(Exception):
+class StoppedEarly(Exception):
     """Either the screen now holds more limits, or the problem `seems_infeasible`."""
 
     def __init__(self, iterations: int, seems_infeasible: bool) -> None:
         self.iterations, self.seems_infeasible = iterations, seems_infeasible
 
 
-class Lookout:
-    """A callback for the conic solver, which raises `GivenUp`.
+class EarlyStop:
+    """A callback for the conic solver, which raises `StoppedEarly`.
 
     A congested network that is barely infeasible can take hundreds of iterations to yield a certificate. The
     problem of easing its limits, which the report needs anyway, proves the same in tens.
@@ -33,9 +33,9 @@ class Lookout:
             self._looks = 0
             return
         if self.may_doubt and iterate.tau < _VANISHING_TAU:
-            raise GivenUp(iterate.iteration, seems_infeasible=True)
+            raise StoppedEarly(iterate.iteration, seems_infeasible=True)
         due = sum(max(iterate.gap, 10 * iterate.primal_residual) < gap for gap in _LOOK_AT_GAPS)
         if due > self._looks:
             self._looks = due
-            if self._screen.breaks(iterate.x, _PLAINLY_BROKEN) and self._screen.widen(iterate.x):
-                raise GivenUp(iterate.iteration, seems_infeasible=False)
+            if self._screen.is_violated(iterate.x, _PLAINLY_BROKEN) and self._screen.add_violated(iterate.x):
+                raise StoppedEarly(iterate.iteration, seems_infeasible=False)

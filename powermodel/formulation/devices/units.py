@@ -1,48 +1,62 @@
-"""The units: their outputs, their shares β of the response, and their limits over the wind's box."""
+"""The units: their outputs, their shares β of the response, and their limits over the uncertainty set."""
 
 from typing import Any
 
 import numpy as np
 
-from powermodel.data.network import Floats, Network
-from powermodel.data.options import Options
-from powermodel.data.policy import Policy, fixed_shares
-from powermodel.formulation.affine import Affine
-from powermodel.formulation.decisions import Decisions
-from powermodel.formulation.model import Block, Label, Model
+from conic.modelling import Affine, Label, Model
+from powermodel.data.network import Floats
+from powermodel.data.policy import fixed_shares
+from powermodel.formulation.devices.decisions import Decisions
+from powermodel.formulation.snapshot import Snapshot
 
 
 class Fleet:
-    """Expressions over `network.units`: `p`, `q`, `beta`, and `size`, which stands for |β|.
+    """Expressions over `network.units`, per unit: `p`, `q`, `beta`, the reserves `up` and `down`, and `on`.
 
-    Every limit is multiplied by `decisions.on`, which is 1 unless units may be switched off.
+    Every limit is multiplied by `on`, which is 1 unless units may be switched off.
     """
 
-    def __init__(self, model: Model, network: Network, options: Options, policy: Policy) -> None:
-        self.model, self.network, self.options, self.policy = model, network, options, policy
-        units, self.reactive = network.units, options.model != "dc"
-        self.swing = policy.swing[policy.island]
-        self.decisions = decisions = Decisions(model, network, options, policy)
+    def __init__(self, model: Model, snapshot: Snapshot, interchangeable: bool) -> None:
+        self.model, self.network, self.options = model, snapshot.network, snapshot.options
+        self.policy, self.reactive = snapshot.policy, snapshot.options.kind.reactive
+        self.decisions = decisions = Decisions(model, snapshot, interchangeable)
+        self.on = decisions.on
         self.p = self._variables(decisions.present)
         self.q = self._variables(decisions.present & self.reactive)
 
         self.sign: Affine | None = None
         self._add_shares()
         decisions.restrict_shares(self.beta, self.size)
-        p_min, p_max = network.p_range if self.reactive else (units.p_min, units.p_max)
-        self._limit(self.p, self.swing * self.size, p_min, p_max, "output", "MW")
-        if self.reactive:
-            self._limit(self.q, 0.0, units.q_min, units.q_max, "reactive output", "MVAr")
-        if self.reactive and (curves := network.curves):
-            edge = self.p[curves.unit] * curves.slope + decisions.on[curves.unit] * curves.intercept
+        # The larger of β·shortfall and −β·surplus, and the reverse, in terms of β and `size`, which is |β|.
+        swing, shortfall = self.policy.swing[self.policy.island], self.policy.shortfall[self.policy.island]
+        self.up = self.down = swing * self.size
+        if (skew := shortfall - swing).any():
+            self.up, self.down = self.up + skew * self.beta, self.down - skew * self.beta
+
+    def hold_reserve(self) -> None:
+        """Keep each unit's output within its range for every error."""
+        units = self.network.units
+        p_min, p_max = self.network.p_range if self.reactive else (units.p_min, units.p_max)
+        self._limit(self.p, self.down, self.up, p_min, p_max, "output", "MW")
+
+    def limit_reactive_power(self) -> None:
+        """Keep Q within its range and the capability curves, at the forecast."""
+        units = self.network.units
+        self._limit(self.q, 0.0, 0.0, units.q_min, units.q_max, "reactive output", "MVAr")
+        if curves := self.network.curves:
+            edge = self.p[curves.unit] * curves.slope + self.on[curves.unit] * curves.intercept
             label = Label("capability curve", "unit", "MVAr")
-            model.at_least((edge - self.q[curves.unit]) * curves.side, 0.0, label, curves.unit)
-        if len(network.dc_lines) or units.q_per_p.any():
+            self.model.at_least((edge - self.q[curves.unit]) * curves.side, 0.0, label, curves.unit)
+
+    def couple(self) -> None:
+        """Tie the two ends of each DC line, and each dispatchable load to its power factor."""
+        network = self.network
+        if len(network.dc_lines) or network.units.q_per_p.any():
             coupling = network.coupling
             rows = np.arange(len(coupling.rhs) if self.reactive else len(network.dc_lines))
             tied = self.p.transformed(coupling.p) + self.q.transformed(coupling.q) - coupling.rhs
-            model.equal(tied[rows], 0.0)
-        self.cover = self._cover_swing() if options.objective == "cover" else None
+            self.model.equal(tied[rows], 0.0)
 
     def _variables(self, wanted: Any) -> Affine:
         units = np.flatnonzero(wanted)
@@ -75,28 +89,18 @@ class Fleet:
             self.sign = model.integers(np.ones(len(sharing)))
             big = 2 * decisions.largest_share[sharing]
             for side, factor in ((shares, 1 - self.sign), (-shares, self.sign)):
-                decisions.charge_to_range(model.at_most(sizes, side + big * factor), sharing, 2 * factor)
+                decisions.attribute_to_range(model.at_most(sizes, side + big * factor), sharing, 2 * factor)
         self.size = sizes.sum_by(sharing, len(given)) + np.abs(given)
 
-    def _limit(self, output: Affine, reserve: Any, low: Floats, high: Floats, name: str, unit: str) -> None:
-        pinned, on = low == high, self.decisions.on
+    def _limit(self, x: Affine, down: Any, up: Any, low: Floats, high: Floats, name: str, unit: str) -> None:
+        pinned, on = low == high, self.on
         for add, side, limit, where, kind in (
-            (self.model.equal, output, low, pinned, "fixed"),
-            (self.model.at_least, output - reserve, low, ~pinned, "minimum"),
-            (self.model.at_most, output + reserve, high, ~pinned, "maximum"),
+            (self.model.equal, x, low, pinned, "fixed"),
+            (self.model.at_least, x - down, low, ~pinned, "minimum"),
+            (self.model.at_most, x + up, high, ~pinned, "maximum"),
         ):
             units = np.flatnonzero(where & np.isfinite(limit))
             add(side[units], limit[units] * on[units], Label(f"{kind} {name}", "unit", unit), units)
-
-    def _cover_swing(self) -> Block:
-        """ΣP ≥ load − Σf + S in each island with wind, so that losses count as reserve."""
-        policy, buses = self.policy, self.network.buses
-        islands = np.flatnonzero(policy.windy)
-        needed = np.bincount(buses.island, buses.load.real) - policy.forecast + policy.swing
-        total = self.p.sum_by(policy.island, len(needed))
-        return self.model.at_least(
-            total[islands], needed[islands], Label("cover of the swing", "island", "MW"), islands
-        )
 
     def complete(self, x: Floats) -> Floats:
         """The search's hook: a relaxed point with its integers set.

@@ -8,10 +8,9 @@ forest of such branches a bus has no angle of its own: its variable is the flow 
 import numpy as np
 from scipy import sparse
 
+from conic.modelling import Affine, Model
 from powermodel.data.topology import Forest
-from powermodel.formulation.affine import Affine
-from powermodel.formulation.dcflow import DcFlow
-from powermodel.formulation.model import Model
+from powermodel.formulation.networks.dcflow import DcFlow
 
 # A susceptance above this, per unit, is huge.
 _STIFF = 5e3

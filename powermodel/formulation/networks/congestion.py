@@ -4,7 +4,7 @@ import numpy as np
 
 from powermodel.data.network import Floats, Mask, Network
 from powermodel.data.policy import Policy
-from powermodel.formulation.dcflow import DcFlow
+from powermodel.formulation.networks.dcflow import DcFlow
 
 # A line that the guess loads to this share of its rating may bind.
 MAY_BIND = 0.4

@@ -1,0 +1,52 @@
+"""The one table of models. All else asks it what a model can do, and never compares the model's name."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from conic.errors import InputError
+
+
+class ModelKind(NamedTuple):
+    """What the rest of the package needs to know of a network model."""
+
+    network: type | str  # its `NetworkModel`, or "module:Class" to import that on first use
+    reactive: bool = False  # it has voltages and reactive power
+    relaxation: bool = False  # of the AC equations, so it can burn power
+    exact: bool = False  # it goes on from the answer of `network` to the AC equations, and so is not convex
+    caveat: str = ""  # what the report says is unchecked when there is wind
+    letter_name: str = ""
+
+
+_SOC = "powermodel.formulation.networks.soc:SocNetwork"
+MODELS = {
+    "soc": ModelKind(
+        _SOC,
+        reactive=True,
+        relaxation=True,
+        caveat="Voltages and line flows are checked at the forecast only.",
+        letter_name="RACOPF",
+    ),
+    "dc": ModelKind(
+        "powermodel.formulation.networks.dc:DcNetwork",
+        caveat="This model has no voltages, reactive power or losses.",
+        letter_name="AAROPF",
+    ),
+    "ac": ModelKind(_SOC, reactive=True, exact=True),
+}
+
+
+def register_model(name: str, kind: ModelKind) -> None:
+    """Make `model=name` a choice wherever "dc" and "soc" are. A name in use is refused."""
+    if MODELS.setdefault(name, kind) != kind:
+        raise InputError(f"there is already a model called {name!r}")
+
+
+def can_cover(name: str) -> bool:
+    """Whether a model of this name takes the objective "cover", which burns power."""
+    return name in MODELS and MODELS[name].relaxation
+
+
+def models_that(test: Callable[[ModelKind], bool]) -> str:
+    """For messages, as in "the soc and dc models"."""
+    names = [name for name, kind in MODELS.items() if test(kind)]
+    return f"the {' and '.join(names)} model{'s' * (len(names) > 1)}"

@@ -1,0 +1,1 @@
+"""What injects power: the units and the wind farms."""

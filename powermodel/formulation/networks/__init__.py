@@ -1,0 +1,1 @@
+"""How power flows: one `NetworkModel` in each of dc and soc."""

@@ -1,0 +1,1 @@
+"""What is asked: the constraints and cost of a period, and what its duals say."""

@@ -1,0 +1,74 @@
+"""The robust dispatch of one period."""
+
+import pkgutil
+from typing import Any
+
+import numpy as np
+
+from conic.modelling import AssembledModel, Block, Label, Model
+from powermodel.data.network import Floats
+from powermodel.formulation.devices.farms import wind_injection
+from powermodel.formulation.devices.units import Fleet
+from powermodel.formulation.networks.base import Injections, NetworkModel
+from powermodel.formulation.problems.cost import add_cost
+from powermodel.formulation.problems.duals import binding
+from powermodel.formulation.screening import Screen
+from powermodel.formulation.snapshot import Snapshot
+
+
+class Period:
+    """Adds a snapshot's units, network and cost to `model`. Its expressions are those of `fleet` and `grid`.
+
+    With `interchangeable`, identical units are merged or ordered, so nothing else may tell them apart.
+    """
+
+    def __init__(
+        self, model: Model, snapshot: Snapshot, screen: Screen, interchangeable: bool = False
+    ) -> None:
+        self.snapshot, self.network, model = snapshot, snapshot.network, model.within(snapshot.name)
+        self.fleet = fleet = Fleet(model, snapshot, interchangeable)
+        fleet.hold_reserve()
+        if fleet.reactive:
+            fleet.limit_reactive_power()
+        fleet.couple()
+        self._cover = _cover_shortfall(model, fleet) if snapshot.options.objective == "cover" else None
+        self.grid = _network_model(snapshot)(model, snapshot, _injections(snapshot, fleet), screen)
+        add_cost(model, fleet)
+
+    def read(self, assembly: AssembledModel, x: Floats, z: Floats | None) -> dict[str, Any]:
+        """This period's fields of a `Dispatch`, from the assembled model's solution x and duals z."""
+        fields = self.fleet.read(x) | self.grid.read(x)
+        if z is None:
+            return fields | {"price": np.full(len(self.network.buses), np.nan)}
+        duals = assembly.duals(z)
+        limits = binding(self.snapshot, assembly, x, duals, fields["on"], fields["beta"] != 0)
+        return fields | {"price": self._prices(duals), "binding": limits}
+
+    def _prices(self, duals: dict[Block, Floats]) -> Floats:
+        """The cost of one more MW of load, which under `cover` must also be covered."""
+        network, by_island = self.network, np.zeros(len(self.network.references))
+        if self._cover in duals:
+            by_island[self._cover.elements] = duals[self._cover]
+        return (duals[self.grid.balance] + by_island[network.buses.island]) / network.base_mva
+
+
+def _network_model(snapshot: Snapshot) -> type[NetworkModel]:
+    network = snapshot.options.kind.network
+    return pkgutil.resolve_name(network) if isinstance(network, str) else network
+
+
+def _injections(snapshot: Snapshot, fleet: Fleet) -> Injections:
+    network = snapshot.network
+    p, q, beta = (
+        part.sum_by(network.units.bus, len(network.buses)) for part in (fleet.p, fleet.q, fleet.beta)
+    )
+    return Injections(p + wind_injection(snapshot), q, beta)
+
+
+def _cover_shortfall(model: Model, fleet: Fleet) -> Block:
+    """ΣP ≥ load − Σf + S in each island with wind, so that losses count as reserve."""
+    policy, buses = fleet.policy, fleet.network.buses
+    islands, label = np.flatnonzero(policy.windy), Label("cover of the swing", "island", "MW")
+    needed = np.bincount(buses.island, buses.load.real) - policy.forecast + policy.shortfall
+    total = fleet.p.sum_by(policy.island, len(needed))
+    return model.at_least(total[islands], needed[islands], label, islands)
