@@ -7,13 +7,13 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 import conic
+from conic.presolve.program import ROUNDING
+from conic.presolve.substitution import product
 from conic.runtime.jit import Floats
 
 Mask = NDArray[np.bool_]
 Positions = NDArray[np.intp]
 
-# A sum this much smaller than its terms is rounding error.
-_CANCELLED = 1e-13
 # Every number up to 12 divides this.
 _DENOMINATORS = 27720
 
@@ -29,7 +29,7 @@ class MIP:
     The first `zero` slacks are 0, and the others before `linear` are not negative. Cones of the given `sizes`
     follow: s[0] ≥ ‖s[1:]‖, or where `rotated`, s[0]·s[1] ≥ ‖s[2:]‖² with neither factor negative. Those one
     or two leading rows are a cone's head, and the rest its tail. The original variables are
-    `back @ x + shift`.
+    `back @ x + shift`. An integer is never substituted for, and the k-th is the original's `origin[k]`.
     """
 
     q: Floats
@@ -46,6 +46,7 @@ class MIP:
     integer: Mask
     back: sparse.csr_matrix
     shift: Floats
+    origin: Positions
 
     @staticmethod
     def of(problem: conic.Problem) -> "MIP":
@@ -67,6 +68,7 @@ class MIP:
             integer=np.isin(np.arange(n), problem.integers),
             back=sparse.identity(n, format="csr"),
             shift=np.zeros(n),
+            origin=np.unique(np.array(problem.integers, dtype=np.intp)),
         )
 
     @property
@@ -106,9 +108,9 @@ class MIP:
     def combined(self, mix: sparse.csr_matrix) -> "MIP":
         """The MIP whose slacks are `mix @ s`."""
         b = mix @ self.b
-        return replace(self, A=product(mix, self.A), b=cleaned(b, abs(mix) @ np.abs(self.b)))
+        return replace(self, A=product(mix, self.A).sorted_indices(), b=cleaned(b, abs(mix) @ np.abs(self.b)))
 
-    def substituted(self, kept: Mask, T: sparse.csr_matrix, t: Floats) -> "MIP":
+    def substituted(self, kept: Positions, T: sparse.csr_matrix, t: Floats) -> "MIP":
         """The MIP in the kept variables y, where x = Ty + t. Bounds on the others are dropped."""
         Pt, P = self.P @ t, T.T @ self.P @ T if self.P.nnz else sparse.csr_matrix((T.shape[1],) * 2)
         return replace(
@@ -116,13 +118,14 @@ class MIP:
             q=T.T @ (self.q + Pt),
             P=sparse.csr_matrix(0.5 * (P + P.T)) if P.nnz else P,
             offset=self.offset + float((self.q + 0.5 * Pt) @ t),
-            A=product(self.A, T),
+            A=product(self.A, T).sorted_indices(),
             b=cleaned(self.b - self.A @ t, np.abs(self.b)),
             lower=self.lower[kept],
             upper=self.upper[kept],
             integer=self.integer[kept],
             back=self.back @ T,
             shift=self.original(t),
+            origin=self.origin[np.isin(np.flatnonzero(self.integer), kept)],
         )
 
     def with_variables(self, cost: Floats) -> "MIP":
@@ -148,7 +151,7 @@ class MIP:
 
 def cleaned(sums: Floats, magnitudes: Floats) -> Floats:
     """The sums, with 0 for those that are only the rounding error of terms of these magnitudes."""
-    return np.where(np.abs(sums) <= _CANCELLED * magnitudes, 0.0, sums)
+    return np.where(np.abs(sums) <= ROUNDING * magnitudes, 0.0, sums)
 
 
 def steps(rows: sparse.csr_matrix) -> Floats:
@@ -166,15 +169,6 @@ def steps(rows: sparse.csr_matrix) -> Floats:
         step = unit * np.gcd.reduceat(np.where(whole, np.round(units), 1).astype(np.int64), starts)
         found = np.where(np.logical_and.reduceat(whole, starts) & (step >= 1e-4), step, found)
     return found
-
-
-def product(left: sparse.csr_matrix, right: sparse.csr_matrix) -> sparse.csr_matrix:
-    """left @ right, without the entries that cancel."""
-    result = left @ right
-    result = sparse.csr_matrix(result.multiply(abs(result) > _CANCELLED * (abs(left) @ abs(right))))
-    result.eliminate_zeros()
-    result.sort_indices()
-    return result
 
 
 def matrix(

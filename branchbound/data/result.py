@@ -10,7 +10,10 @@ from conic.runtime.jit import Floats
 
 @dataclass(frozen=True, eq=False)
 class Progress:
-    """The state of a running search. `x` is the best solution so far, or None."""
+    """A running search, as `callback` sees it. The fields mean what they do in a `Result`.
+
+    `x` is the best solution so far, or None. `open_nodes` counts the nodes that are not finished.
+    """
 
     x: Floats | None = field(repr=False)
     objective: float
@@ -26,6 +29,8 @@ class Result:
     """The end of a search.
 
     `x` is the best solution, or None if none was found; for an unbounded problem it is an improving ray.
+    `s` is its slack b − Ax, and `gap` is |objective − bound| over |objective|. `seconds` times the whole
+    solve and `root_seconds` its first relaxation. `interrupted` says that Ctrl-C ended it.
     No solution is better than `bound`. `nodes` counts the root, and `iterations` every interior-point step.
     """
 

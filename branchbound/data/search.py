@@ -8,20 +8,22 @@ import math
 import numbers
 import sys
 import threading
-import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 import conic
 from branchbound.data import feasibility
+from branchbound.data.plugins import BranchingRule, Heuristic, SearchNode, Separator
 from branchbound.data.result import Progress, Result
 from conic.problem import checked_vector
 from conic.runtime.jit import Floats
+from conic.runtime.stopwatch import Stopwatch
 
-Heuristic = Callable[[Floats], ArrayLike | None]
+HeuristicFunction = Callable[[Floats], ArrayLike | None]
 Callback = Callable[[Progress], object]
 
 _LOG_SECONDS = 1.0
@@ -34,17 +36,20 @@ class SearchSettings:
     gap: float = 1e-4
     time_limit: float | None = None
     node_limit: int | None = None
-    heuristic: Heuristic | None = None
+    heuristic: HeuristicFunction | None = None
     threads: int = 1
     verbose: bool = False
     callback: Callback | None = None
     memory_limit: float = 1024
     tol: float = 1e-8
+    separators: Sequence[Separator[SearchNode]] = ()
+    heuristics: Sequence[Heuristic[SearchNode]] = ()
+    branching: BranchingRule[SearchNode] | None = None
 
     def __post_init__(self) -> None:
-        def require(name: str, kind: type, holds: Callable[[float], bool], wanted: str) -> None:
+        def require(name: str, kind: type, holds: Callable[[Any], bool], wanted: str) -> None:
             value = getattr(self, name)
-            if not (isinstance(value, kind) and holds(value)):  # type: ignore[arg-type]
+            if not (isinstance(value, kind) and holds(value)):
                 raise conic.InputError(f"{name} must be {wanted}, not {value!r}")
 
         require("gap", numbers.Real, lambda v: 0 <= v < math.inf, "a number that is not negative")
@@ -56,8 +61,19 @@ class SearchSettings:
         if self.node_limit is not None:
             require("node_limit", numbers.Integral, lambda v: v >= 1, "a whole number of at least 1")
         for name in ("heuristic", "callback"):
-            if getattr(self, name) is not None and not callable(getattr(self, name)):
-                raise conic.InputError(f"{name} must be a function or None")
+            require(name, object, lambda v: v is None or callable(v), "a function or None")
+        require("separators", Sequence, _all_have("separate"), "a list of objects with a method `separate`")
+        require("heuristics", Sequence, _all_have("propose"), "a list of objects with a method `propose`")
+        if self.branching is not None:
+            require("branching", object, _has("select"), "an object with a method `select`")
+
+
+def _has(method: str) -> Callable[[object], bool]:
+    return lambda given: hasattr(given, method) and not isinstance(given, type)
+
+
+def _all_have(method: str) -> Callable[[Sequence[object]], bool]:
+    return lambda given: all(map(_has(method), given))
 
 
 class SearchData:
@@ -74,8 +90,7 @@ class SearchData:
         self.root_seconds = 0.0
         self.stopped = self.interrupted = False
         self.lock = threading.RLock()
-        self._started = time.perf_counter()
-        self._deadline = self._started + (math.inf if settings.time_limit is None else settings.time_limit)
+        self.watch = Stopwatch(settings.time_limit)
         self._logged = (-math.inf, math.nan)
         self._tried: set[int] = set()
         largest = np.abs(problem.q if problem.P is None else np.r_[problem.q, problem.P.data]).max(initial=0)
@@ -84,20 +99,8 @@ class SearchData:
         self._least_scale = 10 * settings.tol * min(1.0, 10 * float(largest) or 1.0) / self._target
 
     @property
-    def seconds(self) -> float:
-        return time.perf_counter() - self._started
-
-    @property
-    def time_left(self) -> float | None:
-        return None if self._deadline == math.inf else max(self._deadline - time.perf_counter(), 0.0)
-
-    def excuse(self, seconds: float) -> None:
-        """Do not count this much time against the limit."""
-        self._deadline += seconds
-
-    @property
     def out_of_time(self) -> bool:
-        return self.stopped or time.perf_counter() >= self._deadline
+        return self.stopped or self.watch.left == 0.0
 
     @property
     def must_stop(self) -> bool:
@@ -134,9 +137,9 @@ class SearchData:
                 self.x, self.z, self.value = x, z, value
         return True
 
-    def take(self, point: Floats) -> None:
-        """Use a point from outside, of which only the integers need be right."""
-        if not self.offer(point):
+    def take(self, point: Floats | None) -> None:
+        """Use a point of which only the integers need be right, if there is one."""
+        if point is not None and not self.offer(point):
             self.complete(point)
 
     def complete(self, point: Floats) -> None:
@@ -147,7 +150,7 @@ class SearchData:
             if key in self._tried:
                 return
             self._tried.add(key)
-            completed = self._completion.solve(values, self.settings.tol, self.time_left)
+            completed = self._completion.solve(values, self.settings.tol, self.watch.left)
             if completed is not None:
                 x, z, iterations = completed
                 self.iterations += iterations
@@ -178,23 +181,23 @@ class SearchData:
                 self.gap,
                 self.nodes,
                 self.open_nodes,
-                self.seconds,
+                self.watch.seconds,
             )
-            logged_at, logged_value = self._logged
-            if settings.verbose and (
-                last or self.value != logged_value or now.seconds > logged_at + _LOG_SECONDS
-            ):
-                if logged_at < 0:
-                    self.log(
-                        f"{'nodes':>9} {'open':>8} {'objective':>15} {'bound':>15} {'gap':>9} {'seconds':>8}"
-                    )
-                self.log(
-                    f"{now.nodes:9d} {now.open_nodes:8d} {now.objective:15.8g} {now.bound:15.8g} "
-                    f"{now.gap:9.2e} {now.seconds:8.2f}"
-                )
-                self._logged = (now.seconds, self.value)
+            if settings.verbose:
+                self._log_progress(now, last)
             if settings.callback is not None and not last and settings.callback(now):
                 self.stopped = True
+
+    def _log_progress(self, now: Progress, last: bool) -> None:
+        logged_at, logged_value = self._logged
+        if logged_at < 0:
+            self.log(f"{'nodes':>9} {'open':>8} {'objective':>15} {'bound':>15} {'gap':>9} {'seconds':>8}")
+        if last or self.value != logged_value or now.seconds > logged_at + _LOG_SECONDS:
+            self.log(
+                f"{now.nodes:9d} {now.open_nodes:8d} {now.objective:15.8g} {now.bound:15.8g} "
+                f"{now.gap:9.2e} {now.seconds:8.2f}"
+            )
+            self._logged = (now.seconds, self.value)
 
     def log(self, line: str) -> None:
         if self.settings.verbose:
@@ -221,7 +224,7 @@ class SearchData:
             gap=math.inf if unbounded else self.gap,
             nodes=self.nodes,
             iterations=self.iterations,
-            seconds=self.seconds,
+            seconds=self.watch.seconds,
             root_seconds=self.root_seconds,
             interrupted=self.interrupted,
             _duals=functools.partial(feasibility.duals, problem, x, self.settings.tol) if later else self.z,  # type: ignore[arg-type]

@@ -74,13 +74,6 @@ def rows_of(mip: MIP) -> Constraints:
     )
 
 
-def box_of(rows: Constraints, lower: Floats, upper: Floats) -> LocalBounds:
-    size = rows.linear + rows.cone_start.size + 1
-    return LocalBounds(
-        lower.copy(), upper.copy(), np.zeros(size, np.int32), np.zeros(size, bool), np.zeros(2, np.int32)
-    )
-
-
 @kernel
 def _wake(box: LocalBounds, constraint: int) -> None:
     if not box.waiting[constraint]:
@@ -272,12 +265,13 @@ class Domain:
     def __init__(self, rows: Constraints, lower: Floats, upper: Floats) -> None:
         self.rows, self.integers = rows, np.flatnonzero(rows.integer)
         self.settled = (lower, upper)
-        self.box = box_of(rows, lower, upper)
-        self.lower, self.upper = self.box.lower, self.box.upper
+        self.lower, self.upper, size = lower.copy(), upper.copy(), rows.linear + rows.cone_start.size + 1
+        ring = np.zeros(size, np.int32), np.zeros(size, bool), np.zeros(2, np.int32)
+        self.box = LocalBounds(self.lower, self.upper, *ring)
 
-    def settle(self, ceiling: float = math.inf) -> bool:
+    def settle(self) -> bool:
         """Propagate the box as it stands through every constraint, and start from it in future."""
-        holds = propagate(self.rows, self.box, np.empty(0), np.empty(0), ceiling)
+        holds = propagate(self.rows, self.box, np.empty(0), np.empty(0), math.inf)
         self.settled = (self.lower.copy(), self.upper.copy())
         return holds
 

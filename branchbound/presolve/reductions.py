@@ -11,6 +11,7 @@ from scipy import sparse
 
 from branchbound.data.mip import MIP, Infeasible, Positions, matrix, steps
 from branchbound.presolve.propagation import FEASIBLE, FIXED, Domain, rows_of
+from conic.presolve.substitution import eliminate
 from conic.runtime.jit import Floats
 
 _ROUNDS = 12
@@ -33,10 +34,10 @@ def presolve(mip: MIP) -> MIP:
     return _without_implied_bounds(_bounds_from_rows(_tidy_cones(_fold_residuals(mip))))
 
 
-def settled_domain(mip: MIP, ceiling: float = np.inf) -> Domain:
+def settled_domain(mip: MIP) -> Domain:
     """The MIP's bounds after propagation. Raises `Infeasible`."""
     domain = Domain(rows_of(mip), mip.lower, mip.upper)
-    if not domain.settle(ceiling):
+    if not domain.settle():
         raise Infeasible
     return domain
 
@@ -190,7 +191,7 @@ def _fix(mip: MIP) -> MIP:
     if kept.all():
         return mip
     T = sparse.identity(kept.size, format="csr")[:, kept]
-    return mip.substituted(kept, T, np.where(kept, 0.0, mip.lower))
+    return mip.substituted(np.flatnonzero(kept), T, np.where(kept, 0.0, mip.lower))
 
 
 def _eliminate(mip: MIP) -> MIP:
@@ -247,19 +248,16 @@ def _fold_residuals(mip: MIP) -> MIP:
 
 def _solved_for(mip: MIP, chosen: Positions) -> MIP:
     """Substitute for the variables of these entries of the equalities. Their bounds become rows."""
-    E, n = mip.A[: mip.zero], mip.q.size
-    i, j = mip.row_of_entry[chosen], E.indices[chosen]
-    kept = np.ones(n, dtype=bool)
-    kept[j] = False
-    identity = sparse.identity(n, format="csr")
-    solved = matrix(j, i, 1.0 / E.data[chosen], (n, mip.zero))
+    i, j = mip.row_of_entry[chosen], mip.A.indices[chosen].astype(np.intp)
+    unit = sparse.diags(1.0 / mip.A.data[chosen], format="csr")
+    kept, origin, basis = eliminate(unit @ mip.A[i], unit @ mip.b[i], j)
+    identity = sparse.identity(mip.q.size, format="csr")
     below, above = j[np.isfinite(mip.lower[j])], j[np.isfinite(mip.upper[j])]
-    t = solved @ mip.b[: mip.zero]
     mip = mip.with_rows(np.setdiff1d(np.arange(mip.zero), i), np.arange(mip.zero, mip.linear))
     mip = mip.with_inequalities(
         sparse.vstack([-identity[below], identity[above]]), np.r_[-mip.lower[below], mip.upper[above]]
     )
-    return mip.substituted(kept, (identity - solved @ E)[:, kept], t)
+    return mip.substituted(kept, basis, origin)
 
 
 def _without_implied_bounds(mip: MIP) -> MIP:

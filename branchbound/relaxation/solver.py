@@ -100,9 +100,7 @@ class Relaxation:
             best = max(best, float(progress["bound"]) + offset)
         elif status is Status.infeasible and blurred < 0.5:  # its certificate has b'z = −1
             best = math.inf
-        iterations = int(progress["iteration"])
-        search.iterations += iterations
-        self.work += self.iteration_work * (iterations + 1)
+        self._count(int(progress["iteration"]))
         usable = best < cutoff and (rough or bool(progress["error"] < _USABLE_ERROR))
         x = ipm.answer.x if usable or best >= cutoff else np.nan_to_num(ipm.answer.x, posinf=0, neginf=0)
         return Relaxed(
@@ -115,6 +113,10 @@ class Relaxation:
             self._reduced[domain.integers],
             bound,
         )
+
+    def _count(self, iterations: int) -> None:
+        self._search.iterations += iterations
+        self.work += self.iteration_work * (iterations + 1)
 
     def _is_decided(self, objective: float, bound: float, cutoff: float) -> bool:
         if self._root_bound is None:

@@ -1,1 +1,1 @@
-"""The search: the root, the queue of nodes, the work on one node, and branching."""
+"""The course of a search: the root, then presolve and cuts, then the tree."""

@@ -6,15 +6,16 @@ Nothing here loads a kernel of this package: a problem that closes at the root c
 import dataclasses
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
 import conic
+from branchbound.data.plugins import BranchingRule, Heuristic, SearchNode, Separator
 from branchbound.data.result import Result
-from branchbound.data.search import Callback, Heuristic, SearchData, SearchSettings
+from branchbound.data.search import Callback, HeuristicFunction, SearchData, SearchSettings
 from conic import Status
 from conic.problem import checked_vector, unchecked
 from conic.runtime.jit import Floats
@@ -33,7 +34,7 @@ def solve(
     time_limit: float | None = None,
     *,
     node_limit: int | None = None,
-    heuristic: Heuristic | None = None,
+    heuristic: HeuristicFunction | None = None,
     start: ArrayLike | None = None,
     threads: int = 1,
     verbose: bool = False,
@@ -41,6 +42,9 @@ def solve(
     memory_limit: float = 1024,
     tol: float = 1e-8,
     solver: conic.Solver | None = None,
+    separators: Sequence[Separator[SearchNode]] = (),
+    heuristics: Sequence[Heuristic[SearchNode]] = (),
+    branching: BranchingRule[SearchNode] | None = None,
 ) -> Result:
     """Solve a problem, with or without integers, until |objective − bound| ≤ gap·|objective|.
 
@@ -48,25 +52,25 @@ def solve(
     only the integers need be right. `callback(progress)` runs after each node, and stops the search by
     returning True. `memory_limit` caps the open nodes, in megabytes. `tol` is the conic solver's tolerance.
     `solver` holds the problem without its integers, for a caller that keeps one analysis across solves.
+    `separators`, `heuristics` and `branching` run ahead of the built-in ones, never in two threads at once.
 
     A limit or Ctrl-C gives the status `limit`, with the best solution so far and a valid bound.
     """
     if not isinstance(problem, conic.Problem):
         raise conic.InputError(f"problem must be a conic.Problem, not {type(problem).__name__}")
+    plugins = (separators, heuristics, branching)
     settings = SearchSettings(
-        gap, time_limit, node_limit, heuristic, threads, verbose, callback, memory_limit, tol
+        gap, time_limit, node_limit, heuristic, threads, verbose, callback, memory_limit, tol, *plugins
     )
     start = None if start is None else checked_vector("start", start, problem.q.size)
-    if solver is not None and not (isinstance(solver, conic.Solver) and _is_alike(solver.problem, problem)):
+    if solver is None:
+        # Presolve would fix idle integers at a bound, where rounding does better from the middle of the
+        # optimal face.
+        root = functools.partial(conic.solve, unchecked(problem, integers=()), presolve=not problem.integers)
+        return solve_from_root(problem, settings, root, start)
+    if not (isinstance(solver, conic.Solver) and _is_alike(solver.problem, problem)):
         raise conic.InputError("solver must be a conic.Solver that holds this problem without its integers")
-    if solver is not None:
-        return solve_from_root(problem, settings, solver.solve, start)
-    # Presolve would fix idle integers at a bound, where rounding does better from the middle of the
-    # optimal face.
-    relaxed = unchecked(problem, integers=())
-    return solve_from_root(
-        problem, settings, functools.partial(conic.solve, relaxed, presolve=not problem.integers), start
-    )
+    return solve_from_root(problem, settings, solver.solve, start)
 
 
 def solve_from_root(
@@ -75,8 +79,8 @@ def solve_from_root(
     """`solve`, for a caller with its own way to solve the root relaxation."""
     search = SearchData(problem, settings)
     try:
-        with excusing(search.excuse):
-            if start is not None and problem.integers:
+        with excusing(search.watch.excuse):
+            if problem.integers:
                 search.take(start)
             status = _run(search, solve_root)
     except KeyboardInterrupt:
@@ -90,22 +94,19 @@ def solve_from_root(
 def _is_alike(held: conic.Problem, problem: conic.Problem) -> bool:
     """The matrices are not compared: a solver stores them on its own pattern."""
     same_numbers = np.array_equal(held.q, problem.q) and np.array_equal(held.b, problem.b)
-    return same_numbers and (held.cones, held.offset, held.negated) == (
-        problem.cones,
-        problem.offset,
-        problem.negated,
-    )
+    same_objective = held.offset == problem.offset and held.negated == problem.negated
+    return same_numbers and same_objective and held.cones == problem.cones
 
 
 def _run(search: SearchData, solve_root: RootSolver) -> Status:
     problem, settings = search.problem, search.settings
     root = solve_root(
         tol=settings.tol,
-        time_limit=search.time_left,
+        time_limit=search.watch.left,
         threads=settings.threads,
         verbose=settings.verbose and not problem.integers,
     )
-    search.nodes, search.root_seconds = 1, search.seconds
+    search.nodes, search.root_seconds = 1, search.watch.seconds
     search.iterations += root.iterations
     if root.status == Status.infeasible and search.x is None:
         search.bound, search.z = math.inf, root.z
@@ -146,9 +147,7 @@ def _ran_off(search: SearchData, root: conic.Solution) -> bool:
 
 def _try_rounding(search: SearchData, root: conic.Solution) -> None:
     """Ask the user's heuristic, and failing that hold the integers at the nearest values."""
-    point = search.suggestion(root.x)
-    if point is not None:
-        search.take(point)
+    search.take(search.suggestion(root.x))
     if not search.closed:
         search.complete(root.x)
     elif search.z is None:
@@ -172,7 +171,7 @@ def _unbounded(search: SearchData) -> Status:
     problem = search.problem
 
     def find(question: conic.Problem, node_limit: int | None) -> Result:
-        answer = solve(question, time_limit=search.time_left, node_limit=node_limit, tol=search.settings.tol)
+        answer = solve(question, time_limit=search.watch.left, node_limit=node_limit, tol=search.settings.tol)
         search.nodes += answer.nodes - 1
         search.iterations += answer.iterations
         search.interrupted |= answer.interrupted

@@ -6,31 +6,32 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from branchbound.cuts.cones import Separator
+from branchbound.branching import RULES
+from branchbound.cuts import SEPARATORS
+from branchbound.cuts.separation import with_cuts
 from branchbound.data.mip import MIP, Infeasible
 from branchbound.data.search import SearchData
-from branchbound.heuristics.schedule import Heuristics
+from branchbound.heuristics import HEURISTICS
+from branchbound.heuristics.schedule import HeuristicSchedule
+from branchbound.nodes.pseudocosts import Pseudocosts
+from branchbound.nodes.queue import NodeQueue, TreeNode
+from branchbound.nodes.worker import Worker
 from branchbound.presolve.perspective import probe, strengthen
 from branchbound.presolve.reductions import presolve, settled_domain
-from branchbound.relaxation.solver import Relaxation
-from branchbound.tree.pseudocosts import Pseudocosts
-from branchbound.tree.queue import NodeQueue, TreeNode
-from branchbound.tree.worker import Worker
+from branchbound.tree.user import UserHeuristics, UserRule, UserSeparator
 from conic.linalg import blas_threads
 
 # A plunge goes on while its bound is within this share of the way from the best bound to the cutoff.
 _PLUNGE = 0.3
-_CUT_ROUNDS = 20
-_CUT_PROGRESS = 0.002
-_CUT_SLACK = 0.02
 
 
 def branch_and_cut(search: SearchData) -> None:
-    """Improve the state's incumbent and bound until they meet or a limit is reached."""
+    """Improve the incumbent and bound until they meet or a limit is reached."""
     try:
         mip = presolve(MIP.of(search.problem))
         mip = presolve(strengthen(*probe(mip, lambda: search.must_stop)))
-        mip = _with_cuts(search, mip)
+        users = [UserSeparator(each, search, mip) for each in search.settings.separators]
+        mip = with_cuts(search, mip, [*users, *filter(None, (make(mip) for make in SEPARATORS))])
         search.log(
             f"Presolved: {mip.q.size} variables ({mip.integer.sum()} integer), "
             f"{mip.linear} linear rows, {mip.sizes.size} cones"
@@ -43,28 +44,8 @@ def branch_and_cut(search: SearchData) -> None:
             search.bound = math.inf
 
 
-def _with_cuts(search: SearchData, mip: MIP) -> MIP:
-    """Add cuts for as long as they raise the root's bound, and keep those that end up near binding."""
-    separator, uncut, bounds = Separator(mip), mip, []
-    if not separator:
-        return mip
-    while not search.must_stop:
-        relaxed = Relaxation(search, mip, settled_domain(mip)).solve(math.inf, None, exact=True)
-        if not relaxed.usable:
-            break
-        bounds.append(relaxed.bound)
-        A, b = separator.broken_by(relaxed.x)
-        stalled = len(bounds) > 2 and bounds[-1] - bounds[-3] <= _CUT_PROGRESS * (bounds[-1] - bounds[0])
-        if stalled or not b.size or len(bounds) == _CUT_ROUNDS:
-            A, b = mip.A[uncut.linear : mip.linear], mip.b[uncut.linear : mip.linear]
-            near = b - A @ relaxed.x <= _CUT_SLACK * (abs(A) @ np.abs(relaxed.x))
-            return presolve(uncut.with_inequalities(A[near], b[near]))
-        mip = mip.with_inequalities(A, b)
-    return mip
-
-
 class SearchTree:
-    """Every part of the problem that is not finished lies in the pool, or in the hands of a worker, at all
+    """Every part of the problem that is not finished lies in the queue, or in the hands of a worker, at all
     times. So the least bound among them is valid whenever the search is interrupted."""
 
     def __init__(self, search: SearchData, mip: MIP) -> None:
@@ -87,13 +68,16 @@ class SearchTree:
 
     def _work(self, worker: Worker) -> None:
         try:
-            heuristics = Heuristics(worker)
+            heuristics = HeuristicSchedule(worker, [make(worker) for make in (UserHeuristics, *HEURISTICS)])
+            rules = [make(worker) for make in RULES]
+            if self._search.settings.branching is not None:
+                rules.insert(0, UserRule(self._search.settings.branching, worker))
             children: list[TreeNode] = []
             while node := self._exchange(worker, children):
                 # Heuristics go first, since strong branching is cheaper and stronger with a cutoff.
                 if worker.solve(node) and node.bound < worker.cutoff:
                     heuristics.visit(node)
-                children = worker.expand(node)
+                children = worker.expand(node, rules)
         except BaseException:
             self._search.stopped = True
             raise
@@ -103,29 +87,32 @@ class SearchTree:
         search, queue = self._search, self._queue
         with self._changed:
             if worker in self._in_hand:
-                search.nodes += self._in_hand[worker].depth > 0
-                plunges = bool(children and self._plunges(children[0], worker.cutoff))
-                for child in children[plunges:]:
-                    queue.add(child)
-                if plunges:
-                    self._in_hand[worker] = children[0]
-                else:
-                    del self._in_hand[worker]
-                self._publish(worker)
-                self._changed.notify_all()
+                self._take_back(worker, children)
             while not search.must_stop and not search.closed:
                 if worker in self._in_hand:
                     return self._in_hand[worker]
                 if queue:
                     if queue.first().bound < worker.cutoff:
                         self._in_hand[worker] = queue.first()
-                    queue.remove_first()
+                    queue.pop()
                 elif self._in_hand:
                     self._changed.wait(0.05)
                 else:
                     self._publish(worker)
                     break
             return None
+
+    def _take_back(self, worker: Worker, children: list[TreeNode]) -> None:
+        self._search.nodes += self._in_hand[worker].depth > 0
+        plunges = bool(children and self._plunges(children[0], worker.cutoff))
+        for child in children[plunges:]:
+            self._queue.add(child)
+        if plunges:
+            self._in_hand[worker] = children[0]
+        else:
+            del self._in_hand[worker]
+        self._publish(worker)
+        self._changed.notify_all()
 
     def _plunges(self, child: TreeNode, cutoff: float) -> bool:
         best = min(self._queue.bound, child.bound)

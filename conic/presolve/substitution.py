@@ -47,10 +47,11 @@ def substitute(program: Program) -> tuple[Program, Substitution] | None:
     A, (m, n) = program.A, program.A.shape
     if 2 * pivots.rows.size <= _WORTH_A_ROUND * (n + m):
         return None
-    rows, columns = _others(pivots.rows, m), _others(pivots.columns, n)
-    origin = spread(program.b[pivots.rows] / pivots.entries, pivots.columns, n)
-    basis = _basis(A, pivots, columns)
-    after = program.moved(origin, rows, columns, _product(A[rows], basis), basis.T @ program.gradient(origin))
+    solved = A[pivots.rows]
+    solved.data /= np.repeat(pivots.entries, np.diff(solved.indptr))
+    columns, origin, basis = eliminate(solved, program.b[pivots.rows] / pivots.entries, pivots.columns)
+    rows = _others(pivots.rows, m)
+    after = program.moved(origin, rows, columns, product(A[rows], basis), basis.T @ program.gradient(origin))
     return after, Substitution(program, rows, pivots, origin, basis)
 
 
@@ -103,22 +104,27 @@ def _others(taken: Index, size: int) -> Index:
     return np.flatnonzero(keep)
 
 
-def _basis(A: sparse.csr_matrix, pivots: Pivots, columns: Index) -> sparse.csr_matrix:
-    solved = A[pivots.rows][:, columns]
-    solved.data /= -np.repeat(pivots.entries, np.diff(solved.indptr))
-    order = np.empty(A.shape[1], np.intp)
-    order[np.concatenate([columns, pivots.columns])] = np.arange(order.size)
-    return sparse.vstack([sparse.identity(columns.size, format="csr"), solved], format="csr")[order]
+def eliminate(A: sparse.csr_matrix, b: Vector, pivots: Index) -> tuple[Index, Vector, sparse.csr_matrix]:
+    """Solve Ax = b, whose columns `pivots` form the identity, as x = origin + basis·y.
+
+    Returns the columns y, the origin and the basis.
+    """
+    n = A.shape[1]
+    columns, order = _others(pivots, n), np.empty(n, np.intp)
+    order[np.concatenate([columns, pivots])] = np.arange(n)
+    basis = sparse.vstack([sparse.identity(columns.size, format="csr"), -A[:, columns]], format="csr")
+    return columns, spread(b, pivots, n), basis[order]
 
 
-def _product(A: sparse.csr_matrix, basis: sparse.csr_matrix) -> sparse.csr_matrix:
-    """A·basis, without the entries that are only the rounding error of a cancellation."""
-    product = A @ basis
-    size = np.abs(product.data)
-    suspects = np.flatnonzero(size < ROUNDING / _THRESHOLD * np.abs(A.data).max(initial=0.0))
+def product(left: sparse.csr_matrix, right: sparse.csr_matrix) -> sparse.csr_matrix:
+    """left @ right, without the entries that are only the rounding error of a cancellation."""
+    result = left @ right
+    size = np.abs(result.data)
+    largest_term = np.abs(left.data).max(initial=0.0) * np.abs(right.data).max(initial=1 / _THRESHOLD)
+    suspects = np.flatnonzero(size < ROUNDING * largest_term)
     if suspects.size:
-        rows, place = np.unique(np.searchsorted(product.indptr, suspects, "right") - 1, return_inverse=True)
-        terms = np.asarray((abs(A[rows]) @ abs(basis))[place, product.indices[suspects]]).ravel()
-        product.data[suspects[size[suspects] < ROUNDING * terms]] = 0.0
-        product.eliminate_zeros()
-    return product
+        rows, place = np.unique(np.searchsorted(result.indptr, suspects, "right") - 1, return_inverse=True)
+        terms = np.asarray((abs(left[rows]) @ abs(right))[place, result.indices[suspects]]).ravel()
+        result.data[suspects[size[suspects] < ROUNDING * terms]] = 0.0
+        result.eliminate_zeros()
+    return result

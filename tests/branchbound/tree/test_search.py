@@ -12,8 +12,8 @@ import pytest
 
 import branchbound
 import conic
+from branchbound.nodes import queue
 from branchbound.relaxation import ipm
-from branchbound.tree import queue
 from conic import Cones, InputError, Problem
 
 
@@ -289,5 +289,5 @@ for integers in ([], [0]):
 print(*(name for name in sys.modules if name.startswith("branchbound.")))
 """
     loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
-    light = ("data", "data.feasibility", "data.result", "data.search", "tree", "tree.root")
+    light = ("data", "data.feasibility", "data.plugins", "data.result", "data.search", "tree", "tree.root")
     assert set(loaded.split()) == {f"branchbound.{name}" for name in light}

@@ -1,4 +1,4 @@
-"""Which integer to branch on: pseudocosts, over distances that allow for the slack in the rows.
+"""What a branch is likely to gain: pseudocosts, over distances that allow for the slack in the rows.
 
 An interior-point method ends in the middle of the optimal face, where many integers are fractional for no
 reason. So a move counts only as far as it would break a row or raise the cost.

@@ -1,42 +1,39 @@
 """The work on one node: propagate, relax, fix by dual values, and branch. Each thread has its own worker."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import sparse
 
-from branchbound.data.mip import MIP, steps
+from branchbound.data.mip import MIP, Positions, steps
+from branchbound.data.plugins import BranchingRule
 from branchbound.data.search import SearchData
-from branchbound.presolve.propagation import Domain
+from branchbound.nodes.pseudocosts import Pseudocosts, score
+from branchbound.nodes.queue import TreeNode
+from branchbound.presolve.propagation import Domain, fix_in_order
 from branchbound.relaxation.solver import Relaxation, Relaxed
-from branchbound.tree import pseudocosts as branching
-from branchbound.tree.queue import TreeNode
 from conic.runtime.jit import Floats
 
-# An integer's pseudocosts are trusted after this many observations each way.
-_RELIABLE = 2
-# Strong branching ends after this many candidates in a row that are no better.
-_LOOKAHEAD = 4
-# It may take this share of the solves, after a start of this much work (entries times iterations).
-_STRONG_SHARE = 0.3
-_STRONG_START = 1e7
 # Only a search that runs off along an unbounded integer gets this much deeper than it has integers.
 _DEEPEST = 2000
 
 
 class Worker:
-    def __init__(self, search: SearchData, mip: MIP, domain: Domain, costs: branching.Pseudocosts) -> None:
+    """Arrays over the integers are in the order of `integers`, and k is a position in it."""
+
+    def __init__(self, search: SearchData, mip: MIP, domain: Domain, costs: Pseudocosts) -> None:
         self.search, self.mip, self.costs = search, mip, costs
         self.domain = Domain(domain.rows, *domain.settled)
         self.integers = domain.integers
         self.relaxation = Relaxation(search, mip, self.domain)
         self.distance = np.zeros((2, mip.q.size))
         self.scores = np.zeros(self.integers.size)
-        self.strong_work = 0.0
         # The least bound of a node that could neither be solved nor divided.
         self.abandoned = math.inf
         self._step = _objective_step(mip)
         self._tried: set[int] = set()
+        self._solved_children: dict[int, list[TreeNode]] = {}
 
     @property
     def cutoff(self) -> float:
@@ -57,28 +54,33 @@ class Worker:
         """Propagate bounds on the integers into `domain`. False if they hold nothing below the cutoff."""
         return self.domain.enter(lower, upper, self.cutoff - self.mip.offset)
 
-    def relax(self, lower: Floats, upper: Floats, start: Relaxed | None) -> Relaxed | None:
-        """The relaxation within these bounds, or None if propagation alone rules them out."""
-        return self.relaxation.solve(self.cutoff, start) if self.enter(lower, upper) else None
+    def fix(self, lower: Floats, upper: Floats, order: Positions, wanted: Floats) -> bool:
+        """Within these bounds, fix the integers `order` one by one in `domain`, at or next to `wanted`."""
+        if not self.enter(lower, upper):
+            return False
+        domain, ceiling = self.domain, self.cutoff - self.mip.offset
+        before = domain.lower.copy(), domain.upper.copy()
+        return fix_in_order(domain.rows, domain.box, *before, self.integers[order], wanted[order], ceiling)
 
     def rank(self, relaxed: Relaxed) -> int:
         """Fill `scores` and `distance` for this point. Returns how many integers are fractional."""
-        return branching.score(
+        return score(
             self.domain.rows, self.integers, relaxed.x, relaxed.whole, self.costs, self.distance, self.scores
         )
 
-    def try_integers(self, values: Floats, start: Relaxed) -> None:
-        """Solve for the continuous variables with the integers at these values, and offer the result."""
+    def complete(self, values: Floats, start: Relaxed) -> Floats | None:
+        """The best point of the original problem with these integers, if it is new and beats the cutoff."""
         key = hash((values + 0.0).tobytes())
         if key in self._tried or not self.enter(values, values):
-            return
+            return None
         self._tried.add(key)
         cutoff = self.cutoff
         relaxed = self.relaxation.solve(cutoff, start, exact=True)
-        if relaxed.bound < cutoff and not self.search.out_of_time:
-            self.search.take(self.mip.original(relaxed.x))
+        return (
+            self.mip.original(relaxed.x) if relaxed.bound < cutoff and not self.search.out_of_time else None
+        )
 
-    def expand(self, node: TreeNode, strong: bool = True) -> list[TreeNode]:
+    def expand(self, node: TreeNode, rules: Sequence[BranchingRule[TreeNode]] = ()) -> list[TreeNode]:
         """The children of a node, the more promising first; none if the node is finished."""
         while node.bound < self.cutoff:
             relaxed = self.solve(node)
@@ -87,7 +89,7 @@ class Worker:
             node.lower, node.upper = relaxed.fixed_by_duals(self.cutoff)
             if not relaxed.usable or not self.rank(relaxed):
                 return self._settle(node, relaxed)
-            children = self._branch(node, relaxed, strong)
+            children = self._branch(node, rules)
             if len(children) != 1 or self.search.must_stop:
                 return children
             # Strong branching ruled out one side, so the other takes the node's place.
@@ -98,9 +100,9 @@ class Worker:
         """The node's relaxation, or None if propagation rules it out. Raises the node's bound to match."""
         if node.solved:
             return node.relaxed
-        parent, cutoff = node.relaxed, self.cutoff
-        relaxed = node.relaxed = self.relax(node.lower, node.upper, parent)
-        node.solved = True
+        cutoff = self.cutoff
+        relaxed = self.relaxation.solve(cutoff, node.relaxed) if self.enter(node.lower, node.upper) else None
+        node.relaxed, node.solved = relaxed, True
         bound = math.inf if relaxed is None else relaxed.bound
         if node.branched >= 0 and math.isfinite(node.bound + min(bound, cutoff)):
             gain = (bound if bound < math.inf else cutoff) - node.bound
@@ -117,57 +119,42 @@ class Worker:
             TreeNode(lower, node.upper, node.bound, node.depth + 1, node.relaxed),
         ]
 
-    def _children_at(self, node: TreeNode, k: int, x: Floats) -> list[TreeNode]:
+    def _children_at(self, node: TreeNode, k: int) -> list[TreeNode]:
         j = self.integers[k]
-        children = self._children(node, k, math.floor(x[j]))
+        children = self._children(node, k, math.floor(node.solution.x[j]))
         for up, child in enumerate(children):
             child.branched, child.up, child.distance = k, up, self.distance[up, j]
         return children
 
-    def _branch(self, node: TreeNode, relaxed: Relaxed, strong: bool) -> list[TreeNode]:
-        """Reliability branching (Achterberg, Koch and Martin 2005). Children that it solves stay solved."""
+    def strong_branch(self, node: TreeNode, k: int) -> list[TreeNode]:
+        """Solve both children of a branch on integer k. If that branch is then taken, they stay solved."""
+        children = self._solved_children[k] = self._children_at(node, k)
+        for child in children:
+            self.solve(child)
+        return children
+
+    def _branch(self, node: TreeNode, rules: Sequence[BranchingRule[TreeNode]]) -> list[TreeNode]:
+        """The first rule to name an integer decides, and failing that the pseudocosts do."""
         if node.depth > self.integers.size + _DEEPEST:
             return self._abandon(node)
-        k = int(self.scores.argmax())
-        best = self._children_at(node, k, relaxed.x)
-        if strong and self._wants_trial(k):
-            best_score, misses = -1.0, 0
-            for k in np.argsort(-self.scores, kind="stable").tolist():
-                if self.scores[k] < 0.0 or misses >= _LOOKAHEAD or not self._may_try():
-                    break
-                reliable = not self._wants_trial(k)
-                children, before = self._children_at(node, k, relaxed.x), self.relaxation.work
-                for child in children:
-                    self.solve(child)
-                self.strong_work += self.relaxation.work - before
-                alive = [child for child in children if child.bound < self.cutoff]
-                if len(alive) < 2:
-                    return alive
-                least = 1e-7 * (abs(node.bound) + 1e-3)
-                score = math.prod(max(child.bound - node.bound, least) for child in children)
-                best, best_score, misses = (
-                    (children, score, 0) if score > best_score else (best, best_score, misses + 1)
-                )
-                if reliable:
-                    break
-        down, up = best
-        if down.solved and down.bound != up.bound:
-            return best if down.bound < up.bound else [up, down]
-        return best if relaxed.x[self.integers[down.branched]] % 1.0 < 0.3 else [up, down]
-
-    def _may_try(self) -> bool:
-        allowed = _STRONG_START + _STRONG_SHARE * self.relaxation.work
-        return self.strong_work < allowed and not self.search.must_stop
-
-    def _wants_trial(self, k: int) -> bool:
-        return min(self.costs.trials[0, k], self.costs.trials[1, k]) < _RELIABLE
+        self._solved_children.clear()
+        for rule in rules:
+            if (k := rule.select(node)) is not None:
+                break
+        else:
+            k = int(self.scores.argmax())
+        down, up = self._solved_children.get(k) or self._children_at(node, k)
+        tied = down.bound == up.bound
+        down_first = node.solution.x[self.integers[k]] % 1.0 < 0.3 if tied else down.bound < up.bound
+        cutoff = self.cutoff
+        return [child for child in ((down, up) if down_first else (up, down)) if child.bound < cutoff]
 
     def _settle(self, node: TreeNode, relaxed: Relaxed) -> list[TreeNode]:
         """A node whose point is whole, or whose solve failed, is divided unless a bound closes it."""
         values = np.clip(np.round(relaxed.x[self.integers]), node.lower, node.upper)
         free = node.lower < node.upper
         if relaxed.usable or not free.any():
-            self.try_integers(values, relaxed)
+            self.search.take(self.complete(values, relaxed))
         if node.bound >= self.cutoff or not self.enter(node.lower, node.upper):
             return []
         if not free.any():

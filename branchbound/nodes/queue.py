@@ -30,6 +30,16 @@ class TreeNode:
     up: int = 0
     distance: float = 0.0
 
+    @staticmethod
+    def of(relaxed: Relaxed) -> "TreeNode":
+        return TreeNode(relaxed.lower, relaxed.upper, relaxed.bound, relaxed=relaxed, solved=True)
+
+    @property
+    def solution(self) -> Relaxed:
+        """The relaxation of a node that is solved, and was not ruled out."""
+        assert self.solved and self.relaxed is not None
+        return self.relaxed
+
     @property
     def size(self) -> int:
         return _OVERHEAD_BYTES + 2 * self.lower.nbytes + (0 if self.relaxed is None else self.relaxed.size)
@@ -66,5 +76,7 @@ class NodeQueue:
     def first(self) -> TreeNode:
         return self._stack[-1][1] if self._stack else self._heap[0][2]
 
-    def remove_first(self) -> None:
-        self._bytes -= (self._stack.pop()[1] if self._stack else heapq.heappop(self._heap)[2]).size
+    def pop(self) -> TreeNode:
+        node = self._stack.pop()[1] if self._stack else heapq.heappop(self._heap)[2]
+        self._bytes -= node.size
+        return node
