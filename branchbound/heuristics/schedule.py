@@ -24,8 +24,9 @@ class HeuristicSchedule:
         """Look for solutions from a solved node, if there is work to spare."""
         worker = self._worker
         for _ in self._heuristics:
-            is_open = node.solution.usable and node.bound < worker.cutoff and not worker.search.must_stop
-            if not (is_open and self._has_work_to_spare() and worker.rank(node.solution)):
+            if not self._has_work_to_spare() or node.bound >= worker.cutoff or worker.search.must_stop:
+                return
+            if not (node.solution.usable and worker.rank(node.solution)):
                 return
             self._run(self._heuristics[self._turn % len(self._heuristics)], node)
             self._turn += 1

@@ -24,7 +24,7 @@ class NodeLayout(NamedTuple):
 
     Entry k of the MIP goes to `slot[k]` of the matrix, and in a rotated cone's head to `twin[k]` as well.
     Row r of the bounds keeps `bounded[r]` above its lower bound if `side[r]` is −1, or below its upper if 1.
-    `blur` is how far each linear row of the loaded node may be off, for the variables that were pinned in it.
+    `blur` is how far each linear row of the node may be off, for the variables that were pinned in it.
     """
 
     slot: Ints
