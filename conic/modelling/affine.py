@@ -45,10 +45,8 @@ class Affine:
         return self.constant + _sum_by(self.rows, self.values * x[self.columns], len(self))
 
     def __add__(self, other: "Affine | ArrayLike") -> "Affine":
-        if not isinstance(other, Affine):
+        if not isinstance(other := self._operand(other), Affine):
             return Affine(self.rows, self.columns, self.values, self.constant + other)
-        if len(other) != len(self):
-            raise ValueError(f"cannot add expressions of lengths {len(self)} and {len(other)}")
         return Affine(
             np.concatenate((self.rows, other.rows)),
             np.concatenate((self.columns, other.columns)),
@@ -57,6 +55,8 @@ class Affine:
         )
 
     def __mul__(self, factor: Any) -> "Affine":
+        if isinstance(factor := self._operand(factor), Affine):
+            raise TypeError("a product of two expressions is not affine")
         values = self.values * (factor[self.rows] if isinstance(factor, np.ndarray) else factor)
         return self._with(values, self.constant * factor)
 
@@ -69,7 +69,7 @@ class Affine:
         return Affine(self.rows, self.columns, -self.values, -self.constant)
 
     def __sub__(self, other: Any) -> "Affine":
-        return self + -other
+        return self + -self._operand(other)
 
     def __rsub__(self, other: Any) -> "Affine":
         return -self + other
@@ -115,6 +115,15 @@ class Affine:
         """matrix @ self, for a SciPy sparse matrix."""
         entries = matrix.tocoo()
         return (self[entries.col] * entries.data).sum_by(entries.row.astype(np.int64), matrix.shape[0])
+
+    def _operand(self, other: Any) -> Any:
+        """NumPy would stretch a single entry's constant to any length, and leave its terms behind."""
+        if isinstance(other, int | float | complex | np.generic):
+            return other
+        other = other if isinstance(other, Affine) else np.asarray(other)
+        if len(other) != len(self):
+            raise ValueError(f"cannot combine vectors of lengths {len(self)} and {len(other)}")
+        return other
 
     def _with(self, values: NDArray[Any], constant: NDArray[Any]) -> "Affine":
         if values.all():

@@ -146,6 +146,8 @@ class Model:
         """
         blocks = sorted(self.blocks, key=lambda block: ("zero", "nonneg", "soc").index(block.cone))
         slack = stack([block.slack for block in blocks])
+        if np.iscomplexobj(slack.values) or np.iscomplexobj(slack.constant) or np.isnan(slack.constant).any():
+            raise conic.InputError("a constraint is complex, or holds a NaN")
         zero, nonneg = (sum(len(b.slack) for b in blocks if b.cone == cone) for cone in ("zero", "nonneg"))
         widths = [b.width for b in blocks if b.cone == "soc" for _ in range(len(b.slack) // b.width)]
 

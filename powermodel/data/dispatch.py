@@ -95,8 +95,9 @@ class Dispatch:
     def reserve_mw(self) -> Floats:
         """The furthest that each unit moves, up or down, over the wind's uncertainty set."""
         network, errors = self.network, self.wind.errors(self.options.gamma)
-        furthest = np.maximum(*self.wind.extremes(network, errors))
-        return furthest[network.buses.island[network.units.bus]][: len(self.beta)] * np.abs(self.beta)
+        island = network.buses.island
+        furthest = np.maximum(*errors.extremes(island[self.wind.locate(network)], len(network.references)))
+        return furthest[island[network.units.bus]][: len(self.beta)] * np.abs(self.beta)
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON object of `racopf solve --json`. A number that does not exist is None."""

@@ -31,7 +31,7 @@ class Policy:
         together = self.farm_island[:, None] == self.farm_island
         spread = (wind.covariance * together).sum(axis=1) / network.base_mva**2
         self.forecast = np.bincount(network.buses.island, self.injection, islands)
-        self.shortfall, self.surplus = wind.extremes(network, self.errors)
+        self.shortfall, self.surplus = self.errors.extremes(self.farm_island, islands)
         self.swing = (self.shortfall + self.surplus) / 2
         self.variance = np.maximum(np.bincount(self.farm_island, spread, islands), 0.0)
         self.island = network.buses.island[units.bus]

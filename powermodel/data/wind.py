@@ -116,13 +116,6 @@ class Wind:
             raise InputError("the ac model, verify and simulate need the box, but the wind has another set")
         return BoxSet(gamma * self.deviation_mw / unit_mw)
 
-    def extremes(self, network: Network, errors: UncertaintySet) -> tuple[Floats, Floats]:
-        """Each island's largest shortfall of wind, h(−1), and its largest surplus, h(1)."""
-        island, count = network.buses.island[self.locate(network)], len(network.references)
-        ones, own = 1.0 * (island == np.arange(count)[:, None]), (island, np.arange(len(self)))
-        low, high = (np.bincount(island, errors.worst(a)[own], count).astype(float) for a in (-ones, ones))
-        return 0.0 - low, high
-
     def locate(self, network: Network) -> Indices:
         """Each farm's index among the network's buses.
 

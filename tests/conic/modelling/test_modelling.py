@@ -1,5 +1,9 @@
 """Expressions and models against the same arithmetic on numbers."""
 
+import subprocess
+import sys
+from pathlib import Path
+
 import numpy as np
 import pytest
 from scipy import sparse
@@ -38,6 +42,42 @@ def test_expressions_of_two_lengths_are_not_added():
     model = Model()
     with pytest.raises(ValueError, match="lengths 2 and 3"):
         model.variables(2) + model.variables(3)
+    with pytest.raises(ValueError, match="lengths 1 and 3"):
+        model.at_most(model.variables(2).sum(), [1, 2, 3])
+    with pytest.raises(ValueError, match="lengths 1 and 2"):
+        np.ones(2) * model.variables(1)
+
+
+@pytest.mark.parametrize("index", [1, -1, [2, 0, 2], slice(1, None), np.array([True, False, True])])
+def test_entries_are_picked_as_numpy_picks_them(index):
+    x = np.array([3.0, 5.0, 7.0])
+    picked = ((Model().variables(3) * [1, 2, 3] - [1, 0, 1]) / 2)[index]
+    assert picked(x) == pytest.approx(np.atleast_1d(((x * [1, 2, 3] - [1, 0, 1]) / 2)[index]))
+
+
+@pytest.mark.parametrize(("factor", "bound"), [(1j, 0.0), (1.0, np.nan)])
+def test_a_row_that_is_not_real_is_refused(factor, bound):
+    model = Model()
+    model.at_most(model.variables(1) * factor, bound)
+    with pytest.raises(conic.InputError, match="complex, or holds a NaN"):
+        model.assemble()
+
+
+def test_scopes_share_one_model():
+    model = Model()
+    for scope, cap in (("a", 1.0), ("b", 2.0)):
+        part = model.within(scope)
+        part.at_most(x := part.variables(1), cap, "cap")
+        part.minimise(-cap * x)
+    assembly = model.assemble()
+    duals = assembly.duals(conic.solve(assembly.problem).z)
+    found = {(block.scope, block.label.kind): dual[0] for block, dual in duals.items()}
+    assert found == pytest.approx({("a", "cap"): 1, ("b", "cap"): 2})
+
+
+def test_importing_conic_leaves_the_modelling_layer_alone():
+    code = "import sys, conic; sys.exit('conic.modelling' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code], cwd=Path(conic.__file__).parents[1]).returncode == 0
 
 
 def test_costs_and_duals_come_back_in_the_model_s_units():
