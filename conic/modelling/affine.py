@@ -45,8 +45,9 @@ class Affine:
         return self.constant + _sum_by(self.rows, self.values * x[self.columns], len(self))
 
     def __add__(self, other: "Affine | ArrayLike") -> "Affine":
-        if not isinstance(other := self._operand(other), Affine):
-            return Affine(self.rows, self.columns, self.values, self.constant + other)
+        if not isinstance(other, Affine):
+            return Affine(self.rows, self.columns, self.values, self._checked(self.constant + other))
+        self._checked(other.constant)
         return Affine(
             np.concatenate((self.rows, other.rows)),
             np.concatenate((self.columns, other.columns)),
@@ -55,10 +56,11 @@ class Affine:
         )
 
     def __mul__(self, factor: Any) -> "Affine":
-        if isinstance(factor := self._operand(factor), Affine):
+        if isinstance(factor, Affine):
             raise TypeError("a product of two expressions is not affine")
-        values = self.values * (factor[self.rows] if isinstance(factor, np.ndarray) else factor)
-        return self._with(values, self.constant * factor)
+        if (factor := np.asarray(factor)).ndim:
+            return self._with(self.values * self._checked(factor)[self.rows], self.constant * factor)
+        return self._with(self.values * factor, self.constant * factor)
 
     __radd__, __rmul__ = __add__, __mul__
 
@@ -69,7 +71,7 @@ class Affine:
         return Affine(self.rows, self.columns, -self.values, -self.constant)
 
     def __sub__(self, other: Any) -> "Affine":
-        return self + -self._operand(other)
+        return self + (-other if isinstance(other, Affine) else -np.asarray(other))
 
     def __rsub__(self, other: Any) -> "Affine":
         return -self + other
@@ -116,14 +118,11 @@ class Affine:
         entries = matrix.tocoo()
         return (self[entries.col] * entries.data).sum_by(entries.row.astype(np.int64), matrix.shape[0])
 
-    def _operand(self, other: Any) -> Any:
+    def _checked(self, vector: NDArray[Any]) -> NDArray[Any]:
         """NumPy would stretch a single entry's constant to any length, and leave its terms behind."""
-        if isinstance(other, int | float | complex | np.generic):
-            return other
-        other = other if isinstance(other, Affine) else np.asarray(other)
-        if len(other) != len(self):
-            raise ValueError(f"cannot combine vectors of lengths {len(self)} and {len(other)}")
-        return other
+        if vector.shape != self.constant.shape:
+            raise ValueError(f"cannot combine vectors of lengths {len(self)} and {len(vector)}")
+        return vector
 
     def _with(self, values: NDArray[Any], constant: NDArray[Any]) -> "Affine":
         if values.all():

@@ -94,9 +94,10 @@ class Model:
     def integers(self, most: Floats) -> Affine:
         """Whole numbers, each from 0 to its entry of `most`."""
         numbers = self.variables(len(most))
-        self._integers += numbers.columns.tolist()
-        self.at_least(numbers, 0.0)
-        self.at_most(numbers, most)
+        if len(most):
+            self._integers += numbers.columns.tolist()
+            self.at_least(numbers, 0.0)
+            self.at_most(numbers, most)
         return numbers
 
     def equal(self, left: Affine, right: Any, label: Name = None, of: Integers | None = None) -> Block:

@@ -68,7 +68,10 @@ class Fleet:
         given = np.where(
             policy.windy[policy.island] & decisions.present & ~decisions.sharing, policy.given, 0.0
         )
-        self.shares = shares = model.variables(len(sharing))
+        self.shares = self.sizes = shares = model.variables(len(sharing))
+        if not len(sharing):
+            self.beta, self.size = Affine.of(given), Affine.of(np.abs(given))
+            return
         self.beta = shares.sum_by(sharing, len(given)) + given
         islands = np.unique(policy.island[sharing])
         model.equal(self.beta.sum_by(policy.island, len(policy.windy))[islands], 1.0)
@@ -99,8 +102,8 @@ class Fleet:
             (self.model.at_least, x - down, low, ~pinned, "minimum"),
             (self.model.at_most, x + up, high, ~pinned, "maximum"),
         ):
-            units = np.flatnonzero(where & np.isfinite(limit))
-            add(side[units], limit[units] * on[units], Label(f"{kind} {name}", "unit", unit), units)
+            if len(units := np.flatnonzero(where & np.isfinite(limit))):
+                add(side[units], limit[units] * on[units], Label(f"{kind} {name}", "unit", unit), units)
 
     def complete(self, x: Floats) -> Floats:
         """The search's hook: a relaxed point with its integers set.

@@ -125,9 +125,9 @@ class SocNetwork(NetworkModel):
             (self.model.at_least, self.v_min, ~pinned, "minimum voltage"),
             (self.model.at_most, self.v_max, ~pinned & np.isfinite(self.v_max), "maximum voltage"),
         ):
-            buses = np.flatnonzero(where)
-            slope = 0.5 / np.maximum(limit[buses], 0.1)
-            add(self.w[buses] * slope, limit[buses] ** 2 * slope, Label(kind, "bus", "p.u."), buses)
+            if len(buses := np.flatnonzero(where)):
+                slope = 0.5 / np.maximum(limit[buses], 0.1)
+                add(self.w[buses] * slope, limit[buses] ** 2 * slope, Label(kind, "bus", "p.u."), buses)
 
     def _express_branch_flows(self, pair_flow: Affine, pair_current: Affine) -> None:
         """The power into each branch at both ends, and into and through its series element."""
