@@ -10,7 +10,7 @@ import numpy as np
 from conic.errors import InputError
 from conic.formats import text
 from conic.formats.lp_tokens import Scanner, Section, Token, is_heading
-from conic.formats.model import Limits, Model, QuadraticRow, Triplets, filled, warn_of_columns
+from conic.formats.model import FileModel, Limits, QuadraticRow, Triplets, filled, warn_of_columns
 from conic.formats.ranges import as_limit
 
 _UNSUPPORTED = {
@@ -26,7 +26,7 @@ _SIGNS = (b"+", b"-")
 _CONSTANT = b"Constant"
 
 
-def parse(data: bytes, path: text.FilePath) -> Model:
+def parse(data: bytes, path: text.FilePath) -> FileModel:
     return _Parser(Scanner(data), path).run(data.rstrip().count(b"\n") + 1)
 
 
@@ -63,7 +63,7 @@ class _Parser:
         found = text.quoted(self.token.word) if self.token.kind else "the end of the section"
         return self.error(f"expected {what}, but found {found}")
 
-    def run(self, last_line: int) -> Model:
+    def run(self, last_line: int) -> FileModel:
         sections = self.scanner.sections
         end = next((k for k, section in enumerate(sections) if section.kind == "end"), None)
         if end is None:
@@ -275,7 +275,7 @@ class _Parser:
         word = self.take("relation", "<=, >= or =")
         return (b">" in word) - (b"<" in word)
 
-    def model(self) -> Model:
+    def model(self) -> FileModel:
         terms, offset = self.objective.terms, self.objective.constant or 0.0
         if self.constant_is_fixed and _CONSTANT not in self.columns:
             offset += sum(value for name, value in terms if name == _CONSTANT)
@@ -286,7 +286,7 @@ class _Parser:
         costed = np.array([self.column(name) for name, _ in terms], dtype=np.int64)
         m, n = len(self.row_lower), len(self.columns)
         products = (self.objective.products or Triplets()).matrix((n, n))
-        return Model(
+        return FileModel(
             path=self.path,
             names=list(self.columns),
             maximise=self.maximise,

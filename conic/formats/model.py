@@ -55,7 +55,7 @@ class QuadraticRow(NamedTuple):
 
 
 @dataclass
-class Model:
+class FileModel:
     """Optimise x'Px/2 + cost'x + offset, with limits on x and on each row of matrix·x plus its products."""
 
     path: text.FilePath

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 from conic.errors import InputError
 from conic.formats import text
-from conic.formats.model import Model, QuadraticRow, Triplets
+from conic.formats.model import FileModel, QuadraticRow, Triplets
 from conic.formats.mps_model import BOUNDS_WITH_VALUE, BOUNDS_WITHOUT_VALUE, Sections
 from conic.formats.ranges import as_limit
 
@@ -33,7 +33,7 @@ _HEADERS_WITH_TEXT = {b"NAME", b"OBJSENSE", b"OBJSENS", b"OBJNAME", b"QSECTION",
 _HEADERS_WITH_LEVEL = {b"LAZYCONS", b"USERCUTS"}
 
 
-def parse(data: bytes, path: text.FilePath) -> Model:
+def parse(data: bytes, path: text.FilePath) -> FileModel:
     """Free form also reads nearly every fixed file. Fixed form is for those with blanks in their names."""
     errors = []
     for fixed in (False, True):

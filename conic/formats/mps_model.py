@@ -8,7 +8,7 @@ from scipy import sparse
 
 from conic.errors import InputError
 from conic.formats import text
-from conic.formats.model import Limits, Model, QuadraticRow, Triplets, filled, warn_of_columns
+from conic.formats.model import FileModel, Limits, QuadraticRow, Triplets, filled, warn_of_columns
 
 BOUNDS_WITH_VALUE = {b"LO", b"UP", b"FX", b"LI", b"UI", b"SC", b"SI"}
 BOUNDS_WITHOUT_VALUE = {b"FR", b"MI", b"PL", b"BV"}
@@ -75,7 +75,7 @@ class Sections:
             if self.columns[name] not in squared:
                 raise InputError(f"column {text.quoted(name)} is not declared in COLUMNS", self.path, line)
 
-    def model(self) -> Model:
+    def model(self) -> FileModel:
         n = len(self.columns)
         warn_of_columns("is not in COLUMNS, and is taken as a new column", self.undeclared, self.path)
         matrix = self._matrix(self.linear, (len(self.rows), n), "COLUMNS")
@@ -86,7 +86,7 @@ class Sections:
             offset = -self.right_sides.get(self.objective, 0.0)
         for row in self.quadratic.values():
             self._check_symmetric(row.products, "QCMATRIX")
-        return Model(
+        return FileModel(
             path=self.path,
             names=list(self.columns),
             maximise=self.maximise,

@@ -31,16 +31,16 @@ class NotConvex(Exception):
         self.cause, self.column = cause, column
 
 
-class Affine(NamedTuple):
+class SparseRow(NamedTuple):
     terms: dict[int, float]
     constant: float = 0.0
 
-    def times(self, factor: float) -> "Affine":
-        return Affine({j: factor * value for j, value in self.terms.items()}, factor * self.constant)
+    def times(self, factor: float) -> "SparseRow":
+        return SparseRow({j: factor * value for j, value in self.terms.items()}, factor * self.constant)
 
-    def plus(self, other: "Affine") -> "Affine":
+    def plus(self, other: "SparseRow") -> "SparseRow":
         """The two have no variable in common."""
-        return Affine(self.terms | other.terms, self.constant + other.constant)
+        return SparseRow(self.terms | other.terms, self.constant + other.constant)
 
 
 class Quadratic:
@@ -65,7 +65,7 @@ class Quadratic:
     def is_linear(self) -> bool:
         return not (self.squares or self.crosses)
 
-    def cone(self, lower: Vector, upper: Vector) -> list[Affine]:
+    def cone(self, lower: Vector, upper: Vector) -> list[SparseRow]:
         """The members of the cone s[0] ≥ ‖s[1:]‖ that has the same points within the bounds."""
         convex = {j: value for j, value in self.squares.items() if value > 0}
         inside = {(i, j): value for (i, j), value in self.crosses.items() if i in convex and j in convex}
@@ -78,7 +78,7 @@ class Quadratic:
             return self._convex(factor)
         return self._hyperbolic(factor, *others[0], lower, upper)
 
-    def _convex(self, factor: list[Affine]) -> list[Affine]:
+    def _convex(self, factor: list[SparseRow]) -> list[SparseRow]:
         """‖Fx‖² ≤ −(a'x + constant): a ball if the squares can take in a'x, and otherwise a rotated cone."""
         completed = _completed(factor, self.linear)
         if completed is not None:
@@ -86,15 +86,15 @@ class Quadratic:
             if added <= _MOST_GROWTH * abs(self.constant):
                 room = added - self.constant
                 radius = 0.0 if -_ROUNDING * added <= room <= 0 else math.copysign(abs(room) ** 0.5, room)
-                return [Affine({}, radius), *completed]
+                return [SparseRow({}, radius), *completed]
         # The factors of the right side should be of one size. A power of two adds no rounding error.
         size = max(abs(self.constant), *map(abs, self.linear.values()))
         scale = 2.0 ** round(math.log2(size) / 2)
-        return _rotated(Affine(self.linear, self.constant).times(-1 / scale), Affine({}, scale), factor)
+        return _rotated(SparseRow(self.linear, self.constant).times(-1 / scale), SparseRow({}, scale), factor)
 
     def _hyperbolic(
-        self, factor: list[Affine], pair: tuple[int, int], weight: float, lower: Vector, upper: Vector
-    ) -> list[Affine]:
+        self, factor: list[SparseRow], pair: tuple[int, int], weight: float, lower: Vector, upper: Vector
+    ) -> list[SparseRow]:
         """‖Fx + g‖² + c + weight·(y + α)·(z + β) ≤ 0, in which y and z may be one variable."""
         y, z = pair
         share = weight * (2 if y == z else 1)
@@ -106,7 +106,7 @@ class Quadratic:
         if sum(parts) < -_ROUNDING * sum(map(abs, parts)):
             raise NotConvex("it has the products of a cone, and a constant of the wrong sign")
         if sum(parts) > 0:
-            tail.append(Affine({}, math.sqrt(sum(parts))))
+            tail.append(SparseRow({}, math.sqrt(sum(parts))))
         first, second = _nonnegative(y, alpha, lower, upper), _nonnegative(z, beta, lower, upper)
         if weight * first.terms[y] * second.terms[z] > 0:
             raise NotConvex(_NO_CONE)
@@ -114,25 +114,25 @@ class Quadratic:
         return [first.times(root), *tail] if y == z else _rotated(first.times(root), second.times(root), tail)
 
 
-def _rotated(u: Affine, v: Affine, tail: list[Affine]) -> list[Affine]:
+def _rotated(u: SparseRow, v: SparseRow, tail: list[SparseRow]) -> list[SparseRow]:
     """u·v ≥ ‖tail‖² with u, v ≥ 0."""
     return [u.plus(v).times(0.5), u.plus(v.times(-1)).times(0.5), *tail]
 
 
-def _nonnegative(j: int, shift: float, lower: Vector, upper: Vector) -> Affine:
+def _nonnegative(j: int, shift: float, lower: Vector, upper: Vector) -> SparseRow:
     """Whichever of ±(x[j] + shift) the bounds keep from being negative."""
     slack = _ROUNDING * abs(shift)
     if lower[j] + shift >= -slack:
-        return Affine({j: 1.0}, shift)
+        return SparseRow({j: 1.0}, shift)
     if upper[j] + shift <= slack:
-        return Affine({j: -1.0}, -shift)
+        return SparseRow({j: -1.0}, -shift)
     raise NotConvex(f"to be a cone, it needs a lower bound of {0.0 - shift:g} or more on {{column}}", j)
 
 
-def _factor(squares: dict[int, float], crosses: dict[tuple[int, int], float]) -> list[Affine]:
+def _factor(squares: dict[int, float], crosses: dict[tuple[int, int], float]) -> list[SparseRow]:
     """Linearly independent rows whose squares add up to these products."""
     if not crosses:
-        return [Affine({j: math.sqrt(value)}) for j, value in squares.items()]
+        return [SparseRow({j: math.sqrt(value)}) for j, value in squares.items()]
     columns = np.array(sorted(squares))
     i, j = np.searchsorted(columns, list(crosses)).T
     half = sparse.csr_matrix((np.array(list(crosses.values())) / 2, (i, j)), shape=(columns.size,) * 2)
@@ -142,10 +142,10 @@ def _factor(squares: dict[int, float], crosses: dict[tuple[int, int], float]) ->
         raise NotConvex(_NO_CONE) from None
     names, values = columns[F.indices].tolist(), F.data.tolist()
     spans = map(slice, F.indptr[:-1], F.indptr[1:])
-    return [Affine(dict(zip(names[span], values[span], strict=True))) for span in spans]
+    return [SparseRow(dict(zip(names[span], values[span], strict=True))) for span in spans]
 
 
-def _completed(factor: list[Affine], linear: dict[int, float]) -> list[Affine] | None:
+def _completed(factor: list[SparseRow], linear: dict[int, float]) -> list[SparseRow] | None:
     """The rows Fx + g with 2·g'Fx equal to the linear terms. None if there is no such g."""
     if not linear:
         return list(factor)
@@ -166,10 +166,10 @@ def _completed(factor: list[Affine], linear: dict[int, float]) -> list[Affine] |
         if not abs(system @ g - target).max() <= _ROUNDING * abs(target).max():
             return None
         shifts = g.tolist()
-    return [Affine(row.terms, shift) for row, shift in zip(factor, shifts, strict=True)]
+    return [SparseRow(row.terms, shift) for row, shift in zip(factor, shifts, strict=True)]
 
 
-def _matrix(rows: list[Affine], n: int) -> tuple[sparse.csr_matrix, Vector]:
+def _matrix(rows: list[SparseRow], n: int) -> tuple[sparse.csr_matrix, Vector]:
     values = np.array([value for row in rows for value in row.terms.values()], dtype=np.float64)
     columns = np.array([j for row in rows for j in row.terms], dtype=np.int64)
     starts = np.cumsum([0, *(len(row.terms) for row in rows)])
@@ -182,10 +182,10 @@ class ConeRows:
 
     def __init__(self) -> None:
         self.sizes: list[int] = []
-        self._members: list[Affine] = []
-        self._zeros: list[Affine] = []
+        self._members: list[SparseRow] = []
+        self._zeros: list[SparseRow] = []
 
-    def add(self, cone: list[Affine]) -> None:
+    def add(self, cone: list[SparseRow]) -> None:
         head, *tail = cone
         if head.terms or head.constant:
             self._members += cone

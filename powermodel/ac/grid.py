@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from conic.nlp import Expression, Program, concatenate, phasor_product
-from powermodel.data.network import Complexes, Cost, Floats, Indices, Network
+from powermodel.data.network import Complexes, Cost, Floats, Integers, Network
 from powermodel.data.topology import Ties, find_ties, winding
 
 
@@ -26,7 +26,7 @@ class LimitRows(NamedTuple):
     """Limits, and the branch or unit that each is on."""
 
     rows: slice
-    element: Indices
+    element: Integers
 
 
 def joined(p: Floats, q: Floats) -> Complexes:
@@ -41,7 +41,7 @@ def voltages(
     return magnitudes, angles(program, network, va)
 
 
-def angles(program: Program, network: Network, start: Floats, fixed: Indices | None = None) -> Expression:
+def angles(program: Program, network: Network, start: Floats, fixed: Integers | None = None) -> Expression:
     """An angle for each bus. Those of the `fixed` buses, by default all references, are the file's."""
     fixed = network.all_references if fixed is None else fixed
     lower, upper = np.full(len(start), -np.inf), np.full(len(start), np.inf)

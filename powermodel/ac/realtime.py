@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from conic.errors import InputError
 from conic.nlp import Attempt, Expression, NlpSolver, Program, concatenate
 from powermodel.ac import grid, start
-from powermodel.data.network import Floats, Indices, Mask, Network
+from powermodel.data.network import Floats, Integers, Mask, Network
 from powermodel.data.wind import Wind
 
 OFF_POLICY_PENALTY = 10.0
@@ -30,7 +30,7 @@ class Outcomes(NamedTuple):
     spill_mw: Floats
     shed_mw: Floats
     solved: Mask
-    iterations: Indices
+    iterations: Integers
 
 
 class RealTime:

@@ -10,7 +10,7 @@ import numpy as np
 from conic.modelling import Label
 from powermodel.data.dispatch import Limit
 from powermodel.data.naming import element_name
-from powermodel.data.network import Floats, Indices, Network
+from powermodel.data.network import Floats, Integers, Network
 
 # A limit can bind only if its slack, per unit, is below this.
 _TIGHT = 1e-5
@@ -20,7 +20,7 @@ class LimitDuals(NamedTuple):
     """Some rows of one kind of limit, per unit. An element may have several."""
 
     label: Label
-    elements: Indices
+    elements: Integers
     worth: Floats  # the $/h that easing each would save
     slack: Floats | float = 0.0
     alone: bool = True  # if not, they only add to the worth of a limit that earlier rows have shown to bind

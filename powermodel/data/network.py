@@ -29,7 +29,7 @@ from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
-Indices = NDArray[np.int64]
+Integers = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 
 # The field in which a saved case lists the wind that is already off its loads.
@@ -40,9 +40,9 @@ LEAST_IMPEDANCE = 1e-9
 
 @dataclass(frozen=True, eq=False)
 class Buses:
-    row: Indices
-    number: Indices  # as the file calls it
-    island: Indices  # index into Network.references; DC lines do not join islands
+    row: Integers
+    number: Integers  # as the file calls it
+    island: Integers  # index into Network.references; DC lines do not join islands
     load: Complexes
     shunt: Complexes  # admittance g + jb: the bus consumes conj(shunt)·|V|², and g in the DC model
     v_min: Floats  # at least 0
@@ -53,7 +53,7 @@ class Buses:
     def __len__(self) -> int:
         return len(self.row)
 
-    def find(self, numbers: ArrayLike) -> Indices:
+    def find(self, numbers: ArrayLike) -> Integers:
         """The index of each bus number, or -1 where no bus in service has it."""
         return positions(self.number, numbers)
 
@@ -71,9 +71,9 @@ class Admittances(NamedTuple):
 class Branches:
     """MATPOWER's branch: an ideal transformer at the from end, then a π section. Its ends differ."""
 
-    row: Indices
-    from_bus: Indices
-    to_bus: Indices
+    row: Integers
+    from_bus: Integers
+    to_bus: Integers
     impedance: Complexes  # r + jx; either part may be negative or 0
     charging: Floats  # total susceptance, half at each end of the π section
     ratio: Floats  # positive; 1 for a line
@@ -112,8 +112,8 @@ class Cost:
     c2: Floats  # at least 0
     c1: Floats
     c0: Floats
-    piecewise: Indices  # the units that have lines, ascending: a model gives each one epigraph variable
-    owner: Indices  # for each line, an index into `piecewise`; ascending
+    piecewise: Integers  # the units that have lines, ascending: a model gives each one epigraph variable
+    owner: Integers  # for each line, an index into `piecewise`; ascending
     slope: Floats
     intercept: Floats
 
@@ -144,8 +144,8 @@ class Cost:
 class Units:
     """The gen table's rows (dispatchable loads too), then the DC lines' from ends, then their to ends."""
 
-    row: Indices  # in the gen table, or for a terminal in the dcline table
-    bus: Indices
+    row: Integers  # in the gen table, or for a terminal in the dcline table
+    bus: Integers
     is_generator: Mask  # False for a DC line's terminal
     p_min: Floats
     p_max: Floats
@@ -174,7 +174,7 @@ class Curves:
     A unit has at most one on each side. Its box is already no larger in q than its curve allows.
     """
 
-    unit: Indices
+    unit: Integers
     side: Floats  # 1 for a maximum of q, and -1 for a minimum
     slope: Floats
     intercept: Floats
@@ -213,9 +213,9 @@ class DcLines:
     Its limits and its cost are those of its two units.
     """
 
-    row: Indices
-    from_unit: Indices
-    to_unit: Indices
+    row: Integers
+    from_unit: Integers
+    to_unit: Integers
     loss_fixed: Floats
     loss_rate: Floats
 
@@ -263,17 +263,17 @@ class Network:
     branches: Branches
     units: Units
     dc_lines: DcLines
-    references: Indices  # one bus for each island, whose angle stays at buses.va; every island has a unit
+    references: Integers  # one bus for each island, whose angle stays at buses.va; every island has a unit
     has_costs: bool  # if not, all costs are zero and there is nothing to optimise
     tables: Tables
     path: str | None = None  # for messages
     notes: tuple[str, ...] = ()  # what the reader decided for the user, to be shown as warnings
     # An island's other buses of type 3. Their angles too stay at buses.va, in a dispatch.
-    further_references: Indices = dataclasses.field(default_factory=lambda: np.zeros(0, np.int64))
+    further_references: Integers = dataclasses.field(default_factory=lambda: np.zeros(0, np.int64))
     curves: Curves | None = None
 
     @property
-    def all_references(self) -> Indices:
+    def all_references(self) -> Integers:
         return np.append(self.references, self.further_references)
 
     @property
@@ -363,7 +363,7 @@ def digest(*arrays: ArrayLike) -> str:
     return state.hexdigest()[:16]
 
 
-def positions(known: np.ndarray, wanted: ArrayLike) -> Indices:
+def positions(known: np.ndarray, wanted: ArrayLike) -> Integers:
     """Where each wanted value stands in `known`, or -1."""
     wanted = np.asarray(wanted)
     if not len(known):

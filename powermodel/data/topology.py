@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from powermodel.data.network import Complexes, Floats, Indices, Mask, Network
+from powermodel.data.network import Complexes, Floats, Integers, Mask, Network
 
 TURN = 2 * np.pi
 # Per unit. Below this impedance, the voltages at a branch's ends have too few digits to tell its flow.
@@ -24,7 +24,7 @@ class Forest:
     `paths` @ (a step at each bus) sums the steps from each bus up to its `root`, the root's included.
     """
 
-    def __init__(self, network: Network, chosen: Indices, impedance: Floats, roots: Indices) -> None:
+    def __init__(self, network: Network, chosen: Integers, impedance: Floats, roots: Integers) -> None:
         branches, count = network.branches, len(network.buses)
         chosen = chosen[np.argsort(impedance[chosen], kind="stable")]
         low, high = np.sort([branches.from_bus[chosen], branches.to_bus[chosen]], axis=0)
@@ -123,7 +123,7 @@ class Ties:
     to a share |z·F| of the flows. The mismatch is 0 where the loop's ratios and shifts cancel.
     """
 
-    def __init__(self, network: Network, branches: Indices) -> None:
+    def __init__(self, network: Network, branches: Integers) -> None:
         table, self.branches = network.branches, branches
         self.forest = forest = Forest(network, branches, np.abs(table.series), network.references)
         self.chords = chords = np.setdiff1d(branches, forest.link)
@@ -141,7 +141,7 @@ class Ties:
         self.loops = (sparse.diags(1 / z[chords]) @ around @ sparse.diags(drop)).tocsr()[:, branches]
 
 
-def find_ties(network: Network, among: Indices | None = None) -> Ties | None:
+def find_ties(network: Network, among: Integers | None = None) -> Ties | None:
     """The ties among these branches (by default, all), or None if there are none."""
     tied = is_tie(network)
     branches = np.flatnonzero(tied) if among is None else among[tied[among]]

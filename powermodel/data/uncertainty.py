@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from conic.modelling import Affine, Model
-from powermodel.data.network import Floats, Indices, Mask
+from powermodel.data.network import Floats, Integers, Mask
 
 _NOISE = 1e-9
 
@@ -52,7 +52,7 @@ class UncertaintySet(ABC):
         """h(a) for each row of a."""
         return (a * self.worst(a)).sum(axis=1)
 
-    def extremes(self, island: Indices, count: int) -> tuple[Floats, Floats]:
+    def extremes(self, island: Integers, count: int) -> tuple[Floats, Floats]:
         """Each island's largest shortfall of wind, h(−1), and surplus, h(1), given each farm's island."""
         ones, own = 1.0 * (island == np.arange(count)[:, None]), (island, np.arange(len(island)))
         low, high = (np.bincount(island, self.worst(a)[own], count).astype(float) for a in (-ones, ones))

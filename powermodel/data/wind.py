@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from conic.errors import InputError
-from powermodel.data.network import NETTED_WIND, Floats, Indices, Network, digest, freeze
+from powermodel.data.network import NETTED_WIND, Floats, Integers, Network, digest, freeze
 from powermodel.data.uncertainty import BoxSet, UncertaintySet
 
 # A farm with no stated standard deviation has a box of this many of them either side of its forecast.
@@ -31,7 +31,7 @@ class Wind:
     and lie in that box until `with_uncertainty` does.
     """
 
-    bus: Indices  # bus numbers, as in the case file; several farms may share one
+    bus: Integers  # bus numbers, as in the case file; several farms may share one
     forecast_mw: Floats
     deviation_mw: Floats
     std_mw: Floats
@@ -116,7 +116,7 @@ class Wind:
             raise InputError("the ac model, verify and simulate need the box, but the wind has another set")
         return BoxSet(gamma * self.deviation_mw / unit_mw)
 
-    def locate(self, network: Network) -> Indices:
+    def locate(self, network: Network) -> Integers:
         """Each farm's index among the network's buses.
 
         A farm on no bus in service is refused, and so is one that the case already has in its loads.

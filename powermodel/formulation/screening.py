@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from conic.modelling import Block, Model
-from powermodel.data.network import Floats, Indices, Mask
+from powermodel.data.network import Floats, Integers, Mask
 
 # An answer may use this much of a missing limit: about what the solver allows on the others.
 _BROKEN = 1 + 1e-7
@@ -36,7 +36,7 @@ class Screen:
         family: str,
         exists: Mask,
         likely: Callable[[], Mask],
-        add: Callable[[Indices], None],
+        add: Callable[[Integers], None],
         utilisation: Callable[[Floats], Floats],
     ) -> None:
         """Call `add` with the limits to hold, which at first are the `likely` ones.

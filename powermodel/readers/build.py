@@ -8,7 +8,7 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
 from powermodel.data.columns import NONE, PQ, PV, REF, Branch, Bus, DcLine, Gen
-from powermodel.data.network import Branches, Buses, Floats, Indices, Mask, Network, Units, freeze, positions
+from powermodel.data.network import Branches, Buses, Floats, Integers, Mask, Network, Units, freeze, positions
 from powermodel.data.topology import Ties, find_ties
 from powermodel.readers.pandapower import fold_conductances
 from powermodel.readers.source import CaseRows, Source, listed, read_tables, with_infinities
@@ -26,7 +26,7 @@ def build_network(source: Source, name: str, path: str | None) -> Network:
     fold_conductances(source, tables)
     live = buses[Bus.BUS_TYPE] != NONE
 
-    def in_service(rows: CaseRows, status: IntEnum, *ends: IntEnum) -> tuple[CaseRows, Indices]:
+    def in_service(rows: CaseRows, status: IntEnum, *ends: IntEnum) -> tuple[CaseRows, Integers]:
         """The rows that are switched on and touch no isolated bus, and the bus row at each of their ends."""
         at = np.array([_bus_rows(rows, end, numbers) for end in ends])
         on = (rows[status] > 0) & live[at].all(axis=0)
@@ -119,26 +119,26 @@ def _bus_numbers(buses: CaseRows) -> Floats:
     return numbers
 
 
-def _bus_rows(rows: CaseRows, column: IntEnum, numbers: Floats) -> Indices:
+def _bus_rows(rows: CaseRows, column: IntEnum, numbers: Floats) -> Integers:
     wanted = rows[column]
     found = positions(numbers, wanted)
     rows.check(found < 0, lambda k: f"unknown bus {wanted[k]:.16g}: it is not in the bus table")
     return found
 
 
-def _components(nodes: int, ends: Indices) -> Indices:
+def _components(nodes: int, ends: Integers) -> Integers:
     """A label for each node's connected component, in the order of their first nodes."""
     graph = sp.csr_matrix((np.ones(ends.shape[1]), tuple(ends)), (nodes, nodes))
     return connected_components(graph, directed=False)[1].astype(np.int64)
 
 
-def _supplied(island: Indices, gen_at: Indices, line_at: Indices) -> Mask:
+def _supplied(island: Integers, gen_at: Integers, line_at: Integers) -> Mask:
     """The buses that some generator reaches, through branches and DC lines."""
     system = _components(island.max() + 1, island[line_at])[island]
     return np.isin(system, system[gen_at])
 
 
-def _leave_out(dead: CaseRows, island: Indices) -> None:
+def _leave_out(dead: CaseRows, island: Integers) -> None:
     """Buses that no generator reaches have no voltage. That is harmless only if they have no load."""
     numbers = dead[Bus.BUS_I]
     dead.check(
@@ -154,7 +154,7 @@ def _leave_out(dead: CaseRows, island: Indices) -> None:
         )
 
 
-def _references(buses: CaseRows, island: Indices, units: Units) -> Indices:
+def _references(buses: CaseRows, island: Integers, units: Units) -> Integers:
     """In each island the first bus of type 3, or failing that the bus of the largest unit."""
     numbers, marked = buses[Bus.BUS_I], buses[Bus.BUS_TYPE] == REF
     by_size = np.lexsort((-units.p_max, ~units.is_generator))
@@ -167,7 +167,7 @@ def _references(buses: CaseRows, island: Indices, units: Units) -> Indices:
     return references
 
 
-def _further_references(network: Network, buses: CaseRows) -> Indices:
+def _further_references(network: Network, buses: CaseRows) -> Integers:
     """The other buses of type 3, but for those whose angle a tie to an earlier one already fixes."""
     further = np.setdiff1d(np.flatnonzero(buses[Bus.BUS_TYPE] == REF), network.references)
     if len(further) and (ties := find_ties(network)):
@@ -186,7 +186,7 @@ def _further_references(network: Network, buses: CaseRows) -> Indices:
     return further
 
 
-def _buses(buses: CaseRows, island: Indices, base_mva: float) -> Buses:
+def _buses(buses: CaseRows, island: Integers, base_mva: float) -> Buses:
     v_min, v_max = without_noise(*buses.interval(Bus.VMIN, Bus.VMAX))
     buses.check(v_max <= 0, lambda k: f"VMAX is {v_max[k]:g}; it must be positive")
     return Buses(
@@ -202,7 +202,7 @@ def _buses(buses: CaseRows, island: Indices, base_mva: float) -> Buses:
     )
 
 
-def _branches(branches: CaseRows, ends: Indices, base_mva: float) -> Branches:
+def _branches(branches: CaseRows, ends: Integers, base_mva: float) -> Branches:
     branches.check(ends[0] == ends[1], lambda k: f"both ends are at bus {branches[Branch.F_BUS][k]:.0f}")
     ratio, rating = branches[Branch.TAP], branches.limit(Branch.RATE_A)
     branches.check(

@@ -3,7 +3,7 @@
 import numpy as np
 
 from powermodel.data.columns import POLYNOMIAL, PW_LINEAR, GenCost
-from powermodel.data.network import Cost, Floats, Indices
+from powermodel.data.network import Cost, Floats, Integers
 from powermodel.readers.source import CaseRows, listed
 
 # Points that were rounded for printing can make a straight stretch bend the wrong way. Such a curve is taken
@@ -68,7 +68,7 @@ def _polynomials(rows: CaseRows) -> Floats:
     return c
 
 
-def _segments(rows: CaseRows) -> tuple[Indices, Floats, Floats]:
+def _segments(rows: CaseRows) -> tuple[Integers, Floats, Floats]:
     """For each segment of each curve: the curve's place among the rows, its slope and its intercept."""
     data, segments = rows.table[rows.row, GenCost.COST :], rows[GenCost.NCOST] - 1
     curve, start = np.nonzero(np.arange(data.shape[1]) < segments[:, None])
@@ -85,7 +85,7 @@ def _segments(rows: CaseRows) -> tuple[Indices, Floats, Floats]:
 
 
 def _check_bends(
-    rows: CaseRows, at: tuple[Indices, Indices], slope: Floats, width: Floats, size: Floats
+    rows: CaseRows, at: tuple[Integers, Integers], slope: Floats, width: Floats, size: Floats
 ) -> None:
     """Warn of the curves that rounding has left nonconvex, and refuse those that are more so."""
     curve, start = at

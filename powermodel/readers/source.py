@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from conic.errors import InputError
 from powermodel.data.columns import Branch, Bus, DcLine, Gen, GenCost
-from powermodel.data.network import NETTED_WIND, Floats, Indices, Tables
+from powermodel.data.network import NETTED_WIND, Floats, Integers, Tables
 from powermodel.readers.matlab.evaluator import Origin
 
 # The columns that each table must have, and the inputs that it is padded to with zeros.
@@ -89,7 +89,7 @@ class CaseRows:
     source: Source
     name: str
     table: Floats
-    row: Indices
+    row: Integers
 
     @classmethod
     def all(cls, source: Source, tables: Tables, name: str) -> "CaseRows":

@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 
 from powermodel.data.columns import DcLine, Gen
-from powermodel.data.network import Cost, Curves, DcLines, Floats, Indices, Tables, Units
+from powermodel.data.network import Cost, Curves, DcLines, Floats, Integers, Tables, Units
 from powermodel.readers.costs import read_cost
 from powermodel.readers.source import CaseRows, listed
 
@@ -21,7 +21,7 @@ def without_noise(low: Floats, high: Floats) -> tuple[Floats, Floats]:
     return np.where(narrow, middle, low), np.where(narrow, middle, high)
 
 
-def read_units(tables: Tables, gens: CaseRows, lines: CaseRows, bus: Indices) -> tuple[Units, DcLines]:
+def read_units(tables: Tables, gens: CaseRows, lines: CaseRows, bus: Integers) -> tuple[Units, DcLines]:
     """`gens` and `lines` are the rows in service; `bus` has the gens' buses, then the from and to buses."""
     base, count = tables.base_mva, len(lines)
     p_min, p_max = without_noise(*gens.interval(Gen.PMIN, Gen.PMAX))

@@ -17,7 +17,7 @@ from powermodel.ac.robust.problem import RobustProblem
 from powermodel.ac.robust.subproblem import WorstCases
 from powermodel.ac.verify.limits import Quantity
 from powermodel.ac.verify.search import WorstCaseSearch
-from powermodel.data.network import Complexes, Floats, Indices
+from powermodel.data.network import Complexes, Floats, Integers
 
 # A wind gets a cut only if it is worse for the limit than every modelled wind, by more than this.
 DISTINCT = 2e-6
@@ -26,7 +26,7 @@ NEAR_RATING, NEAR_REACTIVE, NEAR_VOLTAGE, NEAR_ANGLE = 0.15, 0.1, 0.005, 0.05
 
 
 class LimitCuts(NamedTuple):
-    limits: Indices  # in the monitor
+    limits: Integers  # in the monitor
     winds: Floats  # cuts × farms
     weights: Floats  # cuts × modelled winds
     offsets: Complexes  # for the whole box
@@ -100,7 +100,7 @@ class LimitCutPool:
             parts.append(LimitCuts(limits, np.tile(wind, (len(limits), 1)), weights, offsets))
         return LimitCuts(*map(np.concatenate, zip(*parts, strict=True)))
 
-    def _add(self, wind: Floats, limits: Indices) -> None:
+    def _add(self, wind: Floats, limits: Integers) -> None:
         if len(limits):
             self._members.setdefault(wind.tobytes(), set()).update(limits.tolist())
 

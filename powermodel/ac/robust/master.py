@@ -19,7 +19,7 @@ from powermodel.ac.robust.cuts import LimitCuts
 from powermodel.ac.robust.problem import RobustProblem
 from powermodel.ac.robust.scenario import add_forecast, add_wind
 from powermodel.ac.verify.limits import Quantity
-from powermodel.data.network import Complexes, Cost, Floats, Indices
+from powermodel.data.network import Complexes, Cost, Floats, Integers
 from powermodel.formulation.problems.cost import RobustCost
 
 # In the proximal term, a step in a voltage counts as much as this many times that step in a power.
@@ -143,7 +143,7 @@ class Master:
         self.program.equal(beta.sum_by(policy.island, len(policy.windy))[islands], 1.0)
         return beta
 
-    def _keep_reserves(self) -> list[tuple[float, Indices, slice]]:
+    def _keep_reserves(self) -> list[tuple[float, Integers, slice]]:
         """Units' limits at their island's largest shortfall and surplus: the swing, or α where that is more.
 
         The swing is the reserve that every model keeps. Without it the RACOPF would be no bound on this one.
@@ -165,7 +165,7 @@ class Master:
                 blocks.append((side, chosen, program.between(-np.inf, (output - limit[chosen]) * side, 0.0)))
         return blocks
 
-    def _add_cuts(self) -> Indices:
+    def _add_cuts(self) -> Integers:
         """Returns each cut's row."""
         program, cuts, monitor = self.program, self.cuts, self.problem.monitor
         branches = self.problem.network.branches
@@ -219,7 +219,7 @@ class _ProgramCost(RobustCost):
         return self.price * dearer
 
 
-def _mixed(parts: list[Expression], weights: Floats, places: Indices) -> Expression:
+def _mixed(parts: list[Expression], weights: Floats, places: Integers) -> Expression:
     """For each cut, its weighted sum of the entry at its place in each scenario's share of `parts`."""
     values = concatenate(parts)
     cut, scenario = np.nonzero(weights)

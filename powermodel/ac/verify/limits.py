@@ -10,7 +10,7 @@ from powermodel.ac.powerflow import PowerFlow
 from powermodel.ac.powerflow.newton import FlowState
 from powermodel.data.limits import unit_size
 from powermodel.data.naming import element_name
-from powermodel.data.network import Complexes, Floats, Indices
+from powermodel.data.network import Complexes, Floats, Integers
 from powermodel.data.topology import nearest_turn, winding
 
 
@@ -69,7 +69,7 @@ class LimitMonitor:
         """By how much each limit is exceeded; negative where it holds."""
         return self.excess_of(self.values(state))
 
-    def excess_of(self, values: Complexes, chosen: Indices | slice = slice(None)) -> Floats:
+    def excess_of(self, values: Complexes, chosen: Integers | slice = slice(None)) -> Floats:
         size = np.where(self.is_circle[chosen], np.abs(values), values.real)
         return self.sign[chosen] * (size - self.bound[chosen])
 
@@ -94,7 +94,7 @@ class LimitMonitor:
             )
         return monitored
 
-    def _own_side(self, by_side: Floats, limits: Indices) -> Floats:
+    def _own_side(self, by_side: Floats, limits: Integers) -> Floats:
         return by_side[(self.sign[limits] > 0) * 1, self.element[limits]]
 
     def identify(self, limit: int) -> tuple[Label, int]:
@@ -117,7 +117,7 @@ class LimitMonitor:
         name = element_name(network, label.element, element)
         return Description(label.kind, name, label.unit, unit_size(network, label.unit))
 
-    def sensitivities(self, state: FlowState, chosen: Indices) -> Floats:
+    def sensitivities(self, state: FlowState, chosen: Integers) -> Floats:
         """The derivative of each chosen limit's excess by each farm's output, a row a limit."""
         flow, network = self.flow, self.flow.network
         log_voltage, alpha = (part.T for part in flow.tangents(state))

@@ -8,7 +8,7 @@ import numpy as np
 
 from powermodel.ac.powerflow.newton import FlowState
 from powermodel.ac.verify.limits import LimitMonitor
-from powermodel.data.network import Floats, Indices, Mask
+from powermodel.data.network import Floats, Integers, Mask
 
 MOST_VERTICES = 1024  # up to this many, every vertex is tried
 MOST_LIMITS = 2000  # beyond it, this many limits that look safe have their worst vertex tried
@@ -144,7 +144,7 @@ class WorstCaseSearch:
                 winds += list(np.where(turned, -here, here))
         self.visit_all(winds)
 
-    def _sensitivities_at_worst(self, limits: Indices) -> Floats:
+    def _sensitivities_at_worst(self, limits: Integers) -> Floats:
         slopes, where = np.zeros((len(limits), len(self.radius))), self.where[limits]
         for number in np.unique(where).tolist():
             slopes[where == number] = self.monitor.sensitivities(

@@ -5,7 +5,7 @@ import numpy as np
 from conic.errors import InputError
 from conic.modelling import Affine, Block, Label, Model
 from conic.modelling.model import Attribution
-from powermodel.data.network import Cost, Floats, Indices, Mask, Network
+from powermodel.data.network import Cost, Floats, Integers, Mask, Network
 from powermodel.data.options import Options
 from powermodel.data.policy import Policy
 from powermodel.formulation.snapshot import Snapshot
@@ -99,7 +99,7 @@ class Decisions:
             model.at_most(beta[units], share)
             model.at_least(beta[units], share - weight / least[island] * (1 - follows))
 
-    def attribute_to_range(self, block: Block, units: Indices, factor: Affine) -> None:
+    def attribute_to_range(self, block: Block, units: Integers, factor: Affine) -> None:
         """Report rows that hold `factor` times these units' largest shares as limits on their outputs."""
         swing = self.policy.swing[self.policy.island[units]]
         rate = np.divide(0.5, swing, out=np.zeros(len(units)), where=self.largest_share[units] < 1)
@@ -176,7 +176,7 @@ def _require_finite_limits(network: Network, options: Options, switchable: Mask)
         raise InputError(cause, network.path)
 
 
-def _first_twins(network: Network, among: Mask) -> Indices:
+def _first_twins(network: Network, among: Mask) -> Integers:
     """For each unit `among` those given, the first with the same bus, limits and costs; else itself."""
     units = network.units
     columns = [units.bus, units.p_min, units.p_max, units.q_min, units.q_max, units.q_per_p]
@@ -199,7 +199,7 @@ def _lines(cost: Cost) -> dict[int, tuple[float, ...]]:
     return lines
 
 
-def _rank_in_group(group: Indices) -> Indices:
+def _rank_in_group(group: Integers) -> Integers:
     """How many earlier entries are in the same group."""
     order = np.argsort(group, kind="stable")
     rank = np.empty_like(order)

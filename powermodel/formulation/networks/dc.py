@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from conic.modelling import Affine, Block, Label
-from powermodel.data.network import Floats, Indices, Mask
+from powermodel.data.network import Floats, Integers, Mask
 from powermodel.data.policy import fixed_shares
 from powermodel.data.uncertainty import Sensitivity
 from powermodel.formulation.networks import congestion
@@ -76,7 +76,7 @@ class DcNetwork(NetworkModel):
         direct, felt = self._ptdf
         return self._both_ways(self.policy.errors.largest, (direct - self.dc.carry(beta)[:, None]) * felt)
 
-    def _margins(self, lines: Indices) -> tuple[Affine, ...]:
+    def _margins(self, lines: Integers) -> tuple[Affine, ...]:
         """The same for some lines, as expressions that are at least that."""
         model, dc, beta = self.model, self.dc, self.injections.beta
         if beta.is_constant or not self._uncertain:
@@ -87,7 +87,7 @@ class DcNetwork(NetworkModel):
         sensitivity = Sensitivity(direct[lines], response[lines], felt[lines])
         return self._both_ways(lambda a: self.policy.errors.support(model, a), sensitivity)
 
-    def _limit_flows(self, lines: Indices) -> None:
+    def _limit_flows(self, lines: Integers) -> None:
         flow, rating = self.flow[lines], self.network.branches.rating[lines]
         for direction, margin in zip((flow, -flow), self._margins(lines), strict=True):
             self.model.at_most(direction + margin, rating, Label("rating", "branch", "MW"), lines)
@@ -102,7 +102,7 @@ class DcNetwork(NetworkModel):
         room = np.minimum(high - shift, shift - low)
         return self.network.branches.rating / np.abs(self.dc.susceptance) > room
 
-    def _limit_angles(self, lines: Indices) -> None:
+    def _limit_angles(self, lines: Integers) -> None:
         branches, label = self.network.branches, Label("angle difference", "branch", "deg")
         difference = self.angle[branches.from_bus[lines]] - self.angle[branches.to_bus[lines]]
         self.model.at_least(difference, self.dc.winding.angle_min[lines], label, lines)

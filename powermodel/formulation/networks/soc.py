@@ -18,7 +18,7 @@ import numpy as np
 from conic.modelling import Affine, Block, Label
 from conic.modelling.model import Attribution
 from powermodel.data.dispatch import Exactness
-from powermodel.data.network import Complexes, Floats, Indices, Network
+from powermodel.data.network import Complexes, Floats, Integers, Network
 from powermodel.data.topology import ROUNDING, Ties, find_ties, nearest_turn, winding
 from powermodel.formulation.networks.base import NetworkModel
 from powermodel.formulation.networks.congestion import ratings_that_may_bind
@@ -151,7 +151,7 @@ class SocNetwork(NetworkModel):
         self.flow_from = self.series_flow - charging / branches.ratio**2 * self.w[branches.from_bus]
         self.flow_to = z * self.series_current - self.series_flow - charging * self.w[branches.to_bus]
 
-    def _limit_flows(self, lines: Indices) -> None:
+    def _limit_flows(self, lines: Integers) -> None:
         branches = self.network.branches
         for flow in (self.flow_from[lines], self.flow_to[lines]):
             if self.options.limits == "apparent":
@@ -205,7 +205,7 @@ class SocNetwork(NetworkModel):
         sine = np.abs(branches.series[lead]) * (rating / floor**2 + np.abs(branches.charging[lead]) / 2)
         return np.where(sine < 1, np.arcsin(np.minimum(sine, 1.0)), np.inf)
 
-    def _limit_angles(self, pairs: Indices) -> None:
+    def _limit_angles(self, pairs: Integers) -> None:
         """Each row is |W|·sin(the angle's distance from its limit)."""
         for side, sign, limit in ((1, -1.0, self.high), (0, 1.0, self.low)):
             turned = self.product[pairs] * np.exp(-1j * limit[pairs])
@@ -218,7 +218,7 @@ class SocNetwork(NetworkModel):
         half_width = (self.high - self.low) / 2
         return 1 + (off_centre - half_width) / np.maximum(half_width, 1e-3)
 
-    def _box(self, pairs: Indices) -> Floats:
+    def _box(self, pairs: Integers) -> Floats:
         """The limits that a pair's cuts are made of: a row for each side of its angle, |V_i| and |V_j|."""
         volts = [limit[bus[pairs]] for bus in (self.start, self.end) for limit in (self.v_min, self.v_max)]
         return np.array([self.low[pairs], self.high[pairs], *volts])
@@ -237,7 +237,7 @@ class SocNetwork(NetworkModel):
         planes = [v_i * b + v_j * a - a * b for a, b in ((low_i, low_j), (high_i, high_j))]
         return [along - plane * np.cos((high - low) / 2) for plane in planes]
 
-    def _add_cuts(self, pairs: Indices) -> None:
+    def _add_cuts(self, pairs: Integers) -> None:
         start, end = self.start[pairs], self.end[pairs]
         first, second = self._cuts(self._box(pairs), self.product[pairs], self.w[start], self.w[end])
         self._attribute(self.model.at_least(first, 0.0), pairs, 0)
@@ -246,7 +246,7 @@ class SocNetwork(NetworkModel):
         distinct = np.flatnonzero(free[start] & free[end])
         self._attribute(self.model.at_least(second[distinct], 0.0), pairs[distinct], 1)
 
-    def _attribute(self, cuts: Block, pairs: Indices, plane: int) -> None:
+    def _attribute(self, cuts: Block, pairs: Integers, plane: int) -> None:
         """A cut is reported as the nearer angle limit, and adds to the worth of its voltage limits."""
 
         def rate(row: int, x: Floats) -> Floats:
@@ -295,7 +295,7 @@ class SocNetwork(NetworkModel):
         }
 
 
-def _angles_along_tree(network: Network, start: Indices, end: Indices, difference: Floats) -> Floats:
+def _angles_along_tree(network: Network, start: Integers, end: Integers, difference: Floats) -> Floats:
     """Bus angles that meet the pairs' differences on a breadth-first tree from each reference bus."""
     va = np.full(len(network.buses), np.nan)
     va[network.all_references] = network.buses.va[network.all_references]

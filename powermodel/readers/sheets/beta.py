@@ -8,7 +8,7 @@ import numpy as np
 
 from conic.errors import InputError
 from powermodel.data.columns import Gen
-from powermodel.data.network import Floats, Indices, Network
+from powermodel.data.network import Floats, Integers, Network
 from powermodel.readers.sheets.headings import BUS, ColumnSpec, find_columns
 from powermodel.readers.sheets.numbers import Column, read_numbers
 from powermodel.readers.sheets.sheet import opened
@@ -54,7 +54,7 @@ def read_beta(path: PathLike, network: Network) -> Floats:
         return _shares(rows, listed["beta"], lines, network)
 
 
-def _in_service(network: Network) -> Indices:
+def _in_service(network: Network) -> Integers:
     return network.units.row[network.units.is_generator]
 
 
