@@ -81,7 +81,6 @@ class Session:
     def _solve_ac(self, inputs: Inputs, clock: Stopwatch) -> Dispatch:
         """The relaxation goes first: it gives the start, the bound, and any proof of infeasibility."""
         network, wind, options = inputs
-        wind.box(options.gamma)  # refuses any other set before time is spent
         relaxation = dataclasses.replace(options, counterpart="convex")
         relaxed = self._solve_conic(Inputs(network, wind, relaxation), clock)
         remaining = dataclasses.replace(options, time_limit=clock.left)

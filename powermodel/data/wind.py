@@ -113,7 +113,7 @@ class Wind:
     def box(self, gamma: float, unit_mw: float = 1.0) -> BoxSet:
         """`errors`, for the methods that work on a box alone. Any other set is refused."""
         if self.uncertainty:
-            raise InputError("the ac model, verify and simulate need the box, but the wind has another set")
+            raise InputError("simulate's draws need the box, but the wind has another set")
         return BoxSet(gamma * self.deviation_mw / unit_mw)
 
     def locate(self, network: Network) -> Integers:

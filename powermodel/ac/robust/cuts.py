@@ -21,6 +21,8 @@ from powermodel.data.network import Complexes, Floats, Integers
 
 # A wind gets a cut only if it is worse for the limit than every modelled wind, by more than this.
 DISTINCT = 2e-6
+# On a curved set the worst wind moves in every round. It gets a further cut only if it is worse by this.
+NEW_ON_A_CURVE = 1e-5
 # A limit gets cuts once it is this near: in shares of a rating or a reactive range, per unit, and radians.
 NEAR_RATING, NEAR_REACTIVE, NEAR_VOLTAGE, NEAR_ANGLE = 0.15, 0.1, 0.005, 0.05
 
@@ -66,6 +68,8 @@ class LimitCutPool:
         for wind, excess in zip(modelled, excesses, strict=True):
             self._add(wind, np.flatnonzero(self._of_branch & (excess > -self._near)))
         distinct = search.worst > np.max(excesses, axis=0) + DISTINCT
+        if not search.region.is_box:
+            distinct &= search.worst > self._worst_at_cuts(search) + NEW_ON_A_CURVE
         limits = np.flatnonzero(watched & distinct & (search.worst > -self._near))
         for number in np.unique(search.where[limits]):
             self._add(search.winds[number], limits[search.where[limits] == number])
@@ -87,6 +91,8 @@ class LimitCutPool:
             wind, limits = np.frombuffer(key), np.array(sorted(members))
             same = (known == wind).all(axis=1)
             if same.any():
+                # Where the set has no surplus or no shortfall, that extreme is the forecast again.
+                same[np.argmax(same) + 1 :] = False
                 limits = limits[self._of_branch[limits]]
                 weights, offsets = np.tile(1.0 * same, (len(limits), 1)), np.zeros(len(limits), complex)
             else:
@@ -100,28 +106,42 @@ class LimitCutPool:
             parts.append(LimitCuts(limits, np.tile(wind, (len(limits), 1)), weights, offsets))
         return LimitCuts(*map(np.concatenate, zip(*parts, strict=True)))
 
+    def _worst_at_cuts(self, search: WorstCaseSearch) -> Floats:
+        """Each limit's largest excess at the winds of its own cuts."""
+        worst = np.full(len(self.margins), -np.inf)
+        for wind, members in zip(self.winds, self._members.values(), strict=True):
+            limits = list(members)
+            worst[limits] = np.maximum(worst[limits], search.monitor.excess(search.solved(wind))[limits])
+        return worst
+
     def _add(self, wind: Floats, limits: Integers) -> None:
         if len(limits):
             self._members.setdefault(wind.tobytes(), set()).update(limits.tolist())
 
     def _mixes(self, wind: Floats, modelled: Floats) -> Floats:
         """For each island, weights on the modelled winds: a similar one if there is one, moved along the
-        diagonal of the box to the same total."""
-        policy, radius = self.problem.policy, self.problem.box.radius
+        path from the least wind through the forecast to the most, to the same total."""
+        policy, radius = self.problem.policy, self.problem.region.radius
         mixes = np.zeros((len(policy.swing), len(modelled)))
         mixes[policy.swing == 0, 0] = 1.0
         for island in np.flatnonzero(policy.swing > 0):
-            share = np.where(policy.farm_island == island, radius, 0.0) / policy.swing[island]
-            apart = wind - modelled
-            distance = np.abs(apart - (apart @ share)[:, None]) @ share
+            size = np.where(policy.farm_island == island, radius, 0.0)
+            winds = np.vstack([modelled, wind])
+            on_path = _on_the_path(winds @ size, policy.shortfall[island], policy.surplus[island])
+            aside = winds - on_path @ modelled[:3]
+            distance = np.abs(aside[-1] - aside[:-1]) @ size
             nearest = int(np.argmin(distance))
-            mixes[island, :3] = _on_the_diagonal(wind @ share)
+            mixes[island, :3] = on_path[-1]
             if nearest >= 3 and distance[nearest] < 0.5 * distance[0]:
-                mixes[island, :3] -= _on_the_diagonal(modelled[nearest] @ share)
+                mixes[island, :3] -= on_path[nearest]
                 mixes[island, nearest] = 1.0
         return np.where(np.abs(mixes) < 1e-12, 0.0, mixes)
 
 
-def _on_the_diagonal(total: float) -> Floats:
-    """Weights on the forecast, the most wind and the least, for a total error between -1 and 1."""
-    return np.array([1.0 - abs(total), max(total, 0.0), max(-total, 0.0)])
+def _on_the_path(totals: Floats, shortfall: float, surplus: float) -> Floats:
+    """For each total error, weights on the forecast, the most wind and the least."""
+    most, least = (
+        np.maximum(totals, 0.0) / (surplus or np.inf),
+        np.maximum(-totals, 0.0) / (shortfall or np.inf),
+    )
+    return np.column_stack([1.0 - most - least, most, least])

@@ -75,7 +75,7 @@ class Master:
         self.scenarios = [forecast]
         for wind, state in zip(winds[1:], start.states[1:], strict=True):
             error = self.fraction * np.bincount(
-                policy.farm_bus, wind * problem.box.radius, len(network.buses)
+                policy.farm_bus, wind * problem.region.radius, len(network.buses)
             )
             self.scenarios.append(add_wind(program, problem, forecast, slack, error, state))
         self._reserves = self._keep_reserves() if len(winds) > 1 else []
@@ -144,17 +144,17 @@ class Master:
         return beta
 
     def _keep_reserves(self) -> list[tuple[float, Integers, slice]]:
-        """Units' limits at their island's largest shortfall and surplus: the swing, or α where that is more.
+        """Units' limits at their island's largest shortfall and surplus of wind, or α where that is more.
 
-        The swing is the reserve that every model keeps. Without it the RACOPF would be no bound on this one.
+        The former is the reserve that every model keeps. Without it the RACOPF would be no bound on this one.
         Returns each block of rows with its side (1 for p_max) and its units.
         """
         program, policy, (p_min, p_max) = self.program, self.problem.policy, self.problem.network.p_range
         islands, swings = np.flatnonzero(policy.swing > 0), policy.swing[policy.island] > 0
         place, blocks = np.searchsorted(islands, policy.island), []
-        for sign in (1.0, -1.0):
+        for sign, extreme in ((1.0, policy.shortfall), (-1.0, policy.surplus)):
             alphas = [part.alpha[islands] * sign for part in self.scenarios[1:]]
-            needs = concatenate([self.fraction * policy.swing[islands], *alphas])
+            needs = concatenate([self.fraction * extreme[islands], *alphas])
             needed = program.start_of(needs).reshape(-1, len(islands))
             most = program.variables(len(islands), start=needed.max(axis=0))
             program.between(0.0, most[np.tile(np.arange(len(islands)), len(needed))] - needs, np.inf)

@@ -61,7 +61,7 @@ def _no_forecast(frame: Dispatch, nominal: Dispatch) -> Dispatch:
 def _generate(frame: Dispatch, nominal: Dispatch, relaxed: Dispatch, watch: Stopwatch) -> Dispatch:
     """Scenario generation from the AC-OPF at the forecast, with the relaxation's shares."""
     network, wind, options = frame.network, frame.wind, frame.options
-    gamma = min(options.gamma, _gamma_beyond_ranges(network, wind, options))
+    gamma = _gamma_to_attempt(network, wind, options)
     attempted = dataclasses.replace(options, gamma=gamma)
     problem = RobustProblem(network, wind, attempted, nominal.objective, watch)
     policy, power = problem.policy, grid.joined(nominal.p_mw, nominal.q_mvar) / network.base_mva
@@ -79,12 +79,12 @@ def _generate(frame: Dispatch, nominal: Dispatch, relaxed: Dispatch, watch: Stop
     return _shortfall(frame, generation, best)
 
 
-def _gamma_beyond_ranges(network: Network, wind: Wind, options: Options) -> float:
-    """A Γ just too large for the units' ranges. Trying no more keeps the fraction well above zero."""
-    policy, units = Policy(network, wind, dataclasses.replace(options, gamma=1.0)), network.units
+def _gamma_to_attempt(network: Network, wind: Wind, options: Options) -> float:
+    """At most a Γ just too large for the units' ranges. Trying no more keeps the fraction well above zero."""
+    policy, units = Policy(network, wind, options), network.units
     room = np.bincount(policy.island, np.where(units.movable, units.p_max - units.p_min, 0.0) / 2)
     windy = policy.swing > 0
-    return 1.01 * float((room[windy] / policy.swing[windy]).min(initial=math.inf))
+    return options.gamma * float((1.01 * room[windy] / policy.swing[windy]).min(initial=1.0))
 
 
 def _success(frame: Dispatch, nominal: Dispatch, generation: ScenarioGeneration, best: Candidate) -> Dispatch:
@@ -95,9 +95,10 @@ def _success(frame: Dispatch, nominal: Dispatch, generation: ScenarioGeneration,
     share = f" ({percent:z.3f}%)" if math.isfinite(percent) else ""
     remarks = [f"The price of robustness is {extra:z,.2f} $/h{share} over the AC-OPF at the forecast."]
     if checked and checked.vertices:
-        vertices = f"{'all ' if checked.every_vertex else ''}{checked.vertices:,} vertices"
+        kind = "vertices of the box" if problem.region.is_box else "extreme winds of the set"
+        extremes = f"{'all ' if checked.every_vertex else ''}{checked.vertices:,} {kind}"
         remarks.append(
-            f"AC power flows keep every limit at {vertices} of the box and {checked.scenarios:,} winds "
+            f"AC power flows keep every limit at {extremes} and {checked.scenarios:,} winds "
             "inside it. That is evidence, not proof, and the cost is a local optimum."
         )
     duals = _limit_duals(problem, _worth(best), WORTHLESS * problem.price)
@@ -141,7 +142,7 @@ def _shortfall(frame: Dispatch, generation: ScenarioGeneration, best: Candidate 
         ]
 
     # The AC-OPF at the forecast is a dispatch for Γ = 0.
-    largest = 0.0 if best is None else _rounded_down(best.point.fraction * generation.problem.options.gamma)
+    largest = 0.0 if best is None else _rounded_down(generation.problem.gamma_within(best.point.fraction))
     # The report gives these as a proof's limits if there is a proof, and else as those in the way.
     conflicts = frame.conflicts if frame.status == Status.infeasible else _in_the_way(generation, best)
     remarks.append(f"The largest gamma for which one was found is {largest:g}.")

@@ -6,6 +6,7 @@ from conic.runtime.stopwatch import Stopwatch
 from powermodel.ac import grid
 from powermodel.ac.powerflow import PowerFlow
 from powermodel.ac.verify.limits import LimitMonitor
+from powermodel.ac.verify.region import Region
 from powermodel.data.network import Complexes, Floats, Network
 from powermodel.data.options import Options
 from powermodel.data.policy import Policy
@@ -24,7 +25,7 @@ class RobustProblem:
     ) -> None:
         self.network, self.wind, self.options, self.watch = network, wind, options, watch
         self.policy, self.flow = Policy(network, wind, options), PowerFlow(network, wind)
-        self.box = wind.box(options.gamma, network.base_mva)
+        self.region = Region(self.policy.errors, self.policy.farm_island)
         self.monitor = LimitMonitor(self.flow, options.limits)
         self.price = grid.typical_price(network) or 1.0
         turnover = np.abs(network.buses.load.real).sum() + self.policy.swing.sum()
@@ -37,3 +38,18 @@ class RobustProblem:
             power.real, power.imag, beta, fraction
         )
         return float(sum(term.sum() for term in terms))
+
+    def gamma_within(self, fraction: float) -> float:
+        """The largest Γ whose set lies within `fraction` times this one, farm by farm and in total.
+
+        It is less than `fraction` times Γ where the farms' capacities have cut the set.
+        """
+        axes = np.vstack([np.eye(len(self.wind)), np.ones(len(self.wind))])
+        axes = np.vstack([axes, -axes])
+        room = (1 + 1e-9) * fraction * self.policy.errors.largest(axes)
+        low, high = 0.0, (gamma := fraction * self.options.gamma)
+        while high - low > 1e-4 * high > 1e-12:
+            fits = (self.wind.errors(gamma, self.network.base_mva).largest(axes) <= room).all()
+            low, high = (gamma, high) if fits else (low, gamma)
+            gamma = (low + high) / 2
+        return low

@@ -29,8 +29,8 @@ class Refinement:
 
     def __init__(self, problem: RobustProblem, convergence: Convergence) -> None:
         self.problem, self.convergence, self.pool = problem, convergence, LimitCutPool(problem)
-        ones = (problem.box.radius > 0).astype(float)
-        self.winds = [0.0 * ones, ones, 0.0 - ones] if ones.any() else [ones]
+        region, forecast = problem.region, np.zeros(len(problem.wind))
+        self.winds = [forecast, region.most, region.least] if region.varies.any() else [forecast]
         self.held = problem.flow.regulates.copy()
         self.max_fraction = 1.0  # less, once the power flow has failed beyond it
         self._most_winds = 3 + int(np.clip(MODELLED_BUSES // len(self.held), FEWEST_ADDED, MOST_ADDED))

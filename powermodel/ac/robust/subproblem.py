@@ -73,7 +73,7 @@ class Subproblem:
         """Run all that `verify` runs. Returns what was checked, or None if the schedule fails."""
         monitor = self._exact
         monitor.flow.follow(schedule)
-        search = WorstCaseSearch(monitor, fraction * self.problem.box.radius)
+        search = WorstCaseSearch(monitor, self.problem.region.scaled(fraction))
         checked, _ = examine(search, SCENARIOS, 0, TOLERANCE)
         broken = monitor.breakable & (search.worst > 2 * ALLOWED)
         failed = [search.winds[number] for number in np.unique(search.where[broken])] + search.unsolved[:1]
@@ -83,11 +83,11 @@ class Subproblem:
     def _search(
         self, monitor: LimitMonitor, fraction: float, winds: list[Floats], watched: Mask
     ) -> WorstCaseSearch:
-        search = WorstCaseSearch(monitor, fraction * self.problem.box.radius)
+        search = WorstCaseSearch(monitor, self.problem.region.scaled(fraction))
         # A power flow that fails is slow, and one is enough to know.
         if any(search.peaks[search.visit(wind)] == np.inf for wind in winds + self._counterexamples):
             return search
-        if search.vertex_count <= FEW_VERTICES:
+        if search.region.vertex_count <= FEW_VERTICES:
             search.every_vertex()
         else:
             search.worst_vertices(within=WORTH_A_VISIT)

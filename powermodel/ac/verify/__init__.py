@@ -1,7 +1,8 @@
-"""A dispatch of any model against the true AC equations, over the wind's box.
+"""A dispatch of any model against the true AC equations, over the wind's uncertainty set.
 
 limits         every limit of a network as one list, with its excess and its sensitivities
-search         the search of the box for the wind at which each limit is worst
+region         an uncertainty set in the search's coordinates
+search         the search of the set for the wind at which each limit is worst
 verification   what is tried, and what was found
 """
 

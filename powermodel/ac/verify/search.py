@@ -1,13 +1,13 @@
-"""The search of the wind's box for the point at which each limit is worst."""
+"""The search of the wind's uncertainty set for the point at which each limit is worst."""
 
 import functools
-import itertools
 from collections.abc import Iterable
 
 import numpy as np
 
 from powermodel.ac.powerflow.newton import FlowState
 from powermodel.ac.verify.limits import LimitMonitor
+from powermodel.ac.verify.region import Region
 from powermodel.data.network import Floats, Integers, Mask
 
 MOST_VERTICES = 1024  # up to this many, every vertex is tried
@@ -24,13 +24,14 @@ KEPT_STATES = 256
 class WorstCaseSearch:
     """Power flows at chosen winds, keeping for each limit the `worst` excess and `where` it was seen.
 
-    A wind is ζ in [-1, 1] for each farm, which then exceeds its forecast by ζ·radius, per unit. `winds` lists
-    those tried, the forecast first; `peaks` has the largest excess at each, infinite if it had no solution.
+    Winds are in the coordinates of the `region`. `winds` lists those tried, the forecast first; `peaks` has
+    the largest excess at each, infinite if it had no solution.
     """
 
-    def __init__(self, monitor: LimitMonitor, radius: Floats) -> None:
-        self.monitor, self.radius = monitor, radius
-        self.varies = radius > 0
+    def __init__(self, monitor: LimitMonitor, region: Region) -> None:
+        self.monitor, self.region = monitor, region
+        self.radius = radius = region.radius
+        self.varies = region.varies
         self.winds: list[Floats] = []
         self.peaks: list[float] = []
         self.worst = np.full(len(monitor), -np.inf)
@@ -40,10 +41,6 @@ class WorstCaseSearch:
         flow, winds = monitor.flow, self.winds
         self.state = functools.lru_cache(KEPT_STATES)(lambda number: flow.at(winds[number] * radius))
         self.visit(np.zeros(len(radius)))
-
-    @property
-    def vertex_count(self) -> int:
-        return 2 ** int(self.varies.sum()) if self.varies.any() else 0
 
     @property
     def unsolved(self) -> list[Floats]:
@@ -76,8 +73,7 @@ class WorstCaseSearch:
         return {self.visit(wind) for wind in winds}
 
     def every_vertex(self) -> set[int]:
-        sides = [(-1.0, 1.0) if varies else (0.0,) for varies in self.varies]
-        return self.visit_all(np.array(list(itertools.product(*sides)))) - {0}
+        return self.visit_all(self.region.vertices()) - {0}
 
     def worst_vertices(self, within: float = np.inf) -> set[int]:
         """Try the vertex to which each limit's sensitivities at the forecast point, and the extreme winds.
@@ -85,25 +81,25 @@ class WorstCaseSearch:
         Left out, and counted in `passed_over`, are the limits that are not expected to come `within` this
         near their bounds, and those that are expected to hold and are not among the MOST_LIMITS nearest.
         """
-        ones = np.ones(len(self.radius))
-        vertices = [np.array([ones, -ones])]
-        monitor, forecast = self.monitor, self.state(0)
+        monitor, region, forecast = self.monitor, self.region, self.state(0)
+        vertices = [np.array([region.most, region.least])]
         if forecast is not None:
             excess = monitor.excess(forecast)
             slopes = monitor.sensitivities(forecast, np.arange(len(monitor))) * self.radius
-            swing = np.abs(slopes).sum(axis=1)
+            ahead, behind = region.toward(slopes), region.toward(-slopes)
+            swing = np.maximum((slopes * ahead).sum(axis=1), -(slopes * behind).sum(axis=1))
             feared = np.where(swing > NEGLIGIBLE, excess + CAUTION * swing, -np.inf)
             chosen = feared > max(-within, min(np.sort(feared)[:-MOST_LIMITS].max(initial=-np.inf), 0.0))
             self.passed_over = int((monitor.breakable & np.isfinite(feared) & ~chosen).sum())
             # A flow that the wind can turn round may be largest in MVA at the opposite vertex.
             turns = chosen & monitor.is_circle & (CAUTION * swing > excess + monitor.bound)
-            vertices += [np.where(slopes[chosen] < 0, -1.0, 1.0), np.where(slopes[turns] < 0, 1.0, -1.0)]
+            vertices += [ahead[chosen], behind[turns]]
         return self.visit_all(np.concatenate(vertices)) - {0}
 
     def ascend(self, chosen: Mask | None = None) -> None:
         """From each limit's worst wind so far, go uphill while that might break it, or break it more.
 
-        Sensitivities change across the box, abruptly so where a PV bus turns PQ. So the worst wind
+        Sensitivities change across the set, abruptly so where a PV bus turns PQ. So the worst wind
         may be another vertex than the forecast's sensitivities say, or no vertex at all. The first
         step reaches a vertex, and one that does not help is halved.
         """
@@ -114,8 +110,8 @@ class WorstCaseSearch:
             stale = limits[found_at[limits] != self.where[limits]]
             slopes[stale], found_at[stale] = self._sensitivities_at_worst(stale), self.where[stale]
             here = np.array(self.winds)[self.where[limits]]
-            uphill = np.sign(slopes[limits]) * (np.abs(slopes[limits]) > NEGLIGIBLE / len(self.radius))
-            there = np.clip(here + step[limits, None] * uphill, -1.0, 1.0)
+            felt = np.abs(slopes[limits]) > NEGLIGIBLE / len(self.radius)
+            there = self.region.uphill(here, slopes[limits] * felt, step[limits])
             gain = (slopes[limits] * (there - here)).sum(axis=1)
             promising = (gain > NEGLIGIBLE) & (self.worst[limits] + CAUTION * gain > 0)
             promising &= step[limits] >= SHORTEST_STEP
@@ -127,7 +123,7 @@ class WorstCaseSearch:
             step[limits[self.worst[limits] <= before]] /= 2
 
     def flip_farms(self) -> None:
-        """For each limit close to its bound, try vertices around its worst wind that no slope points to.
+        """For each limit close to its bound, try a box's vertices near its worst that no slope points to.
 
         Losses curve, so a limit can have several peaks. They differ in the farms that move it least. Those
         are turned round one by one, and in growing groups.
@@ -135,13 +131,14 @@ class WorstCaseSearch:
         limits = np.flatnonzero(np.abs(self.worst) < CLOSE)
         strengths, count = np.abs(self._sensitivities_at_worst(limits)), int(self.varies.sum())
         sizes = np.unique(np.geomspace(2, count, WEAKEST + 2).round().astype(int))
-        winds = []
+        winds, low, high = [], self.region.low, self.region.high
         for limit, strength in zip(limits, strengths, strict=True):
             if strength.sum() > max(NEGLIGIBLE, -self.worst[limit]):
                 here = self.winds[self.where[limit]]
+                opposite = np.where(here == low, high, np.where(here == high, low, low + high - here))
                 rank = np.argsort(np.argsort(np.where(self.varies, strength, np.inf)))
                 turned = np.vstack([rank == np.arange(WEAKEST)[:, None], rank < sizes[:, None]])
-                winds += list(np.where(turned, -here, here))
+                winds += list(np.where(turned, opposite, here))
         self.visit_all(winds)
 
     def _sensitivities_at_worst(self, limits: Integers) -> Floats:

@@ -1,4 +1,4 @@
-"""A dispatch of any model against the true AC equations, over the wind's box."""
+"""A dispatch of any model against the true AC equations, over the wind's uncertainty set."""
 
 import dataclasses
 import math
@@ -12,12 +12,12 @@ import numpy as np
 from conic.errors import InputError
 from powermodel.ac.powerflow import PowerFlow, Schedule
 from powermodel.ac.verify.limits import LimitMonitor, Quantity
+from powermodel.ac.verify.region import Region
 from powermodel.ac.verify.search import MOST_VERTICES, WorstCaseSearch
 from powermodel.data.cautions import cautions
 from powermodel.data.dispatch import Dispatch, plain
 from powermodel.data.naming import element_name
 from powermodel.data.topology import nearest_turn
-from powermodel.data.uncertainty import BoxSet
 
 FORMAT = 1
 TOLERANCE = 1e-4
@@ -42,7 +42,7 @@ class Checked(NamedTuple):
 
     vertices: int
     every_vertex: bool
-    scenarios: int  # drawn uniformly from the box
+    scenarios: int  # drawn from the set: uniformly, from a box
     seed: int
     uphill: int  # found by following a limit's sensitivities from the worst of the others, or around it
     power_flows: int
@@ -101,7 +101,7 @@ def verify(
     seed: int = 0,
     tolerance: float = TOLERANCE,
 ) -> Verification:
-    """Run the AC power flow of a dispatch over its wind's box, or over the box of another `gamma`.
+    """Run the AC power flow of a dispatch over its wind's set, or over the set of another `gamma`.
 
     A limit counts as broken when it is exceeded by more than `tolerance`, per unit.
     """
@@ -112,9 +112,8 @@ def verify(
     network, wind, options = dispatch.network.running(dispatch.on), dispatch.wind, dispatch.options
     flow = PowerFlow(network, wind)
     flow.follow(_schedule(dispatch))
-    search = WorstCaseSearch(
-        LimitMonitor(flow, options.limits), wind.box(options.gamma, network.base_mva).radius
-    )
+    region = Region(wind.errors(options.gamma, network.base_mva), network.buses.island[flow.farms])
+    search = WorstCaseSearch(LimitMonitor(flow, options.limits), region)
     checked, share_broken = examine(search, scenarios, seed, tolerance)
     turned = _turned_references(search, dispatch, tolerance)
     worst = float(search.worst.max(where=search.monitor.breakable, initial=0.0))
@@ -135,24 +134,23 @@ def verify(
 
 def examine(search: WorstCaseSearch, scenarios: int, seed: int, tolerance: float) -> tuple[Checked, float]:
     """Try all winds that a verification calls for. Returns their counts, and the share of draws that fail."""
-    farms, random = len(search.radius), np.random.default_rng(seed)
-    scenarios = scenarios if search.vertex_count else 0
-    draws = (BoxSet(np.ones(farms)).sample(random, 1)[0] for _ in range(scenarios))
+    region, random = search.region, np.random.default_rng(seed)
+    scenarios = scenarios if region.vertex_count else 0
+    draws = region.draws(random, scenarios)
     broken = sum(search.peaks[search.visit(wind)] > tolerance for wind in draws)
-    if search.vertex_count <= MOST_VERTICES:
+    if region.vertex_count <= MOST_VERTICES:
         vertices = search.every_vertex()
     else:
-        drawn = (random.choice([-1.0, 1.0], farms) for _ in range(scenarios // 4))
-        vertices = search.worst_vertices() | search.visit_all(drawn)
+        vertices = search.worst_vertices() | search.visit_all(region.extreme_draws(random, scenarios // 4))
     before = len(search.winds)
-    if search.vertex_count:
+    if region.vertex_count:
         search.ascend()
-    if search.vertex_count > MOST_VERTICES:
+    if region.is_box and region.vertex_count > MOST_VERTICES:
         search.flip_farms()
         search.ascend()
     checked = Checked(
         vertices=len(vertices),
-        every_vertex=len(vertices) == search.vertex_count,
+        every_vertex=region.vertex_count <= MOST_VERTICES or len(vertices) == region.vertex_count,
         scenarios=scenarios,
         seed=int(seed),
         uphill=len(search.winds) - before,

@@ -161,13 +161,8 @@ def test_a_lopsided_set_takes_its_own_reserve_on_each_side(model):
 def test_what_needs_the_box_refuses_another_set(tmp_path):
     network, wind = triangle((0, 0, 0)), FARMS.with_uncertainty(Budget)
     dispatch = powermodel.solve(network, wind, correlation=0.2)
-    for attempt in (
-        lambda: powermodel.solve(network, wind, model="ac"),
-        lambda: powermodel.verify(dispatch),
-        lambda: powermodel.simulate(network, wind, scenarios=2, workers=1),
-    ):
-        with pytest.raises(InputError, match="need the box"):
-            attempt()
+    with pytest.raises(InputError, match="need the box"):
+        powermodel.simulate(network, wind, scenarios=2, workers=1)
     dispatch.save(tmp_path / "result.json")
     with pytest.raises(InputError, match="over the set Budget"):
         powermodel.read_dispatch(tmp_path / "result.json", network)

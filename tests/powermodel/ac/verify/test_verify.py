@@ -12,7 +12,9 @@ from powermodel import InputError, Wind
 from powermodel.ac.powerflow import PowerFlow, Schedule
 from powermodel.ac.verify import search, verification
 from powermodel.ac.verify.limits import LimitMonitor
+from powermodel.ac.verify.region import Region
 from powermodel.cli import main
+from powermodel.data.uncertainty import BoxSet
 from tests.powermodel.ac import grids
 from tests.powermodel.ac.judge import judge
 
@@ -86,7 +88,8 @@ def test_turning_weak_farms_finds_a_peak_that_no_slope_points_to():
     dispatch = powermodel.solve(grids.two_buses(load=50, v_min=0.99996), Wind([2, 2], [26, 26], [4, 4]))
     flow = PowerFlow(dispatch.network, dispatch.wind)
     flow.follow(Schedule(dispatch.p_mw / 100, dispatch.beta, np.ones(2), np.zeros(2)))
-    found = search.WorstCaseSearch(monitor := LimitMonitor(flow, "apparent"), np.array([0.04, 0.04]))
+    region = Region(BoxSet(np.array([0.04, 0.04])), np.zeros(2, int))
+    found = search.WorstCaseSearch(monitor := LimitMonitor(flow, "apparent"), region)
     (sag,) = (k for k in range(len(monitor)) if monitor.describe(k)[:2] == ("minimum voltage", "bus 2"))
 
     def voltage(power):
