@@ -37,8 +37,9 @@ def solve(
     """Find one dispatch; with no wind, the ordinary optimal power flow.
 
     `case` is a `Network`, a file or a study's name, and `wind` a `Wind` or a file. A study brings its farms
-    if `wind` is None; `Wind()` drops them. `flags` are the fields of `Options`, and `correlation` or
-    `covariance`. `constraints` are functions of `(model, period)` that add constraints or costs to a convex
+    if `wind` is None; `Wind()` drops them. `flags` are the fields of `Options`, `correlation` or
+    `covariance`, and a `series` (a file, a dict of arrays or a data frame) with the time to solve it `at`.
+    `constraints` are functions of `(model, period)` that add constraints or costs to a convex
     model, as docs/extending-dispatch.md shows; their prices come back in `Dispatch.shadow_prices`.
     """
     return Session(case, wind, options, constraints=constraints, **flags).solve()

@@ -18,7 +18,7 @@ COMMANDS = {
 }
 
 _EXAMPLES = """\
-CASE is a MATPOWER file, or a bundled study: ieee14, ieee118 or polish2736.
+CASE is a MATPOWER file, or a bundled study: ieee14, ieee118, polish2736 or rts.
 
 examples:
   racopf solve ieee118

@@ -26,6 +26,16 @@ _WIND_FLAGS: dict[str, dict[str, Any]] = {
     "correlation": {"type": float, "help": "between the forecast errors of every two farms (default 0)"},
     "covariance": {"metavar": "FILE.csv", "help": "the errors' covariance matrix, in MW^2"},
 }
+_SERIES_FLAGS: dict[str, dict[str, Any]] = {
+    "series": {
+        "metavar": "FILE.csv",
+        "help": "a column time, and columns of loads, forecasts and units' pmax",
+    },
+    "at": {
+        "metavar": "TIME",
+        "help": "the row to take, such as '2020-07-06 18:00'; rts has four days of its own",
+    },
+}
 _MODEL_FLAGS: dict[str, dict[str, Any]] = {
     "model": {"help": "the conic relaxation (default), the DC approximation, or the true AC equations"},
     "beta": {
@@ -43,14 +53,19 @@ _DECISION_FLAGS: dict[str, dict[str, Any]] = {
     "min_share": {"type": float, "metavar": "B", "help": "a unit that follows the wind has beta >= B"},
     "commit": {**_SWITCH, "help": "units may be switched off"},
 }
-_GROUPS = {"wind": _WIND_FLAGS, "model": _MODEL_FLAGS, "decisions (soc and dc)": _DECISION_FLAGS}
+_GROUPS = {
+    "wind": _WIND_FLAGS,
+    "time": _SERIES_FLAGS,
+    "model": _MODEL_FLAGS,
+    "decisions (soc and dc)": _DECISION_FLAGS,
+}
 MODEL_FLAGS = ("gamma", *_MODEL_FLAGS, *_DECISION_FLAGS)
 _NEED_WIND = ("gamma", "beta", "signed", "objective", "counterpart")
 
 
 def add_case_arguments(parser: argparse.ArgumentParser, without: Collection[str] = ()) -> None:
     """Add CASE and the flags that define the problem, except those named in `without` ("min_share")."""
-    parser.add_argument("case", metavar="CASE", help="a MATPOWER file, or ieee14, ieee118 or polish2736")
+    parser.add_argument("case", metavar="CASE", help="a MATPOWER file, or ieee14, ieee118, polish2736 or rts")
     offered = []
     for title, flags in _GROUPS.items():
         group = parser.add_argument_group(title)

@@ -45,6 +45,7 @@ def _facts(inputs: Inputs) -> dict[str, Any]:
     return {
         "format": 1,
         "case": network.name,
+        "time": network.time,
         "fingerprint": network.fingerprint,
         "base_mva": base,
         "buses": len(buses),
@@ -104,4 +105,5 @@ def _text(facts: dict[str, Any]) -> str:
         "Not in use": ", ".join(idle),
     }
     lines = [line for title, text in sections.items() if text for line in section(title, [text])]
-    return "\n".join([f"{facts['case']}, on a base of {facts['base_mva']:g} MVA", "", *lines])
+    title = " at ".join(filter(None, (facts["case"], facts["time"])))
+    return "\n".join([f"{title}, on a base of {facts['base_mva']:g} MVA", "", *lines])

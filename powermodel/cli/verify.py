@@ -6,15 +6,18 @@ import dataclasses
 from conic.errors import InputError
 from powermodel.ac.verify.verification import SCENARIOS, TOLERANCE, verify
 from powermodel.cli import common
+from powermodel.readers import tables
 from powermodel.readers.dispatch import read_dispatch
 from powermodel.reporting.verification import report
+from powermodel.studies.inputs import prepare
 
 EXAMPLES = """\
-The wind, gamma and kind of line limit are the result's own, unless a flag replaces them.
+The time, wind, gamma and kind of line limit are the result's own, unless a flag replaces them.
 
 examples:
   racopf solve ieee14 --json > result.json
   racopf verify ieee14 --dispatch result.json
+  racopf verify grid.m --dispatch evening.json --series day.csv
   racopf verify ieee14 --dispatch result.json --gamma 1.5 --scenarios 10000 --json
 
 exit status: 0 nothing broke, 1 a limit is broken, 2 bad input"""
@@ -44,12 +47,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    network, wind, _ = common.load(args)
-    dispatch = read_dispatch(args.dispatch, network)
+    flags = common.given_flags(args)
+    series, at = flags.pop("series", None), flags.pop("at", None)
+    # The series may name farms that only the dispatch knows, so it is read with the dispatch.
+    network, wind, _ = common.load(args, series=None, at=None)
+    dispatch = read_dispatch(args.dispatch, network, series=series, at=at)
+    common.warn(dispatch.network.notes[len(network.notes) :])
     if not dispatch.found:
         raise InputError(f"holds no dispatch: its solve ended {dispatch.status}", args.dispatch)
-    flags = common.given_flags(args)
     if flags.pop("wind", None) is not None:
+        if len(wind) and (series is not None or tables.has_time(network, dispatch.network.time)):
+            wind = prepare(network, wind, series=series, at=at or dispatch.network.time).wind
         dispatch = dataclasses.replace(dispatch, wind=wind)
     dispatch = dataclasses.replace(dispatch, options=dataclasses.replace(dispatch.options, **flags))
     result = verify(dispatch, scenarios=args.scenarios, seed=args.seed, tolerance=args.tolerance)

@@ -122,6 +122,8 @@ class Dispatch:
             "conflicts": [limit._asdict() for limit in self.conflicts],
             "remarks": self.remarks,
         }
+        if self.network.time:
+            head["time"] = self.network.time
         if self.shadow_prices:
             head["shadow_prices"] = self.shadow_prices
         if wind.uncertainty:

@@ -1,5 +1,7 @@
 """What reports call the parts of a network. Rows count the case file's tables from 1."""
 
+import numpy as np
+
 from powermodel.data.network import Network
 
 
@@ -18,3 +20,12 @@ def element_name(network: Network, element: str, index: int) -> str:
         case "island" if len(network.references) > 1:
             return f"the island of bus {number[network.references[index]]}"
     return "the system"
+
+
+def generator_names(network: Network) -> list[str]:
+    """A name from mpc.gen_name for each row of the gen table, or "". RTS-GMLC has further columns there."""
+    count, given = len(network.tables.gen), network.tables.extras.get("gen_name")
+    cells = np.array(given if isinstance(given, np.ndarray | list | tuple) else [], dtype=object)
+    if cells.shape[:1] != (count,) and cells.shape != (1, count):
+        return [""] * count
+    return [name if isinstance(name, str) else "" for name in cells.reshape(count, -1)[:, 0].tolist()]

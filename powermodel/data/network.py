@@ -271,6 +271,12 @@ class Network:
     # An island's other buses of type 3. Their angles too stay at buses.va, in a dispatch.
     further_references: Integers = dataclasses.field(default_factory=lambda: np.zeros(0, np.int64))
     curves: Curves | None = None
+    time: str | None = None  # of the period, if a series gave the loads and limits
+
+    @property
+    def title(self) -> str:
+        """The name, and the time if there is one."""
+        return f"{self.name} at {self.time}" if self.time else self.name
 
     @property
     def all_references(self) -> Integers:

@@ -100,6 +100,14 @@ class Wind:
         farms = (self.bus, self.forecast_mw, self.deviation_mw, None, self.names)
         return Wind(*farms, covariance, self.path, self.lines, self.notes).with_uncertainty(self.uncertainty)
 
+    def with_forecast(self, forecast_mw: ArrayLike) -> "Wind":
+        """The same farms with other forecasts, such as those of another hour."""
+        wind = copy.copy(self)
+        vars(wind).pop("fingerprint", None)
+        vars(wind)["forecast_mw"] = self._column("forecast_mw", forecast_mw, len(self))
+        freeze(wind)
+        return wind
+
     def with_uncertainty(self, make: SetMaker | None) -> "Wind":
         """The same farms, with errors in the set `make(wind, gamma, unit_mw)`, in units of `unit_mw` MW."""
         wind = copy.copy(self)

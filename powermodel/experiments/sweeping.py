@@ -123,7 +123,7 @@ def sweep(
         printed = letter.at(letter.INCREASE.get((study, variant.model, rule)), level)
         names = (variant.model, rule, variant.objective)
         points.append(SweepPoint(*names, level, status, cost, base, base_status, increase, printed, seconds))
-    return Sweep(network.name, tuple(points))
+    return Sweep(network.title, tuple(points))
 
 
 def several(name: str, given: Any, options: Options, usual: Sequence[Any]) -> list[Any]:

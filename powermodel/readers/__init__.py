@@ -5,6 +5,7 @@ from powermodel.readers.sheets.beta import read_beta
 from powermodel.readers.sheets.covariance import read_covariance
 from powermodel.readers.sheets.farms import read_samples, read_wind
 from powermodel.readers.sheets.output import write_csv
+from powermodel.readers.sheets.series import read_series
 from powermodel.readers.writer import write_case
 
 __all__ = [
@@ -12,6 +13,7 @@ __all__ = [
     "read_case",
     "read_covariance",
     "read_samples",
+    "read_series",
     "read_wind",
     "write_case",
     "write_csv",

@@ -1,6 +1,7 @@
 """Reading the JSON of a solve."""
 
 import dataclasses
+import itertools
 import json
 import math
 import os
@@ -9,27 +10,36 @@ from typing import Any
 import numpy as np
 
 from conic.errors import InputError
+from powermodel.data import times
 from powermodel.data.dispatch import FORMAT, Dispatch, Exactness, Limit
 from powermodel.data.network import Complexes, Floats, Network
 from powermodel.data.options import Options
 from powermodel.data.wind import Wind
-from powermodel.readers import text
+from powermodel.readers import tables, text
 from powermodel.readers.build import first_fingerprint
+from powermodel.readers.sheets.frames import Table
+from powermodel.readers.sheets.series import read_series
 
 _LARGEST_FILE = 2**29
 
 
-def read_dispatch(path: str | os.PathLike[str], network: Network) -> Dispatch:
-    """Read the JSON of a solve. One from another network, or in a newer format, is refused."""
+def read_dispatch(
+    path: str | os.PathLike[str], network: Network, *, series: Table = None, at: object = None
+) -> Dispatch:
+    """Read the JSON of a solve. One from another network or another time, or in a newer format, is refused.
+
+    A dispatch of one period needs that period's network, or the case and its `series`. `at` is by default
+    the dispatch's own time.
+    """
     with text.opened(path) as file:
         stored = _parsed(text.read_bounded(file, _LARGEST_FILE))
         try:
-            if stored["fingerprint"] not in (network.fingerprint, first_fingerprint(network)):
-                cause = f"is a dispatch of another network ({stored['case']}), not of {network.name}"
-                raise InputError(cause)
-            return _restore(stored, network)
-        except InputError as error:
-            raise InputError(error.cause, path) from None
+            wind = _restore_wind(stored)
+            network = _its_period(stored, network, wind, series, at)
+            _check_network(stored, network)
+            return _restore(stored, network, wind)
+        except InputError:
+            raise
         except KeyError as error:
             raise InputError(f"lacks the field {error}") from None
         except (TypeError, ValueError, OverflowError):
@@ -50,15 +60,53 @@ def _parsed(content: bytes) -> dict[str, Any]:
     return stored
 
 
-def _restore(stored: dict[str, Any], network: Network) -> Dispatch:
+def _its_period(stored: dict[str, Any], network: Network, wind: Wind, series: Table, at: object) -> Network:
+    """The network at the time asked for, unless the dispatch was made for another time or other forecasts."""
+    own = stored.get("time")
+    if series is not None or at is not None or (own and not network.time and tables.has_time(network, own)):
+        at = own if at is None else at
+        network, now = read_series(tables.series(series, at, network), network, wind).at(at)
+        changed = np.flatnonzero(now.forecast_mw != wind.forecast_mw)
+    else:
+        changed = np.zeros(0, int)
+    if own and network.time and not _same_time(str(own), network.time):
+        raise InputError(f"is a dispatch for {own}, not for {network.time}")
+    for farm in changed:
+        was, wanted = wind.forecast_mw[farm], now.forecast_mw[farm]
+        raise InputError(
+            f"is a dispatch for a forecast of {was:g} MW at farm {farm + 1}, "
+            f"but the series has {wanted:g} MW at {network.time}"
+        )
+    return dataclasses.replace(network, time=network.time or own and str(own))
+
+
+def _same_time(one: str, other: str) -> bool:
+    pairs = itertools.product(times.readings(one).values(), times.readings(other).values())
+    return any(times.same(a, b) and (a.fold == b.fold or a.tzinfo or b.tzinfo) for a, b in pairs)
+
+
+def _check_network(stored: dict[str, Any], network: Network) -> None:
+    if stored["fingerprint"] in (network.fingerprint, first_fingerprint(network)):
+        return
+    if stored.get("time") and stored["case"] == network.name:
+        cause = f"is a dispatch for other loads or limits than these, at {stored['time']}"
+        raise InputError(f"{cause}; give the case and the --series that it was solved with")
+    raise InputError(f"is a dispatch of another network ({stored['case']}), not of {network.title}")
+
+
+def _restore_wind(stored: dict[str, Any]) -> Wind:
     if "uncertainty_set" in stored:
         raise InputError(f"was solved over the set {stored['uncertainty_set']}, which the file does not hold")
-    farms, prices = stored["farms"], dict(stored.get("shadow_prices", {}))
+    farms = stored["farms"]
     bus, forecast, deviation, names = (
         [farm[key] for farm in farms] for key in ("bus", "forecast_mw", "deviation_mw", "name")
     )
     covariance = stored["covariance"] or None
-    wind = Wind(bus, forecast, deviation, names=tuple(map(str, names)), covariance=covariance)
+    return Wind(bus, forecast, deviation, names=tuple(map(str, names)), covariance=covariance)
+
+
+def _restore(stored: dict[str, Any], network: Network, wind: Wind) -> Dispatch:
+    prices = dict(stored.get("shadow_prices", {}))
     wind.locate(network)
     dispatch = Dispatch(
         network=network,

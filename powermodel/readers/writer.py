@@ -117,7 +117,7 @@ def _printable(text: str) -> str:
 def _summary(dispatch: Dispatch) -> list[str]:
     model, kind = dispatch.options.model, dispatch.options.kind
     lines = [
-        f"{dispatch.network.name}, solved by racopf with the {model} model: "
+        f"{dispatch.network.title}, solved by racopf with the {model} model: "
         f"{dispatch.status}, {dispatch.objective:.10g} $/h."
     ]
     if not kind.exact:

@@ -33,7 +33,7 @@ _STATUSES = {
 
 def report(dispatch: Dispatch) -> str:
     """What `racopf solve` prints."""
-    head = f"{dispatch.network.name}, {dispatch.options.model} model: {dispatch.status}"
+    head = f"{dispatch.network.title}, {dispatch.options.model} model: {dispatch.status}"
     lines = [f"{head} in {dispatch.seconds:.3g} s"]
     if dispatch.status in _STATUSES and (dispatch.found or not dispatch.remarks):
         lines.append(_STATUSES[dispatch.status])

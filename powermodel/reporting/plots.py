@@ -76,7 +76,7 @@ def _title(figure: Figure, text: str) -> None:
 def _draw_dispatch(figure: Figure, dispatch: Dispatch) -> None:
     network, options = dispatch.network, dispatch.options
     windy = len(dispatch.wind) > 0
-    heading = f"{network.name}: {options.model} dispatch" + (f" at Γ = {options.gamma:g}" if windy else "")
+    heading = f"{network.title}: {options.model} dispatch" + (f" at Γ = {options.gamma:g}" if windy else "")
     if not dispatch.found:
         _title(figure, f"{heading}\nnone found: {dispatch.status}")
         return

@@ -17,7 +17,7 @@ def report(result: Verification) -> str:
     dispatch = result.dispatch
     farms = len(dispatch.wind)
     box = f"{counted(farms, 'farm')}, gamma {dispatch.options.gamma:g}" if farms else "no wind"
-    title = f"{dispatch.network.name}: {dispatch.options.model} dispatch, {box}"
+    title = f"{dispatch.network.title}: {dispatch.options.model} dispatch, {box}"
     table = _table(result) if result.violations else []
     return page([[title, _verdict(result)], table], [_what_was_checked(result)])
 

@@ -7,9 +7,11 @@ from typing import Any, NamedTuple
 
 from conic.errors import InputError
 from powermodel import readers, studies
+from powermodel.data import bundled
 from powermodel.data.network import Network
 from powermodel.data.options import Options
 from powermodel.data.wind import Wind
+from powermodel.readers import tables
 
 Case = Network | str | os.PathLike[str] | Mapping[str, Any]
 Farms = Wind | str | os.PathLike[str] | None
@@ -28,11 +30,14 @@ def prepare(
     *,
     correlation: float | None = None,
     covariance: Any = None,
+    series: Any = None,
+    at: object = None,
     **flags: Any,
 ) -> Inputs:
     """Read whatever is given by name. A study brings its wind and options, and the arguments override them.
 
     `flags` are fields of `Options`; `beta` and `covariance` may also be the paths of CSV files.
+    `series` is a file, a dict of arrays or a data frame, of which the row `at` one time is taken.
     """
     known = [field.name for field in dataclasses.fields(Options)]
     for name in flags.keys() - known:
@@ -41,9 +46,9 @@ def prepare(
         raise InputError("give a correlation or a covariance, not both")
 
     usual_correlation = None
-    if isinstance(case, str) and case in studies.NAMES:
+    if isinstance(case, str) and case in bundled.NAMES:
         study = studies.load(case)
-        network, usual_correlation = study.network, study.correlation
+        network, usual_correlation = study.network, study.correlation or None
         wind = study.wind if wind is None else wind
         flags = flags if options else {**study.options, **flags}
     else:
@@ -52,9 +57,11 @@ def prepare(
     if wind is None:
         wind = Wind()
     elif not isinstance(wind, Wind):
-        wind = readers.read_wind(wind)
+        wind = readers.read_wind(tables.named(wind, "farms"))
         correlation = usual_correlation if correlation is None else correlation
     wind.locate(network)
+    if series is not None or at is not None:
+        network, wind = readers.read_series(tables.series(series, at, network), network, wind).at(at)
     if covariance is not None:
         is_path = isinstance(covariance, str | os.PathLike)
         wind = wind.with_covariance(readers.read_covariance(covariance, wind) if is_path else covariance)

@@ -101,7 +101,7 @@ def simulate(
     is_the_letters = samples is None and options.beta == "variable"
     study = letter.study_of(inputs) if is_the_letters else None
     return Simulation(
-        case=network.name,
+        case=network.title,
         seed=draws.seed if samples is None else None,
         stress=draws.stress,
         requested=scenarios,

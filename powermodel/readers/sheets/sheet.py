@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from conic.errors import InputError
 from powermodel.readers import limits, text
-from powermodel.readers.sheets import workbook
+from powermodel.readers.sheets import frames, workbook
 
 LINE = re.compile(r".*\n?")
 NUMERIC = re.compile(r"\s*+[-+−]?[.,]?\d[\d.,'’\s]*+(?:[eE][-+]?\d++)?\s*+(?:%|[kMG]W)?\s*+")
@@ -167,11 +167,21 @@ def _with_unit(heading: str, below: str) -> str:
 
 
 @contextlib.contextmanager
-def opened(path: text.PathLike, titles: Sequence[str], limit: int = limits.TABLE_BYTES) -> Iterator[Sheet]:
+def opened(path: frames.Table, titles: Sequence[str], limit: int = limits.TABLE_BYTES) -> Iterator[Sheet]:
     """The file as a sheet; of a workbook's several, the one with one of these titles.
 
-    An InputError raised in the block is given the file's name.
+    An InputError raised in the block is given the file's name. A dict of arrays or a data frame may stand
+    for the file; then the error names the row, from 1.
     """
+    if frames.is_frame(path):
+        try:
+            yield Sheet(frames.as_text(path), False, workbook.SEPARATOR)
+        except InputError as error:
+            if error.path is not None:
+                raise
+            row = f", row {error.line - 1}" if error.line and error.line > 1 else ""
+            raise InputError(f"the {titles[0]} table{row}: {error.cause}") from None
+        return
     with text.opened(path) as file:
         data = text.read_bounded(file, limit)
         if workbook.is_workbook(data):
