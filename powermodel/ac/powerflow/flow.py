@@ -38,6 +38,7 @@ class Schedule(NamedTuple):
     vm: Floats  # by bus: the set-point where there is a unit, and elsewhere only a guess
     va: Floats  # a guess
     q: Floats | float = 0.0  # by unit: it says how buses that ties join split their reactive output
+    curtailed: Floats | float = 0.0  # by farm: how far below its forecast it is scheduled
 
 
 class Tangents(NamedTuple):
@@ -78,7 +79,8 @@ class PowerFlow:
         network = self.network
         self.p, self.beta = schedule.p, slack_shares(network, schedule.beta)
         with_reactive = 1 + 1j * network.units.q_per_p
-        self._injection = network.incidence @ (self.p * with_reactive) - self._demand
+        curtailed = self._at_buses(np.broadcast_to(schedule.curtailed, len(self.farms)))
+        self._injection = network.incidence @ (self.p * with_reactive) - self._demand - curtailed
         self.share = network.incidence @ (self.beta * with_reactive)
         self._scheduled = self.pools.by_bus(schedule.q)
         free = unlimited & self.regulates
@@ -109,7 +111,7 @@ class PowerFlow:
         )
 
     def at(self, error: Floats) -> FlowState | None:
-        """The state when each farm exceeds its forecast by `error`, per unit. None if no solution is found.
+        """The state when each farm exceeds its schedule by `error`, per unit. None if no solution is found.
 
         Every wind is reached from the forecast, so the answer does not depend on what was solved before.
         """
