@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterable
 from typing import Any
 
 from powermodel.data.dispatch import plain
-from powermodel.data.options import CHOICES
+from powermodel.data.options import CHOICES, RESPONSES, SETS
 from powermodel.data.wind import Wind
 from powermodel.studies.inputs import Inputs, prepare
 
@@ -20,11 +20,21 @@ _SWITCH: dict[str, Any] = {"action": "store_true"}
 _WIND_FLAGS: dict[str, dict[str, Any]] = {
     "wind": {
         "metavar": "FILE.csv",
-        "help": "farms: bus, forecast_mw, deviation_mw, and optionally std_mw and name; none drops a study's",
+        "help": "farms: bus, forecast_mw, deviation_mw (or down_mw and up_mw), and optionally capacity_mw, "
+        "std_mw and name; none drops a study's",
     },
     "gamma": {"type": float, "help": "the share of each farm's deviation to withstand (default 1)"},
     "correlation": {"type": float, "help": "between the forecast errors of every two farms (default 0)"},
     "covariance": {"metavar": "FILE.csv", "help": "the errors' covariance matrix, in MW^2"},
+    "errors": {"metavar": "FILE.csv", "help": "past forecast errors in MW, a column for each farm"},
+    "set": {"choices": SETS, "help": "the errors to withstand (default box, or history with --errors)"},
+    "budget": {"type": float, "metavar": "K", "help": "for --set budget: K farms err fully at once"},
+    "risk": {"type": float, "help": "for the ellipsoid and history sets (default 0.05)"},
+    "curtail": {**_SWITCH, "help": "farms may be scheduled below their forecasts"},
+}
+_UNIT_FLAGS: dict[str, dict[str, Any]] = {
+    "units": {"metavar": "FILE.csv", "help": "generator, with reserve_max_mw and reserve_price"},
+    "response": {"type": int, "choices": RESPONSES, "help": "limit reserve to RAMP_10 or RAMP_30"},
 }
 _SERIES_FLAGS: dict[str, dict[str, Any]] = {
     "series": {
@@ -55,12 +65,13 @@ _DECISION_FLAGS: dict[str, dict[str, Any]] = {
 }
 _GROUPS = {
     "wind": _WIND_FLAGS,
+    "reserve": _UNIT_FLAGS,
     "time": _SERIES_FLAGS,
     "model": _MODEL_FLAGS,
     "decisions (soc and dc)": _DECISION_FLAGS,
 }
-MODEL_FLAGS = ("gamma", *_MODEL_FLAGS, *_DECISION_FLAGS)
-_NEED_WIND = ("gamma", "beta", "signed", "objective", "counterpart")
+MODEL_FLAGS = ("gamma", "curtail", *_MODEL_FLAGS, *_DECISION_FLAGS)
+_NEED_WIND = ("gamma", "beta", "signed", "objective", "counterpart", "set", "curtail", "units", "response")
 
 
 def add_case_arguments(parser: argparse.ArgumentParser, without: Collection[str] = ()) -> None:

@@ -5,16 +5,21 @@ import json
 import math
 import os
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from conic.atomic import replacing
 from powermodel.data.network import Complexes, Floats, Mask, Network
-from powermodel.data.options import Options
+from powermodel.data.options import USUAL_RISK, Options
+from powermodel.data.reserve import reserve_price
+from powermodel.data.uncertainty import UncertaintySet
 from powermodel.data.wind import Wind
 
-FORMAT = 1
+# Format 2 is written only where format 1 would lose something: these options, real wind, or units' terms.
+FORMAT = 2
+_SINCE_FORMAT_2 = {"set": None, "budget": None, "risk": None, "curtail": False, "response": None}
 
 
 class Limit(NamedTuple):
@@ -60,6 +65,7 @@ class Dispatch:
     q_mvar: Floats = _none()
     beta: Floats = _none()
     on: Mask = _none()  # False for a unit that `commit` switched off; all True if left out
+    wind_mw: Floats = _none()  # what each farm is scheduled to give; its forecast if left out
     vm_pu: Floats = _none()
     va_deg: Floats = _none()
     price: Floats = _none()  # $/MWh, of one more MW of load
@@ -76,6 +82,8 @@ class Dispatch:
     def __post_init__(self) -> None:
         if not len(self.on):
             vars(self)["on"] = np.ones(len(self.p_mw), dtype=bool)
+        if not len(self.wind_mw):
+            vars(self)["wind_mw"] = self.wind.forecast_mw
 
     def __repr__(self) -> str:
         outcome = f"{self.status}, {self.objective:.8g} $/h"
@@ -91,19 +99,54 @@ class Dispatch:
         """How far the cost lies above the bound, as a share of the cost."""
         return max(self.objective - self.bound, 0.0) / max(abs(self.objective), 1e-9)
 
+    @cached_property
+    def errors(self) -> UncertaintySet:
+        """The set of errors that the dispatch withstands, in MW. The farms give `wind_mw` plus an error."""
+        return self.wind.errors(self.options)
+
+    @property
+    def up_mw(self) -> Floats:
+        """The furthest that each unit rises over the wind's uncertainty set."""
+        return self._furthest(self.beta)
+
+    @property
+    def down_mw(self) -> Floats:
+        """The furthest that each unit falls."""
+        return self._furthest(-self.beta)
+
     @property
     def reserve_mw(self) -> Floats:
-        """The furthest that each unit moves, up or down, over the wind's uncertainty set."""
-        network, errors = self.network, self.wind.errors(self.options.gamma)
-        island = network.buses.island
-        furthest = np.maximum(*errors.extremes(island[self.wind.locate(network)], len(network.references)))
-        return furthest[island[network.units.bus]][: len(self.beta)] * np.abs(self.beta)
+        """The furthest that each unit moves, up or down."""
+        return np.maximum(self.up_mw, self.down_mw)
+
+    @property
+    def reserve_cost(self) -> float:
+        """The part of the objective that pays for reserve, in $/h."""
+        return float(reserve_price(self.network) @ (self.up_mw + self.down_mw)) if self.found else math.nan
+
+    @property
+    def curtailed_mw(self) -> Floats:
+        """How far below its forecast each farm is scheduled."""
+        return self.wind.forecast_mw - self.wind_mw
+
+    def _furthest(self, beta: Floats) -> Floats:
+        network, island = self.network, self.network.buses.island
+        extremes = self.errors.extremes(island[self.wind.locate(network)], len(network.references))
+        shortfall, surplus = (extreme[island[network.units.bus]][: len(beta)] for extreme in extremes)
+        return np.maximum(beta * shortfall, -beta * surplus) + 0.0
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON object of `racopf solve --json`. A number that does not exist is None."""
-        wind = self.wind
+        wind, options = self.wind, dataclasses.asdict(self.options)
+        usual = all(options[name] == value for name, value in _SINCE_FORMAT_2.items())
+        is_first = usual and wind.is_plain and not self.network.terms
+        farms = {name: getattr(wind, name) for name in ("bus", "forecast_mw", "deviation_mw")}
+        if is_first:
+            options = {name: value for name, value in options.items() if name not in _SINCE_FORMAT_2}
+        else:
+            farms |= {name: getattr(wind, name) for name in ("down_mw", "up_mw", "capacity_mw")}
         head = {
-            "format": FORMAT,
+            "format": 1 if is_first else FORMAT,
             "status": str(self.status),
             "objective": self.objective,
             "bound": self.bound,
@@ -112,9 +155,9 @@ class Dispatch:
             "nodes": self.nodes,
             "case": self.network.name,
             "fingerprint": self.network.fingerprint,
-            "options": dataclasses.asdict(self.options),
+            "options": options,
             "farms": _records(
-                name=wind.names, bus=wind.bus, forecast_mw=wind.forecast_mw, deviation_mw=wind.deviation_mw
+                name=wind.names, **farms, p_mw=self.wind_mw if self.found else [None] * len(wind)
             ),
             "covariance": wind.covariance,
             "exactness": self.exactness and self.exactness._asdict(),
@@ -127,8 +170,23 @@ class Dispatch:
         if self.shadow_prices:
             head["shadow_prices"] = self.shadow_prices
         if wind.uncertainty:
-            head["uncertainty_set"] = type(wind.errors(self.options.gamma)).__name__
+            head["uncertainty_set"] = type(self.errors).__name__
+        if not is_first:
+            head |= self._operating_fields()
         return plain({**head, **self.details}) | self.tables()
+
+    def _operating_fields(self) -> dict[str, Any]:
+        """What format 2 adds. The set is rebuilt from the farms, the options and the past errors."""
+        units, terms = self.network.units, self.network.terms
+        fields: dict[str, Any] = {
+            "set": describe_set(self.wind, self.options),
+            "reserve_cost": self.reserve_cost,
+        }
+        fields["past_errors_mw"], fields["units"] = self.wind.past_errors, None
+        if terms:
+            columns = {name: column[units.is_generator] for name, column in vars(terms).items()}
+            fields["units"] = _records(row=units.row[units.is_generator] + 1, **columns)
+        return fields
 
     def tables(self) -> dict[str, list[dict[str, Any]]]:
         """One record for each element in service, in file order. `row` counts the file's table from 1."""
@@ -151,6 +209,8 @@ class Dispatch:
                 q_mvar=self.q_mvar[real],
                 beta=self.beta[real],
                 reserve_mw=self.reserve_mw[real],
+                up_mw=self.up_mw[real],
+                down_mw=self.down_mw[real],
                 on=self.on[real],
             ),
             "buses": _records(bus=number, vm_pu=self.vm_pu, va_deg=self.va_deg, price=self.price),
@@ -174,6 +234,23 @@ class Dispatch:
         """Write the JSON that `read_dispatch` and `racopf verify` read."""
         with replacing(path) as file:
             file.write(json.dumps(self.to_dict(), allow_nan=False).encode() + b"\n")
+
+
+def describe_set(wind: Wind, options: Options) -> dict[str, Any]:
+    """The wind's set in figures: how far each farm and their total can err, and what it holds of the past."""
+    name, errors = wind.set_name(options), wind.errors(options)
+    (down, up), (shortfall, surplus) = errors.sides(len(wind)), errors.extremes(np.zeros(len(wind), int), 1)
+    return {
+        "name": name,
+        "budget": options.budget,
+        "risk": (options.risk or USUAL_RISK) if name in ("ellipsoid", "history") else None,
+        "down_mw": down,
+        "up_mw": up,
+        "shortfall_mw": shortfall[0],
+        "surplus_mw": surplus[0],
+        "past_errors": 0 if wind.past_errors is None else len(wind.past_errors),
+        "coverage": wind.coverage(options),
+    }
 
 
 def plain(value: Any) -> Any:

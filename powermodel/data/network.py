@@ -27,6 +27,8 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike, NDArray
 
+from powermodel.data.terms import UnitTerms
+
 Floats = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
 Integers = NDArray[np.int64]
@@ -271,6 +273,7 @@ class Network:
     # An island's other buses of type 3. Their angles too stay at buses.va, in a dispatch.
     further_references: Integers = dataclasses.field(default_factory=lambda: np.zeros(0, np.int64))
     curves: Curves | None = None
+    terms: UnitTerms | None = None  # from `--units`, and no part of the fingerprint: a dispatch stores them
     time: str | None = None  # of the period, if a series gave the loads and limits
 
     @property

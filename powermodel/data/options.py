@@ -16,6 +16,9 @@ CHOICES: dict[str, Collection[str]] = {
     "counterpart": ("big-m", "convex"),
     "limits": ("apparent", "active"),
 }
+SETS = ("box", "budget", "ellipsoid", "history")
+RESPONSES = (10, 30)
+USUAL_RISK = 0.05
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,6 +42,11 @@ class Options:
     screen: bool = True
     gap: float = 1e-4
     time_limit: float | None = None
+    set: str | None = None  # by default "history" if the wind has past errors, and else "box"
+    budget: float | None = None
+    risk: float | None = None  # of "ellipsoid" and "history"; by default 0.05
+    curtail: bool = False
+    response: int | None = None  # minutes; reserve is at most the case's RAMP_10 or RAMP_30
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():
@@ -55,10 +63,15 @@ class Options:
             if not isinstance(self.max_participants, numbers.Integral) or self.max_participants < 1:
                 raise InputError(f"max_participants must be 1 or more, not {self.max_participants!r}")
             vars(self)["max_participants"] = int(self.max_participants)
-        for name in ("signed", "commit", "screen"):
+        for name in ("signed", "commit", "screen", "curtail"):
             if getattr(self, name) not in (True, False):
                 raise InputError(f"{name} must be True or False, not {getattr(self, name)!r}")
             vars(self)[name] = bool(getattr(self, name))
+        if self.response is not None:
+            if self.response not in RESPONSES:
+                raise InputError(f"response must be 10 or 30 minutes, not {self.response!r}")
+            vars(self)["response"] = int(self.response)
+        self._check_set()
         self._check_beta()
         self._check_combination()
 
@@ -82,6 +95,20 @@ class Options:
         if not isinstance(value, numbers.Real) or not least <= float(value) <= most:
             raise InputError(f"{name} must be {wanted}, not {value!r}")
         vars(self)[name] = float(value)
+
+    def _check_set(self) -> None:
+        if self.set not in (None, *SETS):
+            raise InputError(f"set must be one of {', '.join(SETS)}, not {self.set!r}")
+        if self.budget is not None:
+            self._check_number("budget", "a number of farms, 0 or more", 0.0, 1e300)
+            if self.set != "budget":
+                raise InputError("budget is for the budget set only; choose it with --set budget")
+        elif self.set == "budget":
+            raise InputError("the budget set needs --budget K, the most farms that err fully at once")
+        if self.risk is not None:
+            self._check_number("risk", "a probability above 0 and at most 0.5, such as 0.05", 1e-12, 0.5)
+            if self.set in ("box", "budget"):
+                raise InputError(f"risk is for the ellipsoid and history sets, not for the {self.set} set")
 
     def _check_beta(self) -> None:
         if isinstance(self.beta, str) and self.beta in ("variable", "fixed"):

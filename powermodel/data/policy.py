@@ -5,6 +5,7 @@ import numpy as np
 from conic.errors import InputError
 from powermodel.data.network import Floats, Mask, Network
 from powermodel.data.options import Options
+from powermodel.data.reserve import reserve_max_mw, reserve_price, responsive
 from powermodel.data.wind import Wind
 
 # Shares typed to four digits may miss a sum of 1 by this much.
@@ -16,16 +17,21 @@ class Policy:
 
     `errors` is the wind's uncertainty set. For each island: `forecast`, the largest `shortfall` and `surplus`
     of wind, their mean the `swing` (S = Γ·ΣΔ in a box), `variance` v = 1'Λ1, and whether it is `windy`.
-    For each unit: its `island`, whether its β is `free` to be optimised, its `given` β if not, and the
-    bounds `lower` ≤ β ≤ `upper` that the options imply. An island with no farm has nothing to respond to,
-    and its shares follow the fixed rule.
+    For each farm: the `least_wind` and `most_wind` that it may be scheduled to give, which is its forecast.
+    For each unit: its `island`, whether it is `responsive`, whether its β is `free` to be optimised, its
+    `given` β if not, and the bounds `lower` ≤ β ≤ `upper` that the options imply. With `furthest` the larger
+    of its island's shortfall and surplus, furthest·|β| ≤ `reserve_max`, at a cost of `share_price`·|β| $/h.
+    An island with no farm has nothing to respond to, and its shares follow the fixed rule.
     """
 
     def __init__(self, network: Network, wind: Wind, options: Options) -> None:
         units, islands = network.units, len(network.references)
         self.farm_bus = wind.locate(network)
         self.farm_island = network.buses.island[self.farm_bus]
-        self.errors = wind.errors(options.gamma, network.base_mva)
+        self.errors = wind.errors(options, network.base_mva)
+        self.most_wind = self.least_wind = wind.forecast_mw / network.base_mva
+        if options.curtail:
+            self.least_wind = np.minimum(self.errors.sides(len(wind))[0], self.most_wind)
         self.injection = np.bincount(self.farm_bus, wind.forecast_mw, len(network.buses)) / network.base_mva
 
         together = self.farm_island[:, None] == self.farm_island
@@ -41,7 +47,12 @@ class Policy:
             raise InputError(f"the island of bus {bus} has wind but no unit that can respond", network.path)
         self.windy = staffed & (np.bincount(self.farm_island, minlength=islands) > 0)
 
-        self.free = units.movable & self.windy[self.island] & (options.beta == "variable")
+        self.furthest = np.maximum(self.shortfall, self.surplus)[self.island]
+        self.reserve_max = reserve_max_mw(network, options.response) / network.base_mva
+        self.share_price = reserve_price(network) * network.base_mva * 2 * self.swing[self.island]
+
+        self.responsive = responsive(network)
+        self.free = self.responsive & self.windy[self.island] & (options.beta == "variable")
         if isinstance(options.beta, str):
             self.given = np.where(self.free, 0.0, fixed_shares(network))
         else:
@@ -68,13 +79,13 @@ class Policy:
 
 def follows_curvature(network: Network) -> bool:
     """Whether the fixed rule is β ∝ 1/c2, the split of equal marginal costs, or else β ∝ pmax − pmin."""
-    return bool((network.units.p_cost.c2[network.units.movable] > 0).all())
+    return bool((network.units.p_cost.c2[responsive(network)] > 0).all())
 
 
 def fixed_shares(network: Network, on: Mask | None = None) -> Floats:
-    """β by the fixed rule, among the movable units that are `on`. It sums to 1 in each island with any."""
+    """β by the fixed rule, among the responsive units that are `on`. It sums to 1 in an island with any."""
     units = network.units
-    chosen = np.flatnonzero(units.movable if on is None else units.movable & on)
+    chosen = np.flatnonzero(responsive(network, on))
     island = network.buses.island[units.bus[chosen]]
     weight = (
         1 / units.p_cost.c2[chosen] if follows_curvature(network) else (units.p_max - units.p_min)[chosen]

@@ -12,7 +12,7 @@ import numpy as np
 from conic.modelling import Affine, Model
 from powermodel.data.network import Floats, Integers, Mask
 
-_NOISE = 1e-9
+NOISE = 1e-9  # a smaller share of a figure is rounding
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +48,14 @@ class UncertaintySet(ABC):
     def sample(self, random: np.random.Generator, count: int) -> Floats:
         """Errors drawn from the set, one in each row."""
 
+    def contains(self, errors: Floats) -> Mask | None:
+        """Whether each row lies in the set. None if the set cannot say, and then no coverage is reported."""
+        return None
+
+    def sides(self, farms: int) -> tuple[Floats, Floats]:
+        """How far each farm can fall and rise: the smallest box around the set."""
+        return 0.0 + self.largest(-np.eye(farms)), self.largest(np.eye(farms))
+
     def largest(self, a: Floats) -> Floats:
         """h(a) for each row of a."""
         return (a * self.worst(a)).sum(axis=1)
@@ -57,36 +65,3 @@ class UncertaintySet(ABC):
         ones, own = 1.0 * (island == np.arange(count)[:, None]), (island, np.arange(len(island)))
         low, high = (np.bincount(island, self.worst(a)[own], count).astype(float) for a in (-ones, ones))
         return 0.0 - low, high
-
-
-class BoxSet(UncertaintySet):
-    """Each error is at most its `radius` in size, so h(a) = Σ radius·|a|."""
-
-    symmetric = True
-
-    def __init__(self, radius: Floats) -> None:
-        self.radius = radius
-
-    def support(self, model: Model, a: Sensitivity) -> Affine:
-        """h is convex and piecewise linear in the response: a row for each piece, no variable for a farm."""
-        farms = np.flatnonzero(self.radius)
-        order = farms[np.argsort(a.direct[:, farms], axis=1)]
-        kinks, radius = (np.take_along_axis(part, order, axis=1) for part in (a.direct, self.radius * a.felt))
-        # On piece k the first k terms have the response above their kink, and the rest below.
-        signs = np.where(np.arange(len(farms))[:, None] < np.arange(len(farms) + 1), 1.0, -1.0)
-        slopes, intercepts = radius @ signs, -(radius * kinks) @ signs
-        # Rounding would otherwise leave a tiny slope on a flat piece, and pieces of no width between farms
-        # that a limit cannot tell apart. Both mislead the solver's scaling.
-        slopes[np.abs(slopes) < _NOISE * self.radius.sum()] = 0.0
-        limit, piece = np.nonzero(np.diff(kinks, prepend=-np.inf, append=np.inf) > _NOISE)
-        bound = model.variables(len(kinks))
-        model.at_least(bound[limit], a.response[limit] * slopes[limit, piece] + intercepts[limit, piece])
-        return bound
-
-    def worst(self, a: Floats) -> Floats:
-        """The vertex to which a points."""
-        return np.where(a < 0, -self.radius, self.radius)
-
-    def sample(self, random: np.random.Generator, count: int) -> Floats:
-        """Uniform draws."""
-        return random.uniform(-1, 1, (count, len(self.radius))) * self.radius

@@ -2,18 +2,23 @@
 
 import copy
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Real
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from conic.errors import InputError
 from powermodel.data.network import NETTED_WIND, Floats, Integers, Network, digest, freeze
-from powermodel.data.uncertainty import BoxSet, UncertaintySet
+from powermodel.data.options import USUAL_RISK, Options
+from powermodel.data.sets import history
+from powermodel.data.sets.box import BoxSet
+from powermodel.data.sets.budget import BudgetSet
+from powermodel.data.sets.ellipsoid import EllipsoidSet
+from powermodel.data.uncertainty import UncertaintySet
 
 # A farm with no stated standard deviation has a box of this many of them either side of its forecast.
 DEVIATION_IN_SIGMAS = 3.0
@@ -25,22 +30,28 @@ SetMaker = Callable[["Wind", float, float], UncertaintySet]
 
 @dataclass(frozen=True, eq=False, init=False)
 class Wind:
-    """Farms that give forecast_mw + ζ·deviation_mw with |ζ| ≤ Γ, at unity power factor.
+    """Farms that give forecast_mw + e at unity power factor, with e from −Γ·down_mw to Γ·up_mw in the box.
 
-    `Wind()` is no wind. Errors are independent until `with_correlation` or `with_covariance` says otherwise,
-    and lie in that box until `with_uncertainty` does.
+    `Wind()` is no wind. A side that is None or NaN is deviation_mw. A farm with a capacity_mw stays between
+    0 and that. Errors are independent until `with_correlation`, `with_covariance` or `with_errors` says
+    otherwise, and lie in the set that the options name unless `with_uncertainty` gives another.
     """
 
     bus: Integers  # bus numbers, as in the case file; several farms may share one
     forecast_mw: Floats
-    deviation_mw: Floats
+    deviation_mw: Floats  # the larger side
     std_mw: Floats
     names: tuple[str, ...]  # "" for a farm without one
     covariance: Floats  # MW², symmetric and positive semidefinite, with std_mw² on its diagonal
     path: str | None  # the file and each farm's line in it, for messages
     lines: tuple[int, ...] = dataclasses.field(repr=False)
     notes: tuple[str, ...]  # the reader's doubts, to be shown as warnings
-    uncertainty: SetMaker | None = dataclasses.field(default=None, init=False)  # None for the box
+    down_mw: Floats = dataclasses.field(init=False)
+    up_mw: Floats = dataclasses.field(init=False)
+    capacity_mw: Floats = dataclasses.field(init=False)  # inf for a farm without one
+    past_errors: Floats | None = dataclasses.field(default=None, init=False, repr=False)  # periods by farms
+    errors_path: str | None = dataclasses.field(default=None, init=False)
+    uncertainty: SetMaker | None = dataclasses.field(default=None, init=False)  # a set of the user's own
 
     def __init__(
         self,
@@ -53,6 +64,10 @@ class Wind:
         path: str | None = None,
         lines: tuple[int, ...] = (),
         notes: tuple[str, ...] = (),
+        *,
+        down_mw: ArrayLike | None = None,
+        up_mw: ArrayLike | None = None,
+        capacity_mw: ArrayLike | None = None,
     ) -> None:
         state = vars(self)
         state.update(path=path, lines=tuple(lines), notes=notes)
@@ -64,10 +79,13 @@ class Wind:
         state.update(bus=numbers.astype(np.int64), names=names or ("",) * count)
         if len(self.names) != count:
             raise InputError(f"there are {len(self.names)} names for {count} farms", path)
-        state["forecast_mw"] = self._column("forecast_mw", forecast_mw, count)
-        state["deviation_mw"] = self._column("deviation_mw", deviation_mw, count)
+        state["capacity_mw"] = self._optional("capacity_mw", capacity_mw, np.inf)
+        state["forecast_mw"] = self._forecast(forecast_mw)
+        state["down_mw"], state["up_mw"] = self._sides(deviation_mw, down_mw, up_mw)
+        state["deviation_mw"] = np.maximum(self.down_mw, self.up_mw)
         if covariance is None:
-            std_mw = self.deviation_mw / DEVIATION_IN_SIGMAS if std_mw is None else std_mw
+            usual = (self.down_mw + self.up_mw) / 2 / DEVIATION_IN_SIGMAS
+            std_mw = usual if std_mw is None else std_mw
             state["covariance"] = np.diag(self._column("std_mw", std_mw, count) ** 2)
         else:
             state["covariance"] = checked_covariance(covariance, count)
@@ -97,32 +115,97 @@ class Wind:
 
     def with_covariance(self, covariance: ArrayLike) -> "Wind":
         """The same farms with this covariance in MW², whose diagonal replaces std_mw."""
-        farms = (self.bus, self.forecast_mw, self.deviation_mw, None, self.names)
-        return Wind(*farms, covariance, self.path, self.lines, self.notes).with_uncertainty(self.uncertainty)
+        matrix = checked_covariance(covariance, len(self))
+        return self._changed(covariance=matrix, std_mw=np.sqrt(np.diag(matrix)))
 
     def with_forecast(self, forecast_mw: ArrayLike) -> "Wind":
-        """The same farms with other forecasts, such as those of another hour."""
-        wind = copy.copy(self)
-        vars(wind).pop("fingerprint", None)
-        vars(wind)["forecast_mw"] = self._column("forecast_mw", forecast_mw, len(self))
-        freeze(wind)
-        return wind
+        """The same farms at another time."""
+        return self._changed(forecast_mw=self._forecast(forecast_mw))
+
+    def with_errors(self, errors: ArrayLike, path: str | None = None, lines: Sequence[int] = ()) -> "Wind":
+        """The same farms with these past errors in MW, a row for each period, and with their covariance."""
+        try:
+            past = np.array(errors, dtype=float)
+        except (TypeError, ValueError):
+            raise InputError("the past errors must be a table of numbers", path) from None
+        past = past[:, None] if past.ndim == 1 and len(self) == 1 else past
+        if past.shape[1:] != (len(self),) or not len(self):
+            cause = f"the past errors need a row for each period and a column for each of {len(self)} farms"
+            raise InputError(cause, path)
+        if len(past) < 2:
+            raise InputError("at least 2 past errors are needed", path)
+        # Rounded figures may overshoot a little.
+        for row, farm in np.argwhere(~(np.abs(past) <= np.minimum(1.01 * self.capacity_mw + 0.5, 1e50)))[:1]:
+            error, most = past[row, farm], self.capacity_mw[farm]
+            fault = f"more than its capacity of {most:g} MW" if abs(error) > most else "not a usable number"
+            where = "" if lines else f" in row {row + 1}"
+            cause = f"the error of farm {farm + 1}{where} is {error:g} MW, which is {fault}"
+            raise InputError(cause, path, lines[row] if lines else None)
+        return self.with_covariance(np.cov(past, rowvar=False))._changed(past_errors=past, errors_path=path)
 
     def with_uncertainty(self, make: SetMaker | None) -> "Wind":
         """The same farms, with errors in the set `make(wind, gamma, unit_mw)`, in units of `unit_mw` MW."""
-        wind = copy.copy(self)
-        vars(wind)["uncertainty"] = make
-        return wind
+        return self._changed(uncertainty=make)
 
-    def errors(self, gamma: float, unit_mw: float = 1.0) -> UncertaintySet:
-        """The set of forecast errors at this Γ, in units of `unit_mw` MW."""
-        return self.uncertainty(self, gamma, unit_mw) if self.uncertainty else self.box(gamma, unit_mw)
+    @property
+    def is_plain(self) -> bool:
+        """Whether the farms are as in the letter: with equal sides, no capacity and no past errors."""
+        even = (self.down_mw == self.up_mw).all() and np.isinf(self.capacity_mw).all()
+        return bool(even) and self.past_errors is None
+
+    def possible(self, errors_mw: Floats) -> Floats:
+        """The errors, cut to what the farms can give at this forecast: from nothing to their capacities."""
+        return np.clip(errors_mw, -self.forecast_mw, self.capacity_mw - self.forecast_mw)
+
+    def set_name(self, options: Options) -> str:
+        """The set that the options choose for this wind, or "own". A choice that cannot be met is refused."""
+        if self.uncertainty:
+            if options.set or options.risk:
+                raise InputError("the wind has a set of its own, so set and risk cannot be given")
+            return "own"
+        name = options.set or ("box" if self.past_errors is None else "history")
+        if name == "box" and options.risk:
+            raise InputError("risk needs --errors FILE or --set ellipsoid; the box has none")
+        if name == "history":
+            if self.past_errors is None:
+                raise InputError("the history set needs past errors; give them with --errors FILE")
+            risk, count = options.risk or USUAL_RISK, len(self.past_errors)
+            if count < (needed := history.rows_needed(risk)):
+                cause = f"{count:,} past errors are too few for a risk of {risk:g}, which needs {needed:,}"
+                raise InputError(cause, self.errors_path)
+        return name
+
+    def errors(self, options: Options, unit_mw: float = 1.0) -> UncertaintySet:
+        """The set of forecast errors that the options choose, at their Γ, in units of `unit_mw` MW."""
+        name, gamma, risk = self.set_name(options), options.gamma, options.risk or USUAL_RISK
+        if self.uncertainty:
+            return self.uncertainty(self, gamma, unit_mw)
+        if name == "ellipsoid":
+            from statistics import NormalDist
+
+            return EllipsoidSet(self.covariance * (NormalDist().inv_cdf(risk) * gamma / unit_mw) ** 2)
+        if name == "history" and self.past_errors is not None:
+            most = BoxSet(self.forecast_mw / unit_mw, (self.capacity_mw - self.forecast_mw) / unit_mw)
+            kept = history.typical(self.possible(self.past_errors), risk)
+            return history.HistorySet.around(gamma * kept / unit_mw, most)
+        box = self.box(gamma, unit_mw)
+        return box if options.budget is None else BudgetSet(box, options.budget)
 
     def box(self, gamma: float, unit_mw: float = 1.0) -> BoxSet:
-        """`errors`, for the methods that work on a box alone. Any other set is refused."""
+        """The farms' own ranges at this Γ, whichever set the options name. A set of the user's is refused."""
         if self.uncertainty:
             raise InputError("simulate's draws need the box, but the wind has another set")
-        return BoxSet(gamma * self.deviation_mw / unit_mw)
+        floor = np.where(np.isinf(self.capacity_mw), np.inf, self.forecast_mw)
+        down = np.minimum(gamma * self.down_mw, floor)
+        up = np.minimum(gamma * self.up_mw, self.capacity_mw - self.forecast_mw)
+        return BoxSet(down / unit_mw, up / unit_mw)
+
+    def coverage(self, options: Options) -> float | None:
+        """The share of the past errors that lie in the set, once they are cut to what is `possible`."""
+        if self.past_errors is None:
+            return None
+        inside = self.errors(options).contains(self.possible(self.past_errors))
+        return None if inside is None else float(inside.mean())
 
     def locate(self, network: Network) -> Integers:
         """Each farm's index among the network's buses.
@@ -145,7 +228,44 @@ class Wind:
 
     @cached_property
     def fingerprint(self) -> str:
-        return digest(self.bus, self.forecast_mw, self.deviation_mw, self.covariance)
+        parts = [self.bus, self.forecast_mw, self.deviation_mw, self.covariance]
+        if not self.is_plain:
+            parts += [self.down_mw, self.up_mw, self.capacity_mw]
+            parts += [] if self.past_errors is None else [self.past_errors]
+        return digest(*parts)
+
+    def _changed(self, **fields: Any) -> "Wind":
+        wind = copy.copy(self)
+        vars(wind).pop("fingerprint", None)
+        vars(wind).update(fields)
+        freeze(wind)
+        return wind
+
+    def _forecast(self, values: ArrayLike) -> Floats:
+        forecast = self._column("forecast_mw", values, len(self))
+        for farm in np.flatnonzero(forecast > self.capacity_mw):
+            mw, most = forecast[farm], self.capacity_mw[farm]
+            self._refuse(farm, f"the forecast of {mw:.10g} MW is above the capacity of {most:.10g} MW")
+        return forecast
+
+    def _sides(self, both: ArrayLike, down_mw: ArrayLike | None, up_mw: ArrayLike | None) -> list[Floats]:
+        if down_mw is None and up_mw is None:
+            return [self._column("deviation_mw", both, len(self))] * 2
+        deviation = self._optional("deviation_mw", both if np.size(both) else None, np.nan)
+        sides = {"down_mw": down_mw, "up_mw": up_mw}
+        columns = [self._optional(name, values, deviation) for name, values in sides.items()]
+        for side, farm in np.argwhere(np.isnan(columns)):
+            self._refuse(farm, f"neither {list(sides)[side]} nor deviation_mw is given")
+        return columns
+
+    def _optional(self, name: str, values: ArrayLike | None, usual: Floats | float) -> Floats:
+        """A column in which None and NaN stand for the `usual` value."""
+        try:
+            column = np.full(len(self), np.nan) if values is None else np.array(values, dtype=float, ndmin=1)
+        except (TypeError, ValueError):
+            raise InputError(f"{name} must hold numbers", self.path) from None
+        empty = np.isnan(column) | (np.isposinf(column) & np.isposinf(usual).all())
+        return np.where(empty, usual, self._column(name, np.where(empty, 0.0, column), len(self)))
 
     def _column(self, name: str, values: ArrayLike, count: int | None = None) -> Floats:
         try:

@@ -14,11 +14,13 @@ from powermodel.data import times
 from powermodel.data.dispatch import FORMAT, Dispatch, Exactness, Limit
 from powermodel.data.network import Complexes, Floats, Network
 from powermodel.data.options import Options
+from powermodel.data.terms import TERMS
 from powermodel.data.wind import Wind
 from powermodel.readers import tables, text
 from powermodel.readers.build import first_fingerprint
 from powermodel.readers.sheets.frames import Table
 from powermodel.readers.sheets.series import read_series
+from powermodel.readers.sheets.units import with_terms
 
 _LARGEST_FILE = 2**29
 
@@ -101,15 +103,30 @@ def _restore_wind(stored: dict[str, Any]) -> Wind:
     bus, forecast, deviation, names = (
         [farm[key] for farm in farms] for key in ("bus", "forecast_mw", "deviation_mw", "name")
     )
-    covariance = stored["covariance"] or None
-    return Wind(bus, forecast, deviation, names=tuple(map(str, names)), covariance=covariance)
+    keys = ("down_mw", "up_mw", "capacity_mw") if stored["format"] > 1 else ()
+    more: dict[str, Any] = {key: [farm[key] for farm in farms] for key in keys}
+    wind = Wind(bus, forecast, deviation, names=tuple(map(str, names)), **more)
+    if stored["format"] > 1 and stored["past_errors_mw"] is not None:
+        wind = wind.with_errors(stored["past_errors_mw"])
+    return wind.with_covariance(stored["covariance"]) if stored["covariance"] else wind
+
+
+def _restore_terms(records: list[dict[str, Any]] | None, network: Network) -> Network:
+    """The network with the terms that the dispatch was found under, and no others."""
+    if records is None:
+        return dataclasses.replace(network, terms=None) if network.terms else network
+    rows = network.units.row[network.units.is_generator]
+    if len(records) != len(rows):
+        raise InputError(f"lists {len(records)} units, but the network has {len(rows)}")
+    given = {name: np.array([record[name] for record in records], dtype=float) for name in TERMS}
+    return with_terms(network, rows, given, [])
 
 
 def _restore(stored: dict[str, Any], network: Network, wind: Wind) -> Dispatch:
     prices = dict(stored.get("shadow_prices", {}))
     wind.locate(network)
     dispatch = Dispatch(
-        network=network,
+        network=_restore_terms(stored.get("units"), network),
         wind=wind,
         options=Options(**stored["options"]),
         status=str(stored["status"]),
@@ -135,6 +152,7 @@ def _restore_arrays(stored: dict[str, Any], network: Network) -> dict[str, Any]:
         "buses": len(network.buses),
         "branches": len(network.branches),
         "dc_lines": len(network.dc_lines),
+        "farms": len(stored["farms"]),
     }
 
     def column(table: str, key: str) -> Floats:
@@ -156,6 +174,7 @@ def _restore_arrays(stored: dict[str, Any], network: Network) -> dict[str, Any]:
         "q_mvar": power.imag.copy(),
         "beta": np.pad(column("generators", "beta"), terminals),
         "on": np.pad(column("generators", "on") != 0, terminals, constant_values=True),
+        "wind_mw": column("farms", "p_mw" if stored["format"] > 1 else "forecast_mw"),
         "vm_pu": column("buses", "vm_pu"),
         "va_deg": column("buses", "va_deg"),
         "price": column("buses", "price"),

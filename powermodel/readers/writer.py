@@ -155,7 +155,7 @@ def _solved(dispatch: Dispatch) -> Tables:
 
     extras = {field: value for field, value in tables.extras.items() if field not in EARLIER_RESULTS}
     if len(wind):
-        extras[NETTED_WIND] = np.r_[tables.netted_wind, np.c_[wind.bus, wind.forecast_mw]]
+        extras[NETTED_WIND] = np.r_[tables.netted_wind, np.c_[wind.bus, dispatch.wind_mw]]
     bus = _solved_buses(dispatch)
     return dataclasses.replace(tables, bus=bus, gen=gen, branch=branch, dcline=dcline, extras=extras)
 
@@ -164,7 +164,7 @@ def _solved_buses(dispatch: Dispatch) -> Floats:
     network, row = dispatch.network, dispatch.network.buses.row
     bus = _widened(network.tables.bus[:, : Bus.LAM_P], Bus.LAM_P + 1)
     bus[row[:, None], [Bus.VM, Bus.VA, Bus.LAM_P]] = np.c_[dispatch.vm_pu, dispatch.va_deg, dispatch.price]
-    np.subtract.at(bus[:, Bus.PD], row[dispatch.wind.locate(network)], dispatch.wind.forecast_mw)
+    np.subtract.at(bus[:, Bus.PD], row[dispatch.wind.locate(network)], dispatch.wind_mw)
     # MATPOWER needs to be told what the reader decided: the buses left out, and the references.
     kind = np.full(len(bus), NONE)
     kind[row] = np.minimum(bus[row, Bus.BUS_TYPE], PV)

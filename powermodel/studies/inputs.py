@@ -14,7 +14,7 @@ from powermodel.data.wind import Wind
 from powermodel.readers import tables
 
 Case = Network | str | os.PathLike[str] | Mapping[str, Any]
-Farms = Wind | str | os.PathLike[str] | None
+Farms = Wind | str | os.PathLike[str] | Mapping[str, Any] | None  # or a data frame
 
 
 class Inputs(NamedTuple):
@@ -30,6 +30,8 @@ def prepare(
     *,
     correlation: float | None = None,
     covariance: Any = None,
+    errors: Any = None,
+    units: Any = None,
     series: Any = None,
     at: object = None,
     **flags: Any,
@@ -37,13 +39,16 @@ def prepare(
     """Read whatever is given by name. A study brings its wind and options, and the arguments override them.
 
     `flags` are fields of `Options`; `beta` and `covariance` may also be the paths of CSV files.
-    `series` is a file, a dict of arrays or a data frame, of which the row `at` one time is taken.
+    `series` is a file, a dict of arrays or a data frame, of which the row `at` one time is taken. So are
+    `wind`, `units` and `errors`, and `errors` may also be an array with a column for each farm.
     """
     known = [field.name for field in dataclasses.fields(Options)]
     for name in flags.keys() - known:
         raise InputError(f"there is no option {name!r}; the options are {', '.join(known)}")
     if correlation is not None and covariance is not None:
         raise InputError("give a correlation or a covariance, not both")
+    if errors is not None and (correlation is not None or covariance is not None):
+        raise InputError("past errors give the covariance, so give no correlation or covariance with them")
 
     usual_correlation = None
     if isinstance(case, str) and case in bundled.NAMES:
@@ -54,6 +59,9 @@ def prepare(
     else:
         network = case if isinstance(case, Network) else readers.read_case(case)
 
+    if units is not None:
+        network = readers.read_units(tables.named(units, "units"), network)
+
     if wind is None:
         wind = Wind()
     elif not isinstance(wind, Wind):
@@ -62,7 +70,9 @@ def prepare(
     wind.locate(network)
     if series is not None or at is not None:
         network, wind = readers.read_series(tables.series(series, at, network), network, wind).at(at)
-    if covariance is not None:
+    if errors is not None:
+        wind = readers.read_errors(tables.named(errors, "errors"), wind)
+    elif covariance is not None:
         is_path = isinstance(covariance, str | os.PathLike)
         wind = wind.with_covariance(readers.read_covariance(covariance, wind) if is_path else covariance)
     elif correlation is not None:
@@ -75,4 +85,6 @@ def prepare(
         if not os.path.exists(beta):
             raise InputError(f"beta must be variable, fixed or a CSV file, and there is no file {beta}")
         flags["beta"] = readers.read_beta(beta, network)
-    return Inputs(network, wind, dataclasses.replace(options or Options(), **flags))
+    options = dataclasses.replace(options or Options(), **flags)
+    wind.set_name(options)
+    return Inputs(network, wind, options)

@@ -51,6 +51,8 @@ def study_of(inputs: Inputs) -> str | None:
     network, wind, options = inputs
     if network.name not in studies.NAMES or options.has_decisions or wind.uncertainty:
         return None
+    if wind.set_name(options) != "box" or options.curtail or options.response or network.terms:
+        return None
     study = studies.load(network.name)
     same = study.network.fingerprint == network.fingerprint and study.wind.fingerprint == wind.fingerprint
     return network.name if same else None

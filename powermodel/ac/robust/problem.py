@@ -1,5 +1,7 @@
 """What stays the same through a robust solve."""
 
+import dataclasses
+
 import numpy as np
 
 from conic.runtime.stopwatch import Stopwatch
@@ -49,7 +51,8 @@ class RobustProblem:
         room = (1 + 1e-9) * fraction * self.policy.errors.largest(axes)
         low, high = 0.0, (gamma := fraction * self.options.gamma)
         while high - low > 1e-4 * high > 1e-12:
-            fits = (self.wind.errors(gamma, self.network.base_mva).largest(axes) <= room).all()
+            options = dataclasses.replace(self.options, gamma=gamma)
+            fits = (self.wind.errors(options, self.network.base_mva).largest(axes) <= room).all()
             low, high = (gamma, high) if fits else (low, gamma)
             gamma = (low + high) / 2
         return low

@@ -7,7 +7,8 @@ import math
 import numpy as np
 
 from powermodel.data.network import Floats, Integers
-from powermodel.data.uncertainty import BoxSet, UncertaintySet
+from powermodel.data.sets.box import BoxSet
+from powermodel.data.uncertainty import UncertaintySet
 
 
 class Region:

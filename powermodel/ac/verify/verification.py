@@ -112,7 +112,7 @@ def verify(
     network, wind, options = dispatch.network.running(dispatch.on), dispatch.wind, dispatch.options
     flow = PowerFlow(network, wind)
     flow.follow(_schedule(dispatch))
-    region = Region(wind.errors(options.gamma, network.base_mva), network.buses.island[flow.farms])
+    region = Region(wind.errors(options, network.base_mva), network.buses.island[flow.farms])
     search = WorstCaseSearch(LimitMonitor(flow, options.limits), region)
     checked, share_broken = examine(search, scenarios, seed, tolerance)
     turned = _turned_references(search, dispatch, tolerance)

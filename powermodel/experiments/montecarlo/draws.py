@@ -42,7 +42,7 @@ class Draws:
     def _normal(self, size: int) -> Iterator[Floats]:
         # NumPy promises that RandomState's stream never changes. It does not promise that of Generator.
         stream = np.random.RandomState(np.random.PCG64(self.seed))
-        root, box = square_root(self.wind.covariance), self.wind.box(1.0).radius
+        root, box = square_root(self.wind.covariance), self.wind.box(1.0).up
         while True:
             # Not BLAS, whose rounding depends on the number of rows and of threads.
             errors = np.einsum("sk,kf->sf", stream.standard_normal((size, len(box))), root)

@@ -31,13 +31,13 @@ class Decisions:
             raise InputError("max_participants and min_share need wind, and there is none")
         # Under the fixed rule, the shares of the units that run depend on which others do.
         self.by_rule = (
-            units.movable & policy.windy[policy.island] & (options.commit and options.beta == "fixed")
+            policy.responsive & policy.windy[policy.island] & (options.commit and options.beta == "fixed")
         )
         switchable = _switchable(network, options, policy) | self.by_rule
         _require_finite_limits(network, options, switchable)
 
         has_twins = options.has_decisions and interchangeable
-        self.twin = _first_twins(network, switchable | policy.free) if has_twins else own
+        self.twin = _first_twins(network, policy, switchable | policy.free) if has_twins else own
         merge = not options.limits_participation and not self.by_rule.any()
         self.leader = np.where(switchable & merge, self.twin, own)
         self.present = self.leader == own
@@ -118,7 +118,11 @@ class Decisions:
 
     def _choose_participants(self, size: Floats) -> Mask:
         """The largest shares allowed, traded for larger units until they can carry the swing."""
-        options, policy, capacity = self.options, self.policy, self.largest_share
+        options, policy = self.options, self.policy
+        allowed = np.divide(
+            policy.reserve_max, policy.furthest, out=np.ones(len(size)), where=policy.furthest > 0
+        )
+        capacity = np.minimum(self.largest_share, allowed)
         able = np.flatnonzero(self.sharing & (capacity >= options.min_share))
         able = able[np.argsort(-size[able], kind="stable")]
         place = _rank_in_group(policy.island[able])
@@ -176,10 +180,11 @@ def _require_finite_limits(network: Network, options: Options, switchable: Mask)
         raise InputError(cause, network.path)
 
 
-def _first_twins(network: Network, among: Mask) -> Integers:
+def _first_twins(network: Network, policy: Policy, among: Mask) -> Integers:
     """For each unit `among` those given, the first with the same bus, limits and costs; else itself."""
     units = network.units
     columns = [units.bus, units.p_min, units.p_max, units.q_min, units.q_max, units.q_per_p]
+    columns += [policy.reserve_max, policy.share_price]
     columns += [part for cost in (units.p_cost, units.q_cost) for part in (cost.c2, cost.c1, cost.c0)]
     if curves := network.curves:
         sides = np.zeros((2, 2, len(units)))

@@ -35,10 +35,15 @@ class Fleet:
             self.up, self.down = self.up + skew * self.beta, self.down - skew * self.beta
 
     def hold_reserve(self) -> None:
-        """Keep each unit's output within its range for every error."""
-        units = self.network.units
+        """Keep each unit's output within its range for every error, and its reserve within its limit."""
+        units, policy = self.network.units, self.policy
         p_min, p_max = self.network.p_range if self.reactive else (units.p_min, units.p_max)
         self._limit(self.p, self.down, self.up, p_min, p_max, "output", "MW")
+        responds = (self.decisions.sharing | (policy.given != 0)) & self.decisions.present
+        if len(limited := np.flatnonzero(responds & (policy.furthest > 0) & np.isfinite(policy.reserve_max))):
+            held, most = (self.size * policy.furthest)[limited], policy.reserve_max[limited]
+            label = Label("reserve limit", "unit", "MW")
+            self.model.at_most(held, most * self.decisions.follows[limited], label, limited)
 
     def limit_reactive_power(self) -> None:
         """Keep Q within its range and the capability curves, at the forecast."""

@@ -13,13 +13,13 @@ from powermodel.formulation.devices.units import Fleet
 
 
 class RobustCost:
-    """The objective of every model, on numbers. A subclass restates the three operations for expressions."""
+    """The objective of every model, on numbers. A subclass restates the operations for expressions."""
 
     def __init__(self, network: Network, options: Options, policy: Policy) -> None:
         self.units, self.options, self.policy = network.units, options, policy
 
     def terms(self, p: Any, q: Any, beta: Any, fraction: float = 1.0) -> Iterator[Any]:
-        """Vectors whose entries sum to Σ C(P) + v·Σ c2·β² in $/h, and the cost of Q.
+        """Vectors whose entries sum to Σ C(P) + v·Σ c2·β² in $/h, and the costs of Q and reserve.
 
         For the objective "worst", C is taken at `fraction` times each island's shortfall or surplus,
         whichever is dearer.
@@ -33,6 +33,12 @@ class RobustCost:
         if self.options.kind.reactive:
             yield self.by_unit(units.q_cost, q)
         yield self.squares(policy.variance[island] * units.p_cost.c2, beta)
+        if policy.share_price.any():
+            yield self.size(beta) * (fraction * policy.share_price)
+
+    def size(self, beta: Any) -> Any:
+        """|β|, or an expression that a cost presses down to it."""
+        return beta if (self.policy.lower >= 0).all() else abs(beta)
 
     def by_unit(self, cost: Cost, output: Any) -> Any:
         return cost(output)
@@ -47,7 +53,10 @@ class RobustCost:
 class _ConicCost(RobustCost):
     def __init__(self, model: Model, fleet: Fleet) -> None:
         super().__init__(fleet.network, fleet.options, fleet.policy)
-        self.model, self.decisions = model, fleet.decisions
+        self.model, self.fleet, self.decisions = model, fleet, fleet.decisions
+
+    def size(self, beta: Affine) -> Affine:
+        return self.fleet.size
 
     def by_unit(self, cost: Cost, output: Affine) -> Affine:
         return _cost(self.model, cost, output, self.decisions.on, self.decisions.switched)

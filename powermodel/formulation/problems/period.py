@@ -7,7 +7,7 @@ import numpy as np
 
 from conic.modelling import AssembledModel, Block, Label, Model
 from powermodel.data.network import Floats
-from powermodel.formulation.devices.farms import wind_injection
+from powermodel.formulation.devices.farms import Farms
 from powermodel.formulation.devices.units import Fleet
 from powermodel.formulation.networks.base import Injections, NetworkModel
 from powermodel.formulation.problems.cost import add_cost
@@ -17,7 +17,7 @@ from powermodel.formulation.snapshot import Snapshot
 
 
 class Period:
-    """Adds a snapshot's units, network and cost to `model`. Its expressions are those of `fleet` and `grid`.
+    """Adds a snapshot's units, wind, network and cost to `model`. It has a `fleet`, `farms` and a `grid`.
 
     With `interchangeable`, identical units are merged or ordered, so nothing else may tell them apart.
     """
@@ -31,13 +31,14 @@ class Period:
         if fleet.reactive:
             fleet.limit_reactive_power()
         fleet.couple()
-        self._cover = _cover_shortfall(model, fleet) if snapshot.options.objective == "cover" else None
-        self.grid = _network_model(snapshot)(model, snapshot, _injections(snapshot, fleet), screen)
+        self.farms = farms = Farms(model, snapshot)
+        self._cover = _cover_shortfall(model, fleet, farms) if snapshot.options.objective == "cover" else None
+        self.grid = _network_model(snapshot)(model, snapshot, _injections(fleet, farms), screen)
         add_cost(model, fleet)
 
     def read(self, assembly: AssembledModel, x: Floats, z: Floats | None) -> dict[str, Any]:
         """This period's fields of a `Dispatch`, from the assembled model's solution x and duals z."""
-        fields = self.fleet.read(x) | self.grid.read(x)
+        fields = self.fleet.read(x) | self.farms.read(x) | self.grid.read(x)
         if z is None:
             return fields | {"price": np.full(len(self.network.buses), np.nan)}
         duals = assembly.duals(z)
@@ -57,18 +58,19 @@ def _network_model(snapshot: Snapshot) -> type[NetworkModel]:
     return pkgutil.resolve_name(network) if isinstance(network, str) else network
 
 
-def _injections(snapshot: Snapshot, fleet: Fleet) -> Injections:
-    network = snapshot.network
+def _injections(fleet: Fleet, farms: Farms) -> Injections:
+    network = fleet.network
     p, q, beta = (
         part.sum_by(network.units.bus, len(network.buses)) for part in (fleet.p, fleet.q, fleet.beta)
     )
-    return Injections(p + wind_injection(snapshot), q, beta)
+    return Injections(p + farms.injection, q, beta)
 
 
-def _cover_shortfall(model: Model, fleet: Fleet) -> Block:
-    """ΣP ≥ load − Σf + S in each island with wind, so that losses count as reserve."""
+def _cover_shortfall(model: Model, fleet: Fleet, farms: Farms) -> Block:
+    """ΣP ≥ load − scheduled wind + S in each island with wind, so that losses count as reserve."""
     policy, buses = fleet.policy, fleet.network.buses
     islands, label = np.flatnonzero(policy.windy), Label("cover of the swing", "island", "MW")
     needed = np.bincount(buses.island, buses.load.real) - policy.forecast + policy.shortfall
     total = fleet.p.sum_by(policy.island, len(needed))
+    total -= farms.curtailed.sum_by(policy.farm_island, len(needed))
     return model.at_least(total[islands], needed[islands], label, islands)

@@ -3,14 +3,17 @@
 import difflib
 import os
 from collections.abc import Iterator
+from functools import partial
 from itertools import islice
+from typing import Any
 
 import numpy as np
 
 from conic.errors import InputError
 from powermodel.data.network import Floats
-from powermodel.data.wind import DEVIATION_IN_SIGMAS, Wind
+from powermodel.data.wind import Wind
 from powermodel.readers import limits
+from powermodel.readers.sheets.frames import Table, is_frame
 from powermodel.readers.sheets.headings import BUS, ColumnSpec, Farms, find_columns, in_units, key
 from powermodel.readers.sheets.numbers import LARGEST_FARM_MW, MEGAWATTS, Column, read_numbers
 from powermodel.readers.sheets.output import unguarded
@@ -22,6 +25,9 @@ QUANTITIES = {
     "bus": ColumnSpec(BUS),
     "forecast_mw": ColumnSpec("forecast windforecast powerforecast forecastpower forecastoutput", MEGAWATTS),
     "deviation_mw": ColumnSpec("deviation dev maxdeviation maximumdeviation delta δ", MEGAWATTS),
+    "down_mw": ColumnSpec("down downward deviationdown downdeviation downwarddeviation devdown", MEGAWATTS),
+    "up_mw": ColumnSpec("up upward deviationup updeviation upwarddeviation devup", MEGAWATTS),
+    "capacity_mw": ColumnSpec("capacity installedcapacity ratedcapacity nameplate", MEGAWATTS),
     "std_mw": ColumnSpec("std sd stdev stddev stddeviation standarddeviation sigma σ", MEGAWATTS),
     "status": ColumnSpec("status inservice online enabled"),
     "name": ColumnSpec("name farmname windfarmname"),
@@ -29,14 +35,22 @@ QUANTITIES = {
 }
 SWITCHED_OFF = ("0", "00", "no", "n", "off", "false", "offline", "out", "outofservice")  # 0.0 is "00"
 REQUIRED = ("bus", "forecast_mw", "deviation_mw")
+SIDES = ("down_mw", "up_mw")
+NUMBERS = (*REQUIRED, *SIDES, "std_mw", "capacity_mw")
+BELOW_FORECAST = ("deviation_mw", "down_mw", "std_mw")  # as a rule
 
 
-def read_wind(path: PathLike, correlation: float | None = None) -> Wind:
-    """Read a table with the columns bus, forecast_mw and deviation_mw, and optionally std_mw and name."""
+def read_wind(path: Table, correlation: float | None = None) -> Wind:
+    """Read a file, a dict of columns or a data frame, with a row for each farm.
+
+    It has bus, forecast_mw, and deviation_mw or down_mw and up_mw. It may have capacity_mw, std_mw and name.
+    """
     with opened(path, ("wind", "farms", "wind farms")) as sheet:
         columns = find_columns(sheet, QUANTITIES)
-        if missing := [name for name in REQUIRED if name not in columns]:
-            cause = f"no column is headed {' or '.join(missing)}; the header needs {', '.join(REQUIRED)}"
+        sided = any(name in columns for name in SIDES)
+        needed = (*REQUIRED[:2], *SIDES) if sided and "deviation_mw" not in columns else REQUIRED
+        if missing := [name for name in needed if name not in columns]:
+            cause = f"no column is headed {' or '.join(missing)}; the header needs {', '.join(needed)}"
             raise InputError(cause, line=sheet.header.line or None)
         known = {column.place for column in columns.values()}
         if "std_mw" not in columns:
@@ -45,8 +59,8 @@ def read_wind(path: PathLike, correlation: float | None = None) -> Wind:
         if len(rows) > limits.FARMS:
             raise InputError(f"there are more farms than the limit of {limits.FARMS:,}", line=rows[-1].line)
 
-        wanted = [columns[name] for name in REQUIRED]
-        wanted += [columns["std_mw"]._replace(optional=True)] if "std_mw" in columns else []
+        filled = REQUIRED[:2] if sided else REQUIRED
+        wanted = [columns[name]._replace(optional=name not in filled) for name in NUMBERS if name in columns]
         if not all(column.unit for column in wanted[1:]):
             sheet.check_titles()
         for row in rows if "status" in columns else ():
@@ -54,14 +68,15 @@ def read_wind(path: PathLike, correlation: float | None = None) -> Wind:
                 raise InputError(
                     "every farm listed is taken as running; delete this one's row", line=row.line
                 )
-        values, lines = read_numbers(lambda: rows, wanted, sheet.separator, _could_be_farms)
-        bus, forecast, deviation, *std = values.T
-        std_mw = np.where(np.isnan(std[0]), deviation / DEVIATION_IN_SIGMAS, std[0]) if std else None
-        label = columns.get("name") or columns.get("farm")
-        names = tuple(tidy(unguarded(row.cell(label.place))) for row in rows) if label else ()
-        doubts = (*_unused_numbers(sheet.header, rows, known), *_doubts(sheet, names, forecast, deviation))
-        notes = tuple(f"{path}: {doubt}" for doubt in doubts)
-        wind = Wind(bus, forecast, deviation, std_mw, names, None, os.fspath(path), tuple(lines), notes)
+        values, lines = read_numbers(lambda: rows, wanted, sheet.separator, partial(_could_be_farms, wanted))
+        given: dict[str, Any] = {column.label: values[:, k] for k, column in enumerate(wanted)}
+        if label := columns.get("name") or columns.get("farm"):
+            given["names"] = tuple(tidy(unguarded(row.cell(label.place))) for row in rows)
+        given |= {"path": "the wind table"} if is_frame(path) else {"path": os.fspath(path), "lines": lines}
+        std, wind = given.pop("std_mw", np.nan), Wind(**given)
+        doubts = (*_unused_numbers(sheet.header, rows, known), *_doubts(sheet, wind))
+        std_mw = np.where(np.isnan(std), wind.std_mw, std)
+        wind = Wind(**given, std_mw=std_mw, notes=tuple(f"{wind.path}: {doubt}" for doubt in doubts))
     return wind if correlation is None else wind.with_correlation(correlation)
 
 
@@ -77,17 +92,20 @@ def _unused_numbers(header: Row, rows: list[Row], known: set[int]) -> Iterator[s
         yield f"the numbers under {', '.join(unused[:5])}{more} are not used"
 
 
-def _doubts(sheet: Sheet, names: tuple[str, ...], forecast: Floats, deviation: Floats) -> Iterator[str]:
-    if sheet.is_legacy and (guessed := [name for name in names if not name.isascii()]):
+def _doubts(sheet: Sheet, wind: Wind) -> Iterator[str]:
+    if sheet.is_legacy and (guessed := [name for name in wind.names if not name.isascii()]):
         yield f"the file is not Unicode; names such as {quoted(guessed[0])} were read as Windows-1252"
-    if len(wide := np.flatnonzero(deviation > forecast)):
+    if len(wide := np.flatnonzero((wind.down_mw > wind.forecast_mw) & np.isinf(wind.capacity_mw))):
         farms = listed(wide + 1, "farm", "farms")
         yield f"the deviation is above the forecast at {farms}, so the box holds negative output"
 
 
-def _could_be_farms(values: Floats) -> bool:
-    forecast, spreads = values[:, 1:2], values[:, 2:]
-    return not ((forecast > LARGEST_FARM_MW) | (spreads > forecast)).any()
+def _could_be_farms(columns: list[Column], values: Floats) -> bool:
+    """With a capacity, a deviation above the forecast is no longer odd."""
+    labels = np.array([column.label for column in columns])
+    most = values[:, labels == "capacity_mw"] if "capacity_mw" in labels else values[:, 1:2]
+    spreads = values[:, np.isin(labels, BELOW_FORECAST)]
+    return not ((values[:, 1:] > LARGEST_FARM_MW).any() or (spreads > most).any())
 
 
 def _refuse_misspelt_std(header: Row, known: set[int]) -> None:

@@ -23,7 +23,7 @@ def test_a_saved_dispatch_comes_back_the_same(tmp_path, flags):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format": 2}, "has format 2"),
+        ({"format": 3}, "has format 3"),
         ({"format": None}, "is not a result"),
         ({"fingerprint": "0"}, "another network"),
         ({"buses": []}, "lists 0 buses"),

@@ -12,7 +12,7 @@ import powermodel
 from conic.modelling import Label, Model
 from powermodel import InputError, ModelKind, Options, Wind
 from powermodel.data.models import MODELS
-from powermodel.data.uncertainty import BoxSet
+from powermodel.data.sets.box import BoxSet
 from powermodel.formulation import NetworkModel, Period, Screen, Snapshot, UncertaintySet
 from powermodel.formulation.networks import congestion
 from powermodel.formulation.networks.dc import DcNetwork
@@ -172,7 +172,7 @@ def test_the_box_against_its_vertices():
     random, box = np.random.default_rng(0), BoxSet(np.array([2.0, 0.0, 3.0]))
     a, vertices = random.normal(size=(9, 3)), np.array(list(itertools.product((-2, 2), (0,), (-3, 3))))
     assert box.largest(a) == pytest.approx((a @ vertices.T).max(axis=1))
-    assert np.abs(box.sample(random, 2000)).max(axis=0) == pytest.approx(box.radius, rel=0.01)
+    assert np.abs(box.sample(random, 2000)).max(axis=0) == pytest.approx(box.up, rel=0.01)
 
 
 def emissions(model, period, bound):

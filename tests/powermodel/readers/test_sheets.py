@@ -237,9 +237,9 @@ def test_written_numbers_stay_numbers(tmp_path):
 
 
 def test_a_column_of_numbers_that_is_passed_over_is_noted(saved):
-    text = "bus,forecast,deviation,owner,power factor,deviation down\n3,40,10,2nd Wind Ltd,0.9,25\n"
+    text = "bus,forecast,deviation,owner,power factor,deviation 2h\n3,40,10,2nd Wind Ltd,0.9,25\n"
     (note,) = read_wind(saved(text)).notes
-    assert note.endswith("the numbers under 'power factor', 'deviation down' are not used")
+    assert note.endswith("the numbers under 'power factor', 'deviation 2h' are not used")
 
 
 def test_a_standard_deviation_cannot_contradict_the_covariance():

@@ -14,7 +14,7 @@ from powermodel.ac.verify import search, verification
 from powermodel.ac.verify.limits import LimitMonitor
 from powermodel.ac.verify.region import Region
 from powermodel.cli import main
-from powermodel.data.uncertainty import BoxSet
+from powermodel.data.sets.box import BoxSet
 from tests.powermodel.ac import grids
 from tests.powermodel.ac.judge import judge
 
