@@ -22,6 +22,8 @@ TOL = 1e-7
 RELAXATION = 1e-9
 # Rows are scaled down until no coefficient exceeds this.
 LARGEST_COEFFICIENT = 10.0
+# An acceptable point ends a solve only after so many iterations, and with no larger a dual residual.
+PATIENCE, ACCEPTABLE_DUAL = 10, 1e-2
 
 
 class Interval(NamedTuple):
@@ -147,15 +149,18 @@ class NlpSolver:
         barrier: float = 0.3,
         predicts: bool = True,
         verbose: bool = False,
+        acceptable: float = 0.0,
     ) -> NlpSolution:
         """Solve from the variables' starting values. The better those are, the smaller `barrier` (μ) can be.
 
         Without `predicts`, μ falls only as each barrier problem is solved, which is slower and surer.
+        Near a flat optimum the iterates can creep for long. Once the gap has been below `acceptable` for
+        PATIENCE iterations, a point that is feasible to that tolerance counts as converged.
         """
         self._start_inside(barrier)
         self._work.state[:] = initial_state(tol, barrier, predicts)
-        out_of_time = self._iterate(max_iterations, time_limit, verbose)
-        return self._solution(tol, out_of_time)
+        out_of_time = self._iterate(max_iterations, time_limit, verbose, acceptable)
+        return self._solution(max(tol, acceptable), out_of_time)
 
     def path(self, barriers: Sequence[float]) -> list[NlpPoint]:
         """The first iterate, then the central point for each of these falling μ: starts for a series."""
@@ -196,14 +201,26 @@ class NlpSolver:
         self._work.functions.terms[places] = self._start[places]
         return found
 
-    def _iterate(self, max_iterations: int, time_limit: float | None = None, verbose: bool = False) -> bool:
+    def _iterate(
+        self,
+        max_iterations: int,
+        time_limit: float | None = None,
+        verbose: bool = False,
+        acceptable: float = 0.0,
+    ) -> bool:
         """Returns whether the time ran out."""
         state, stride = self._work.state[0], 1 if verbose else self._stride
+        stride, near_since = min(stride, PATIENCE) if acceptable else stride, max_iterations
         with linalg.blas_threads(1), stopwatch(time_limit) as watch:
             while state["status"] == RUNNING and state["iterations"] < max_iterations:
                 if watch.left == 0:
                     return True
                 ipm.advance(self._work, int(min(stride, max_iterations - state["iterations"])))
+                is_near = acceptable > 0 and state["gap"] < acceptable
+                near_since = min(near_since, state["iterations"]) if is_near else max_iterations
+                has_crept = state["iterations"] >= near_since + PATIENCE
+                if has_crept and state["primal"] < acceptable and state["dual"] < ACCEPTABLE_DUAL:
+                    state["status"] = CONVERGED
                 if verbose:
                     self._log()
         return False

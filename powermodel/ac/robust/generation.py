@@ -13,6 +13,8 @@ from powermodel.ac.verify.search import WorstCaseSearch
 from powermodel.ac.verify.verification import Checked
 
 MASTER_ITERATIONS, BISECTIONS = 150, 8
+# Power flows judge the master problem's schedule, so it need not be solved more exactly than they ask.
+ACCEPTABLE = 1e-5
 
 
 class ScenarioGeneration:
@@ -61,9 +63,14 @@ class ScenarioGeneration:
         for point, barrier in ((start, 1e-2), (start, 1.0), (safe, 1e-2), (safe, 1.0)):
             if problem.watch.left == 0:
                 break
-            master = Master(problem, winds, cuts, point, refinement.max_fraction, proximal)
+            master = Master(
+                problem, winds, cuts, point, refinement.max_fraction, proximal, refinement.strain_price
+            )
             solution = master.program.solve(
-                barrier=barrier, time_limit=problem.watch.left, max_iterations=MASTER_ITERATIONS
+                barrier=barrier,
+                time_limit=problem.watch.left,
+                max_iterations=MASTER_ITERATIONS,
+                acceptable=ACCEPTABLE,
             )
             self.iterations += solution.iterations
             if solution.converged:
@@ -88,10 +95,13 @@ class ScenarioGeneration:
         winds = refinement.choose_winds(found, worst_cases)
         released = refinement.release_narrow_buses(worst_cases, worst_cases.fraction)
         released |= refinement.release_dear_buses(found, worst_cases)
+        released |= (strained := refinement.release_strained_buses(found))
         current = self._solve_subproblem(point.schedule, point.fraction) if released else worst_cases
         if not current:
             return point, None, True
         states, switched = refinement.switch_buses(found)
+        if strained:  # the master's states are then no power flows, and the true ones have better modes
+            states = [current.search.solved(wind) for wind in refinement.winds]
         states += refinement.add_scenarios(winds, current)
         return point._replace(states=states), current, released or switched or bool(winds)
 

@@ -19,11 +19,12 @@ from powermodel.ac.robust.cuts import LimitCuts
 from powermodel.ac.robust.problem import RobustProblem
 from powermodel.ac.robust.scenario import add_forecast, add_wind
 from powermodel.ac.verify.limits import Quantity
-from powermodel.data.network import Complexes, Cost, Floats, Integers
+from powermodel.data.network import Complexes, Cost, Floats, Integers, Mask
 from powermodel.formulation.problems.cost import RobustCost
 
 # In the proximal term, a step in a voltage counts as much as this many times that step in a power.
 VOLTAGE_WEIGHT = 10.0
+LEAST_STRAIN = 1e-5  # per unit
 
 
 class MasterPoint(NamedTuple):
@@ -48,11 +49,17 @@ class Candidate(NamedTuple):
     cost: float
     merit: float  # the cost, and what falling short of the whole box is charged
 
+    @property
+    def strained(self) -> Mask:
+        """The buses whose reactive output is not what their modes allow."""
+        return self.solution.value(self.master.strain) > LEAST_STRAIN
+
 
 class Master:
     """The problem for these modelled `winds`, started at `start` and in its modes.
 
-    `proximal` is the weight, in prices, on the squared distance of the schedule from the start's.
+    `proximal` is the weight, in prices, on the squared distance of the schedule from the start's, and
+    `strain_price` the charge for reactive power that a bus's mode does not allow.
     """
 
     def __init__(
@@ -63,6 +70,7 @@ class Master:
         start: MasterPoint,
         max_fraction: float,
         proximal: float,
+        strain_price: float,
     ) -> None:
         self.problem, self.cuts, self.start, self.program = problem, cuts, start, Program()
         program, network, policy = self.program, problem.network, problem.policy
@@ -79,10 +87,12 @@ class Master:
             )
             self.scenarios.append(add_wind(program, problem, forecast, slack, error, state))
         self._reserves = self._keep_reserves() if len(winds) > 1 else []
-        self.cut_rows = self._add_cuts()
+        self.cut_rows, on_cuts = self._add_cuts()
+        self.strain = sum((part.strain for part in self.scenarios if part.strain is not None), on_cuts)
 
         terms = _ProgramCost(program, problem).terms(self.p, self.q, self.beta)
         objective = concatenate(list(terms)).sum() + problem.reward * (1.0 - self.fraction)
+        objective += strain_price * self.strain.sum()
         if proximal:
             objective += proximal * problem.price * self._distance_from_start()
         # Duals are of the size of a price if the whole box is reached, and else of the reward.
@@ -165,8 +175,8 @@ class Master:
                 blocks.append((side, chosen, program.between(-np.inf, (output - limit[chosen]) * side, 0.0)))
         return blocks
 
-    def _add_cuts(self) -> Integers:
-        """Returns each cut's row."""
+    def _add_cuts(self) -> tuple[Integers, Expression]:
+        """Returns each cut's row, and by bus the strain on the cuts of its reactive limits."""
         program, cuts, monitor = self.program, self.cuts, self.problem.monitor
         branches = self.problem.network.branches
         real, imaginary = [], []
@@ -184,6 +194,10 @@ class Master:
             places = (sign > 0) * len(self.problem.network.buses) + monitor.element[cuts.limits]
             value += _mixed(deratings, cuts.weights * pooled[:, None], places) * sign
 
+        pools = np.flatnonzero(~monitor.breakable[cuts.limits])
+        strain = program.variables(len(pools), 0.0, start=program.start_of((value - bound) * sign)[pools])
+        value -= strain.sum_by(pools, len(sign)) * sign
+
         rows = np.zeros(len(circle), np.int64)
         rows[~circle] = np.r_[program.between(-np.inf, ((value - bound) * sign)[~circle], 0.0)]
         if circle.any():
@@ -192,7 +206,7 @@ class Master:
             rows[circle] = np.r_[
                 grid.limit_flows(program, value[circle], reactive, bound[circle], "apparent")
             ]
-        return rows
+        return rows, strain.sum_by(monitor.element[cuts.limits[pools]], len(self.problem.network.buses))
 
     def _distance_from_start(self) -> Expression:
         start, policy = self.start, self.problem.policy

@@ -4,6 +4,7 @@ Generator buses start out `held` as PV buses in every wind, with their reactive 
 released, to switch to PQ as the power flow does, only where holding it is impossible or dear.
 """
 
+import math
 from collections import Counter
 
 import numpy as np
@@ -20,6 +21,10 @@ from powermodel.data.network import Floats, Mask
 # Shares of the cost: what holding a bus may cost, and what the offsets of all cuts may be worth. The master
 # problem cannot see how to shrink an offset, which forgoes about a tenth of it.
 DEAR_TO_HOLD, DEAR_OFFSETS = 2e-5, 5e-4
+# The master problem can stop right at a collapse of the voltage, where a power flow fails. The fraction
+# is then capped this share below it, and further with each failure.
+FIRST_RETREAT, LONGEST_RETREAT = 1 / 32, 1 / 8
+DEAREST_STRAIN = 1e3  # per unit, in rewards
 # Besides the first three, winds are modelled until the problem has this many buses, within these counts.
 MODELLED_BUSES, FEWEST_ADDED, MOST_ADDED, ADDED_AT_ONCE = 16_000, 3, 14, 3
 
@@ -33,6 +38,9 @@ class Refinement:
         self.winds = [forecast, region.most, region.least] if region.varies.any() else [forecast]
         self.held = problem.flow.regulates.copy()
         self.max_fraction = 1.0  # less, once the power flow has failed beyond it
+        self._retreat = FIRST_RETREAT
+        # Dearer than most redispatch, and cheaper than giving up much of the box.
+        self.strain_price = math.sqrt(problem.price * problem.reward)
         self._most_winds = 3 + int(np.clip(MODELLED_BUSES // len(self.held), FEWEST_ADDED, MOST_ADDED))
 
     @property
@@ -53,7 +61,8 @@ class Refinement:
         wind, fraction = worst_cases.unsolved[0], worst_cases.fraction
         if room and not any((wind == other).all() for other in self.winds):
             return [wind]
-        self.max_fraction = (fraction + 3 * min(2 * fraction, found.point.fraction)) / 4
+        self.max_fraction = (1 - self._retreat) * min(2 * fraction, found.point.fraction)
+        self._retreat = min(2 * self._retreat, LONGEST_RETREAT)
         return []
 
     def release_narrow_buses(self, worst_cases: WorstCases, fraction: float) -> bool:
@@ -67,6 +76,17 @@ class Refinement:
             return False
         worth = self._by_bus(found.master.shadow_prices(found.solution) * worst_cases.spread)
         return self._release(worth > DEAR_TO_HOLD * self.problem.cost_scale)
+
+    def release_strained_buses(self, found: Candidate) -> bool:
+        """Release the buses that the master problem did not keep in their modes, if any.
+
+        Strain then gets dearer, so that it cannot stand in for reactive power that is truly lacking.
+        """
+        strained = found.strained
+        self._release(strained)
+        if strained.any():
+            self.strain_price = min(4.0 * self.strain_price, DEAREST_STRAIN * self.problem.reward)
+        return bool(strained.any())
 
     def switch_buses(self, found: Candidate) -> tuple[list[FlowState], bool]:
         """The states, with each released bus PV or PQ as the duals prefer; and whether any switched."""

@@ -3,6 +3,9 @@
 That a bus is PV, or else PQ at a reactive limit, is an either-or, which an interior-point method cannot take.
 So each bus has one `mode` in each scenario, and a solution at the corner between two modes says by its duals
 whether the other one would be cheaper. Branches' limits come as cuts, and only where they are near.
+
+Modes that were guessed can contradict each other, and leave the problem with no solution or no interior. So q
+may leave what its mode allows, towards the next mode. That `strain` has a price, and says where to switch.
 """
 
 from typing import NamedTuple
@@ -32,6 +35,7 @@ class Scenario(NamedTuple):
     scheduled: Expression  # the forecast's q at the units' own buses, before it is pooled
     derating: Expression | None  # by side and bus, if there are capability curves
     curves: slice = slice(0)  # the forecast's rows for the capability curves
+    strain: Expression | None = None  # by bus, how far q is from what its mode allows
 
     def read(self, solution: NlpSolution, mode: NDArray[np.int8]) -> FlowState:
         value = solution.value
@@ -81,7 +85,12 @@ def add_wind(
         # At a limit that moves, a row holds q in place of its bounds.
         moves = regulates & ((at_min & curved[0]) | (at_max & curved[1]))
         q_min, q_max = np.where(moves, -np.inf, q_min), np.where(moves, np.inf, q_max)
-    q = program.variables(len(buses), q_min, q_max, start.q)
+    allowed = program.variables(len(buses), q_min, q_max, start.q)
+    more, less = (
+        program.variables(len(buses), 0.0, np.where(regulates & ~at_limit, np.inf, 0.0), beyond)
+        for at_limit, beyond in ((at_max, start.q - q_max), (at_min, q_min - start.q))
+    )
+    q = allowed + more - less
 
     alpha = program.variables(len(start.alpha), start=start.alpha)
     output = forecast.output + beta * alpha[policy.island]
@@ -90,8 +99,8 @@ def add_wind(
     if flow.pools.spans_buses:
         reactive += flow.pools.transfer(q, forecast.scheduled)
     state = grid.add_state(program, network, vm, va, active, reactive, limits=None)
-    derating = _derate(program, problem, output, q, start.mode)
-    return Scenario(vm, va, alpha, q, output, state, holds, forecast.scheduled, derating)
+    derating = _derate(program, problem, output, allowed, start.mode)
+    return Scenario(vm, va, alpha, q, output, state, holds, forecast.scheduled, derating, strain=more + less)
 
 
 def _derate(
