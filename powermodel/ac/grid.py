@@ -6,7 +6,9 @@ import numpy as np
 
 from conic.nlp import Expression, Program, concatenate, phasor_product
 from powermodel.data.network import Complexes, Cost, Floats, Integers, Network
+from powermodel.data.policy import Policy
 from powermodel.data.topology import Ties, find_ties, winding
+from powermodel.data.wind import Wind
 
 
 class FlowEquations(NamedTuple):
@@ -61,6 +63,34 @@ def units(program: Program, network: Network, start: Complexes) -> tuple[Express
     table = network.units
     p = program.variables(len(table), table.p_min, table.p_max, start.real)
     return p, program.variables(len(table), table.q_min, table.q_max, start.imag)
+
+
+class Curtailment(NamedTuple):
+    amount: Expression  # by farm
+    injection: Expression  # what the farms are then scheduled to give each bus
+    floors: LimitRows
+
+
+def farms(
+    program: Program, policy: Policy, fraction: Expression | float, start: Floats | float = 0.0
+) -> Curtailment:
+    """Farms that may be curtailed, down to what they can lose in this `fraction` of the uncertainty set."""
+    # An interior point needs an interior.
+    free = policy.most_wind - policy.least_wind > 1e-8
+    amount, chosen = (
+        program.variables(len(free), 0.0, np.where(free, np.inf, 0.0), start),
+        np.flatnonzero(free),
+    )
+    rows = program.between(
+        -np.inf, amount[chosen] + fraction * policy.least_wind[chosen], policy.most_wind[chosen]
+    )
+    injection = -amount.sum_by(policy.farm_bus, len(policy.injection)) + policy.injection
+    return Curtailment(amount, injection, LimitRows(rows, chosen))
+
+
+def scheduled_wind(network: Network, wind: Wind, curtailed: Floats) -> Floats:
+    """Each farm's output in MW. Curtailment of less than a watt in a hundred MW is the solver's trace."""
+    return np.maximum(wind.forecast_mw - np.where(curtailed > 1e-8, curtailed, 0.0) * network.base_mva, 0.0)
 
 
 def limit_capability(program: Program, network: Network, p: Expression, q: Expression) -> LimitRows:

@@ -34,6 +34,7 @@ class Parts(NamedTuple):
     q: Expression
     state: grid.FlowEquations
     curves: grid.LimitRows
+    curtailed: Expression
 
 
 def solve(network: Network, wind: Wind, options: Options, relaxed: Dispatch | None = None) -> Dispatch:
@@ -57,7 +58,8 @@ class _Multistart:
 
     def __init__(self, network: Network, wind: Wind, options: Options, watch: Stopwatch) -> None:
         self.inputs, self.watch = (network, wind, options), watch
-        self.injection = Policy(network, wind, options).injection
+        # No error is withstood here, so every farm may be curtailed to nothing, if any may.
+        self.policy = Policy(network, wind, dataclasses.replace(options, gamma=0.0))
         self.iterations = 0
         self.remarks: tuple[str, ...] = ()
 
@@ -119,8 +121,9 @@ class _Multistart:
         active, reactive = grid.injections(program, network, p, q)
         if extra is not None:
             active, reactive = active + extra[: len(vm)], reactive + extra[len(vm) :]
-        state = grid.add_state(program, network, vm, va, active + self.injection, reactive, options.limits)
-        return Parts(vm, va, p, q, state, grid.limit_capability(program, network, p, q))
+        curtailed, wind, _ = grid.farms(program, self.policy, 0.0)
+        state = grid.add_state(program, network, vm, va, active + wind, reactive, options.limits)
+        return Parts(vm, va, p, q, state, grid.limit_capability(program, network, p, q), curtailed)
 
     def _solve(self, program: Program, **settings: Any) -> NlpSolution:
         solution = program.solve(time_limit=self.watch.left, **settings)
@@ -159,6 +162,7 @@ def dispatch_of(
         p_mw=p * base,
         q_mvar=q * base,
         beta=Policy(network, wind, options).given,
+        wind_mw=grid.scheduled_wind(network, wind, value(parts.curtailed)),
         vm_pu=np.clip(value(parts.vm), *grid.voltage_limits(network, options.vref)),
         va_deg=np.degrees(value(parts.va)),
         price=solution.dual(state.active) / base,

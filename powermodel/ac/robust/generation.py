@@ -50,7 +50,7 @@ class ScenarioGeneration:
         states = [worst_cases.search.solved(wind) for wind in self.refinement.winds] if worst_cases else []
         power = np.asarray(schedule.p + 1j * schedule.q)
         fraction = worst_cases.fraction if worst_cases else 0.0
-        return MasterPoint(power, schedule.beta, fraction, states), worst_cases
+        return MasterPoint(power, schedule.beta, fraction, states, schedule.curtailed), worst_cases
 
     def _solve_master(self, start: MasterPoint, worst_cases: WorstCases) -> Candidate | None:
         problem, refinement, winds = self.problem, self.refinement, self.refinement.winds

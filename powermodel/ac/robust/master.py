@@ -11,16 +11,18 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from conic.modelling import Label
 from conic.nlp import Expression, NlpSolution, Program, concatenate
 from powermodel.ac import grid
+from powermodel.ac.cost import ProgramCost
 from powermodel.ac.powerflow import FlowState, Schedule
 from powermodel.ac.powerflow.flow import slack_shares
 from powermodel.ac.robust.cuts import LimitCuts
 from powermodel.ac.robust.problem import RobustProblem
 from powermodel.ac.robust.scenario import add_forecast, add_wind
 from powermodel.ac.verify.limits import Quantity
-from powermodel.data.network import Complexes, Cost, Floats, Integers, Mask
-from powermodel.formulation.problems.cost import RobustCost
+from powermodel.data.limits import LimitDuals
+from powermodel.data.network import Complexes, Floats, Integers, Mask
 
 # In the proximal term, a step in a voltage counts as much as this many times that step in a power.
 VOLTAGE_WEIGHT = 10.0
@@ -34,10 +36,12 @@ class MasterPoint(NamedTuple):
     beta: Floats
     fraction: float
     states: list[FlowState]  # at each modelled wind; the first is the forecast
+    curtailed: Floats | float = 0.0  # by farm
 
     @property
     def schedule(self) -> Schedule:
-        return Schedule(self.power.real, self.beta, self.states[0].vm, self.states[0].va, self.power.imag)
+        power, forecast = self.power, self.states[0]
+        return Schedule(power.real, self.beta, forecast.vm, forecast.va, power.imag, self.curtailed)
 
 
 class Candidate(NamedTuple):
@@ -77,20 +81,24 @@ class Master:
         self.fraction = program.variables(1, 0.0 if len(winds) > 1 else 1.0, max_fraction, start.fraction)
         self.p, self.q = grid.units(program, network, start.power)
         self.beta = self._shares()
+        self.curtailed, scheduled, self._floors = grid.farms(program, policy, self.fraction, start.curtailed)
 
-        forecast = add_forecast(program, problem, self.p, self.q, start.states[0])
+        forecast = add_forecast(program, problem, self.p, self.q, scheduled, start.states[0])
         slack = self.beta * policy.free + slack_shares(network, start.beta) * ~policy.free
         self.scenarios = [forecast]
         for wind, state in zip(winds[1:], start.states[1:], strict=True):
             error = self.fraction * np.bincount(
                 policy.farm_bus, wind * problem.region.radius, len(network.buses)
             )
-            self.scenarios.append(add_wind(program, problem, forecast, slack, error, state))
+            self.scenarios.append(add_wind(program, problem, forecast, slack, scheduled + error, state))
         self._reserves = self._keep_reserves() if len(winds) > 1 else []
+        self._reserve_limits = self._limit_reserves()
         self.cut_rows, on_cuts = self._add_cuts()
         self.strain = sum((part.strain for part in self.scenarios if part.strain is not None), on_cuts)
 
-        terms = _ProgramCost(program, problem).terms(self.p, self.q, self.beta)
+        terms = ProgramCost(program, network, problem.options, policy, problem.price).terms(
+            self.p, self.q, self.beta
+        )
         objective = concatenate(list(terms)).sum() + problem.reward * (1.0 - self.fraction)
         objective += strain_price * self.strain.sum()
         if proximal:
@@ -111,7 +119,7 @@ class Master:
         beta, fraction = np.clip(value(self.beta), policy.lower, policy.upper), value(self.fraction)[0]
         # An interior point stops just short of its bound.
         fraction = 1.0 if fraction > 1.0 - 1e-6 else max(float(fraction), 0.0)
-        return MasterPoint(value(self.p) + 1j * value(self.q), beta, fraction, states)
+        return MasterPoint(value(self.p) + 1j * value(self.q), beta, fraction, states, value(self.curtailed))
 
     def prices(self, solution: NlpSolution) -> Floats:
         """Of one more unit of load at each bus, which is there in every wind."""
@@ -143,6 +151,21 @@ class Master:
         for part in self.scenarios[1:]:
             add(Quantity.REACTIVE, -solution.dual(part.state.reactive))
         return prices
+
+    def schedule_duals(self, solution: NlpSolution) -> list[LimitDuals]:
+        """The limits that no power flow watches, since they are on the schedule alone."""
+        policy, (units, rows) = self.problem.policy, self._reserve_limits
+        reserves = LimitDuals(Label("reserve limit", "unit", "MW"), units, np.abs(solution.dual(rows)))
+        buses, dual = policy.farm_bus[self._floors.element], np.abs(solution.dual(self._floors.rows))
+        return [reserves, LimitDuals(Label("wind curtailment", "bus", "MW"), buses, dual)]
+
+    def _limit_reserves(self) -> tuple[Integers, slice]:
+        """Returns the units whose reserve has a limit, and their rows."""
+        policy = self.problem.policy
+        responds = (policy.upper > 0) | (policy.lower < 0)
+        units = np.flatnonzero(responds & (policy.furthest > 0) & np.isfinite(policy.reserve_max))
+        reserve, most = self.beta[units] * self.fraction * policy.furthest[units], policy.reserve_max[units]
+        return units, self.program.between(np.where(policy.lower[units] < 0, -most, -np.inf), reserve, most)
 
     def _shares(self) -> Expression:
         policy = self.problem.policy
@@ -214,23 +237,6 @@ class Master:
         responses = (self.beta - start.beta) * policy.swing[policy.island]
         moves = concatenate([self.p - start.power.real, responses, VOLTAGE_WEIGHT * setpoints])
         return (moves * moves).sum()
-
-
-class _ProgramCost(RobustCost):
-    def __init__(self, program: Program, problem: RobustProblem) -> None:
-        super().__init__(problem.network, problem.options, problem.policy)
-        self.program, self.price = program, problem.price
-
-    def by_unit(self, cost: Cost, output: Expression) -> Expression:
-        return grid.unit_costs(self.program, cost, output)
-
-    def dearer(self, *outputs: Expression) -> Expression:
-        program, island, islands = self.program, self.policy.island, len(self.policy.swing)
-        ends = [self.by_unit(self.units.p_cost, end).sum_by(island, islands) / self.price for end in outputs]
-        dearer = program.variables(islands, start=np.maximum(*map(program.start_of, ends)))
-        for end in ends:
-            program.between(0.0, dearer - end, np.inf)
-        return self.price * dearer
 
 
 def _mixed(parts: list[Expression], weights: Floats, places: Integers) -> Expression:

@@ -67,7 +67,9 @@ def _generate(frame: Dispatch, nominal: Dispatch, relaxed: Dispatch, watch: Stop
     policy, power = problem.policy, grid.joined(nominal.p_mw, nominal.q_mvar) / network.base_mva
     beta = np.where(policy.free, relaxed.beta if relaxed.found else fixed_shares(network), policy.given)
     generation = ScenarioGeneration(problem)
-    best = generation.run(Schedule(power.real, beta, nominal.vm_pu, np.radians(nominal.va_deg), power.imag))
+    curtailed = np.minimum(nominal.curtailed_mw / network.base_mva, policy.most_wind - policy.least_wind)
+    va = np.radians(nominal.va_deg)
+    best = generation.run(Schedule(power.real, beta, nominal.vm_pu, va, power.imag, curtailed))
 
     stopped = watch.left == 0 and not generation.converged
     frame = dataclasses.replace(frame, iterations=frame.iterations + generation.iterations)
@@ -101,7 +103,7 @@ def _success(frame: Dispatch, nominal: Dispatch, generation: ScenarioGeneration,
             f"AC power flows keep every limit at {extremes} and {checked.scenarios:,} winds "
             "inside it. That is evidence, not proof, and the cost is a local optimum."
         )
-    duals = _limit_duals(problem, _worth(best), WORTHLESS * problem.price)
+    duals = _limit_duals(problem, _worth(best), master.schedule_duals(solution), WORTHLESS * problem.price)
     dispatch = dataclasses.replace(
         frame,
         objective=cost,
@@ -109,6 +111,7 @@ def _success(frame: Dispatch, nominal: Dispatch, generation: ScenarioGeneration,
         p_mw=point.power.real * base,
         q_mvar=point.power.imag * base,
         beta=point.beta,
+        wind_mw=grid.scheduled_wind(problem.network, problem.wind, np.asarray(point.curtailed)),
         vm_pu=point.states[0].vm,
         va_deg=np.degrees(point.states[0].va),
         price=master.prices(solution) / base,
@@ -158,13 +161,15 @@ def _disproof(options: Options) -> str:
 
 def _in_the_way(generation: ScenarioGeneration, best: Candidate | None) -> tuple[Limit, ...]:
     """The limits that stop the box from growing, each with its share of the blame."""
-    blame = generation.broken
+    blame, others = generation.broken, []
     if best is not None and not blame.any():
         cap = generation.refinement.max_fraction
         if cap < 1 and best.point.fraction > 0.999 * cap:
             return (Limit("power flow solution", "the system", 1.0, ""),)
-        blame = _worth(best)
-    duals = _limit_duals(generation.problem, blame / (blame.sum() or 1.0), BLAMELESS)
+        blame, others = _worth(best), best.master.schedule_duals(best.solution)
+    total = blame.sum() + sum(part.worth.sum() for part in others) or 1.0
+    others = [part._replace(worth=part.worth / total) for part in others]
+    duals = _limit_duals(generation.problem, blame / total, others, BLAMELESS)
     return ranked_limits(generation.problem.network, duals)
 
 
@@ -184,7 +189,11 @@ def _worth(best: Candidate) -> Floats:
     return np.where(pinned, 0.0, best.master.shadow_prices(best.solution))
 
 
-def _limit_duals(problem: RobustProblem, worth: Floats, least: float) -> Iterator[LimitDuals]:
+def _limit_duals(
+    problem: RobustProblem, worth: Floats, others: list[LimitDuals], least: float
+) -> Iterator[LimitDuals]:
+    for label, elements, duals, *_ in others:
+        yield LimitDuals(label, elements[duals > least], duals[duals > least])
     for limit in np.flatnonzero(worth > least).tolist():
         label, element = problem.monitor.identify(limit)
         yield LimitDuals(label, np.array([element]), worth[[limit]])

@@ -43,13 +43,13 @@ class Scenario(NamedTuple):
 
 
 def add_forecast(
-    program: Program, problem: RobustProblem, p: Expression, q: Expression, start: FlowState
+    program: Program, problem: RobustProblem, p: Expression, q: Expression, wind: Expression, start: FlowState
 ) -> Scenario:
-    """The forecast, whose voltages are the set-points."""
+    """The forecast, whose voltages are the set-points. `wind` is what the farms give each bus."""
     network = problem.network
     vm, va = grid.voltages(program, network, problem.options.vref, start.vm, start.va)
     active, reactive = grid.injections(program, network, p, q)
-    state = grid.add_state(program, network, vm, va, active + problem.policy.injection, reactive, limits=None)
+    state = grid.add_state(program, network, vm, va, active + wind, reactive, limits=None)
     pools, derating = problem.flow.pools, None
     if pools.curves:
         depth = pools.curves.depth(network.units, p)
@@ -64,10 +64,10 @@ def add_wind(
     problem: RobustProblem,
     forecast: Scenario,
     beta: Expression,
-    error: Expression,
+    wind: Expression,
     start: FlowState,
 ) -> Scenario:
-    """The state when the wind exceeds its forecast by `error` at each bus, in the modes of `start`."""
+    """The state when the farms give each bus this `wind`, in the modes of `start`."""
     network, policy, flow = problem.network, problem.policy, problem.flow
     buses, regulates = network.buses, flow.regulates
     at_max, at_min = start.mode == AT_MAX, start.mode == AT_MIN
@@ -94,7 +94,7 @@ def add_wind(
 
     alpha = program.variables(len(start.alpha), start=start.alpha)
     output = forecast.output + beta * alpha[policy.island]
-    active = network.incidence @ output + error + (policy.injection - buses.load.real)
+    active = network.incidence @ output + wind - buses.load.real
     reactive = network.incidence @ (output * network.units.q_per_p) + q - buses.load.imag
     if flow.pools.spans_buses:
         reactive += flow.pools.transfer(q, forecast.scheduled)

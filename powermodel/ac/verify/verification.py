@@ -187,14 +187,16 @@ def _schedule(dispatch: Dispatch) -> Schedule:
         if options.vref is not None:
             vm[network.all_references] = options.vref
     p, q = dispatch.p_mw / network.base_mva, dispatch.q_mvar / network.base_mva
-    return Schedule(p, dispatch.beta, vm, np.radians(dispatch.va_deg), q)
+    return Schedule(
+        p, dispatch.beta, vm, np.radians(dispatch.va_deg), q, dispatch.curtailed_mw / network.base_mva
+    )
 
 
 def _turned_references(search: WorstCaseSearch, dispatch: Dispatch, tolerance: float) -> list[Violation]:
     """The further references whose angles the power flow at the forecast does not give."""
     network, state, found = dispatch.network, search.state(0), []
     if state is not None:
-        forecast = tuple(dispatch.wind.forecast_mw.tolist())
+        forecast = tuple(dispatch.wind_mw.tolist())
         for bus in network.further_references.tolist():
             fixed = network.buses.va[bus]
             angle = nearest_turn(state.va[bus], fixed)
@@ -209,7 +211,7 @@ def _violations(search: WorstCaseSearch, dispatch: Dispatch, tolerance: float) -
     monitor, base = search.monitor, dispatch.network.base_mva
 
     def outputs(wind: np.ndarray) -> tuple[float, ...]:
-        return tuple((dispatch.wind.forecast_mw + wind * search.radius * base).tolist())
+        return tuple((dispatch.wind_mw + wind * search.radius * base).tolist())
 
     found = {}
     if search.unsolved:

@@ -20,7 +20,7 @@ class Judged(NamedTuple):
 
 
 def judge(dispatch, error_mw):
-    network, wind = dispatch.network, dispatch.wind
+    network, wind = dispatch.network.running(dispatch.on), dispatch.wind
     buses, units, base, references = network.buses, network.units, network.base_mva, network.references
     bus, branch = network.tables.bus[buses.row].copy(), network.tables.branch[network.branches.row].copy()
     bus[:, 0], branch[:, 0], branch[:, 1] = (
@@ -36,7 +36,7 @@ def judge(dispatch, error_mw):
         return total
 
     given = (
-        at_buses(wind.forecast_mw + error_mw, wind.locate(network)) / base
+        at_buses(dispatch.wind_mw + error_mw, wind.locate(network)) / base
         - (bus[:, 2] + 1j * bus[:, 3]) / base
     )
     q_min, q_max = (
@@ -45,12 +45,16 @@ def judge(dispatch, error_mw):
     setpoint, side = dispatch.vm_pu, np.where(q_min < q_max, 0, 1)
     voltage, alpha = setpoint * np.exp(1j * np.radians(dispatch.va_deg)), np.zeros(len(references))
     for _ in range(300):
+        if side[references].any():
+            # Move each island's reference to a bus that holds its voltage.
+            references = np.array(
+                [np.flatnonzero((buses.island == k) & (side == 0))[0] for k in range(len(alpha))]
+            )
         output = dispatch.p_mw / base + dispatch.beta * alpha[buses.island[units.bus]]
         power = given + at_buses(output * (1 + 1j * units.q_per_p))
         limit = np.select([side > 0, side < 0], [q_max, q_min], 0.0)
         voltage = np.where(side == 0, setpoint * voltage / abs(voltage), voltage)
         free = ~np.isin(np.arange(len(bus)), references)
-        assert (side[references] == 0).all(), "PYPOWER's reference bus cannot let go of its voltage"
         kinds = references, np.flatnonzero(free & (side == 0)), np.flatnonzero(side != 0)
         voltage, converged, _ = newtonpf(y_bus, power + 1j * limit, voltage, *kinds, OPTIONS)
         assert converged
@@ -63,11 +67,6 @@ def judge(dispatch, error_mw):
         if (wanted == side).all():
             break
         side = wanted
-        if side[references].any():
-            # Move each island's reference to a bus that still holds its voltage.
-            references = np.array(
-                [np.flatnonzero((buses.island == k) & (side == 0))[0] for k in range(len(alpha))]
-            )
     else:
         raise AssertionError("the judge did not converge")
 

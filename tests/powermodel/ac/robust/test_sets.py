@@ -57,7 +57,7 @@ def test_an_ellipsoid_holds_on_its_surface():
     dispatch = solved(Ball)
     assert dispatch.status == "optimal"
     assert dispatch.objective < grids.solved("case39_epri").objective - 50
-    surface = dispatch.wind.errors(1.0).worst(np.random.default_rng(5).normal(size=(25, 4)))
+    surface = dispatch.errors.worst(np.random.default_rng(5).normal(size=(25, 4)))
     assert max(judge(dispatch, error).worst for error in surface) <= TOLERANCE
     assert powermodel.verify(dispatch, seed=1).holds and not powermodel.verify(dispatch, gamma=1.02).holds
 
