@@ -1,9 +1,12 @@
 """`racopf solve`: one dispatch."""
 
 import argparse
+import contextlib
 import dataclasses
 import json
+import logging
 import sys
+from collections.abc import Iterator
 
 from powermodel.cli import common, outputs
 from powermodel.readers.writer import check_name, write_case
@@ -50,7 +53,8 @@ def run(args: argparse.Namespace) -> int:
     from powermodel.reporting.dispatch import report
     from powermodel.solving import solve
 
-    dispatch = solve(*inputs)
+    with _progress_on_stderr():
+        dispatch = solve(*inputs)
     warnings = cautions(dispatch)
     shown = dataclasses.replace(dispatch, remarks=tuple(r for r in dispatch.remarks if r not in warnings))
     print(json.dumps(dispatch.to_dict(), allow_nan=False) if args.json else report(shown))
@@ -66,3 +70,16 @@ def run(args: argparse.Namespace) -> int:
 
         plot(dispatch, args.plot)
     return 0
+
+
+@contextlib.contextmanager
+def _progress_on_stderr() -> Iterator[None]:
+    log, handler = logging.getLogger("powermodel.progress"), logging.StreamHandler(sys.stderr)
+    level = log.level
+    log.setLevel(logging.INFO)
+    log.addHandler(handler)
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(level)

@@ -76,6 +76,7 @@ class Dispatch:
     conflicts: tuple[Limit, ...] = ()
     shadow_prices: dict[str, Floats] = field(default_factory=dict)  # of the user's constraints, by name
     exactness: Exactness | None = None
+    at_largest_gamma: "Dispatch | None" = None  # one for less wind, if the ac model found none for all of it
     details: dict[str, Any] = field(default_factory=dict)  # further JSON fields, by model
     remarks: tuple[str, ...] = ()  # further sentences for the report
 
@@ -173,7 +174,8 @@ class Dispatch:
             head["uncertainty_set"] = type(self.errors).__name__
         if not is_first:
             head |= self._operating_fields()
-        return plain({**head, **self.details}) | self.tables()
+        fallback = {"at_largest_gamma": self.at_largest_gamma.to_dict()} if self.at_largest_gamma else {}
+        return plain({**head, **self.details}) | self.tables() | fallback
 
     def _operating_fields(self) -> dict[str, Any]:
         """What format 2 adds. The set is rebuilt from the farms, the options and the past errors."""

@@ -6,6 +6,7 @@ subproblem    each limit's worst wind under a schedule, by power flows
 cuts          limits at all other winds, stated through the few scenarios
 master        the nonconvex problem made of scenarios and cuts
 convergence   when the rounds stop exploring, and when they end
+pace          how much time the rounds may take, and word of how they go
 refinement    what a round adds to the master problem
 generation    the loop: master problem, subproblem, refinement
 outcome       the result in the user's terms

@@ -9,6 +9,7 @@ from powermodel.ac.robust.subproblem import WorstCases
 # The least change that is progress: as a share of the cost, and of the fraction of the box.
 COST_PROGRESS, FRACTION_PROGRESS = 5e-5, 5e-3
 EXPLORING_ROUNDS, MOST_ROUNDS = 12, 40
+STALLS = 2  # that end the exploring
 # Once the cost stalls, each round ties the schedule four times as firmly to the last one.
 PROXIMAL_WEIGHT = 1e-2
 
@@ -25,7 +26,7 @@ class Convergence:
 
     @property
     def is_exploring(self) -> bool:
-        return self.stalls < 2
+        return self.stalls < STALLS
 
     @property
     def proximal_weight(self) -> float:
@@ -43,6 +44,10 @@ class Convergence:
         was_exact = worst_cases.is_safe(worst_cases.watched) and _unused_room(found, worst_cases) < progress
         self.stalls += stood_still or self.rounds >= EXPLORING_ROUNDS
         self.last, self._is_settled = found, stood_still or was_exact
+
+    def stop_exploring(self) -> None:
+        """From now on the rounds only settle the cuts, which is the quickest way to a schedule that holds."""
+        self.stalls = max(self.stalls, STALLS)
 
     def is_reached(self, incumbent: Candidate, found: Candidate, restructured: bool) -> bool:
         """Whether to stop at the incumbent. `restructured` says that the round changed more than cuts."""

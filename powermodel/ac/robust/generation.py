@@ -4,8 +4,9 @@ import numpy as np
 
 from powermodel.ac.powerflow import Schedule
 from powermodel.ac.powerflow.newton import AT_MAX, HOLDS
-from powermodel.ac.robust.convergence import MOST_ROUNDS, Convergence
+from powermodel.ac.robust.convergence import FRACTION_PROGRESS, MOST_ROUNDS, Convergence
 from powermodel.ac.robust.master import Candidate, Master, MasterPoint
+from powermodel.ac.robust.pace import Pace
 from powermodel.ac.robust.problem import RobustProblem
 from powermodel.ac.robust.refinement import Refinement
 from powermodel.ac.robust.subproblem import ALLOWED, Subproblem, WorstCases
@@ -22,8 +23,8 @@ class ScenarioGeneration:
 
     def __init__(self, problem: RobustProblem) -> None:
         self.problem, self.subproblem, self.convergence = problem, Subproblem(problem), Convergence(problem)
-        self.refinement = Refinement(problem, self.convergence)
-        self.iterations, self.converged = 0, False
+        self.refinement, self.pace = Refinement(problem, self.convergence), Pace(problem.watch)
+        self.iterations, self.converged, self.out_of_time = 0, False, False
         self.checked: Checked | None = None  # by the verification of the result
         self.broken = np.zeros(len(problem.monitor))  # each excess just beyond a box that had to shrink
         self._incumbents: list[Candidate] = []  # those that held at their worst cases, the best last
@@ -32,16 +33,42 @@ class ScenarioGeneration:
         """The best verified schedule found from this start, for as much of the box as it can withstand."""
         start, worst_cases = self._start_from(schedule)
         while worst_cases and self.convergence.rounds < MOST_ROUNDS:
+            started = self.problem.watch.seconds
             found = self._solve_master(start, worst_cases)
             worst_cases = found and self._solve_subproblem(found.point.schedule, found.point.fraction)
             if not (found and worst_cases):
                 break
             self._update_incumbent(found, worst_cases)
             self.convergence.record(found, worst_cases)
+            self.pace.record_round(started)
+            self._tell_of(found, worst_cases)
+            if self.pace.is_short and self._withstood < found.point.fraction:
+                self.convergence.stop_exploring()
             start, worst_cases, restructured = self._refine(found, worst_cases)
             if best := self._accept_incumbent(found, restructured):
                 return best
-        return next(filter(self._verify, reversed(self._incumbents)), None) or self._shrink_box()
+        self.out_of_time = self.pace.left == 0
+        if self._withstood < 1 and (smaller := self._shrink_box(self._withstood)):
+            return smaller
+        if best := next(filter(self._verify, reversed(self._incumbents)), None):
+            self.broken[:] = 0.0
+            return best
+        return self._shrink_box(0.0) if self._incumbents else None
+
+    @property
+    def _withstood(self) -> float:
+        """The fraction of the box for which the incumbent holds."""
+        return self._incumbents[-1].point.fraction if self._incumbents else 0.0
+
+    def _tell_of(self, found: Candidate, worst_cases: WorstCases) -> None:
+        def described(candidate: Candidate) -> str:
+            share = f" for {fraction:.1%} of the set" if (fraction := candidate.point.fraction) < 1 else ""
+            return f"{candidate.cost:,.0f} $/h{share}"
+
+        excess = worst_cases.search.worst.max(where=self.problem.monitor.breakable, initial=0.0)
+        best = described(self._incumbents[-1]) if self._incumbents else "none yet"
+        latest = f"{described(found)}, excess {excess:.0e} p.u."
+        self.pace.tell(f"round {self.convergence.rounds}: {latest}; best that holds: {best}")
 
     def _start_from(self, schedule: Schedule) -> tuple[MasterPoint, WorstCases | None]:
         worst_cases = self._solve_subproblem(schedule, 1.0)
@@ -61,14 +88,14 @@ class ScenarioGeneration:
         states = [start.states[0]._replace(mode=all_pv)] * len(winds)
         safe = start._replace(fraction=0.1 * start.fraction, states=states)
         for point, barrier in ((start, 1e-2), (start, 1.0), (safe, 1e-2), (safe, 1.0)):
-            if problem.watch.left == 0:
+            if self.pace.left == 0:
                 break
             master = Master(
                 problem, winds, cuts, point, refinement.max_fraction, proximal, refinement.strain_price
             )
             solution = master.program.solve(
                 barrier=barrier,
-                time_limit=problem.watch.left,
+                time_limit=self.pace.left,
                 max_iterations=MASTER_ITERATIONS,
                 acceptable=ACCEPTABLE,
             )
@@ -76,10 +103,16 @@ class ScenarioGeneration:
             if solution.converged:
                 self.convergence.rounds += 1
                 return master.candidate(solution)
+            if not solution.out_of_time:
+                self.pace.tell(f"round {self.convergence.rounds + 1}: no solution from this start")
         return None
 
     def _solve_subproblem(self, schedule: Schedule, fraction: float) -> WorstCases | None:
-        return self.subproblem.solve(schedule, fraction, self.refinement.known_winds, self.refinement.held)
+        started, refinement = self.problem.watch.seconds, self.refinement
+        worst_cases = self.subproblem.solve(schedule, fraction, refinement.known_winds, refinement.held)
+        if worst_cases and not worst_cases.unsolved:
+            self.pace.record_flows(len(worst_cases.search.winds), started)
+        return worst_cases
 
     def _update_incumbent(self, found: Candidate, worst_cases: WorstCases) -> None:
         is_better = not self._incumbents or found.merit < self._incumbents[-1].merit
@@ -113,11 +146,11 @@ class ScenarioGeneration:
         self.converged = self._verify(best)
         return best if self.converged else None
 
-    def _shrink_box(self) -> Candidate | None:
-        """The last schedule, for the largest box in which it holds: for when none held in its own."""
-        if not (last := self.convergence.last):
+    def _shrink_box(self, least: float) -> Candidate | None:
+        """The last schedule, for the largest box in which it holds, if that is above the `least` fraction."""
+        if not (last := self.convergence.last) or last.point.fraction <= (1 + FRACTION_PROGRESS) * least:
             return None
-        low, high = 0.0, last.point.fraction
+        low, high = least, last.point.fraction
         for _ in range(BISECTIONS):
             if self.problem.watch.left == 0:
                 break
@@ -127,7 +160,7 @@ class ScenarioGeneration:
         search = self._trial(last.point, high)
         self.broken = np.where(search.monitor.breakable & (search.worst > ALLOWED), search.worst, 0.0)
         smaller = last._replace(point=last.point._replace(fraction=low))
-        return smaller if low > 0 and self._verify(smaller) else None
+        return smaller if low > least and self._verify(smaller) else None
 
     def _holds(self, point: MasterPoint, worst_cases: WorstCases) -> bool:
         if worst_cases.fraction < point.fraction or not worst_cases.is_safe(self.problem.monitor.breakable):
@@ -141,5 +174,6 @@ class ScenarioGeneration:
         return self.subproblem.trial(point.schedule, fraction, self.refinement.known_winds)
 
     def _verify(self, found: Candidate) -> bool:
+        self.pace.tell("verifying")
         self.checked = self.subproblem.verified(found.point.schedule, found.point.fraction)
         return self.checked is not None

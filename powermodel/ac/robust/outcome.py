@@ -20,6 +20,7 @@ from powermodel.data.network import Floats, Network
 from powermodel.data.options import Options
 from powermodel.data.policy import Policy, fixed_shares
 from powermodel.data.wind import Wind
+from powermodel.formulation.problems.cost import RobustCost
 
 # A limit binds if it is worth this share of a marginal cost, and is in the way with this share of the blame.
 WORTHLESS, BLAMELESS = 1e-4, 1e-3
@@ -28,8 +29,8 @@ WORTHLESS, BLAMELESS = 1e-4, 1e-3
 def solve(network: Network, wind: Wind, options: Options, relaxed: Dispatch) -> Dispatch:
     """The cheapest dispatch found that passes `verify`. `relaxed`, the RACOPF's, is the start and the bound.
 
-    If none is found, `details["largest_gamma"]` is the largest Γ that had one, and `conflicts` has the limits
-    in the way.
+    If none is found, `at_largest_gamma` is the one for the largest Γ that had one, and `conflicts` has the
+    limits in the way.
     """
     with stopwatch(options.time_limit) as watch:
         nominal = opf.solve(network, wind, options, relaxed if relaxed.found else None)
@@ -41,7 +42,7 @@ def solve(network: Network, wind: Wind, options: Options, relaxed: Dispatch) -> 
             bound=relaxed.bound,
             iterations=nominal.iterations,
             conflicts=relaxed.conflicts or nominal.conflicts,
-            details={"largest_gamma": None, "forecast_cost": nominal.objective},
+            details={"largest_gamma": None, "forecast_cost": nominal.objective, "out_of_time": False},
         )
         return _generate(frame, nominal, relaxed, watch) if nominal.found else _no_forecast(frame, nominal)
 
@@ -49,6 +50,7 @@ def solve(network: Network, wind: Wind, options: Options, relaxed: Dispatch) -> 
 def _no_forecast(frame: Dispatch, nominal: Dispatch) -> Dispatch:
     """No dispatch was found even with the wind at its forecast."""
     ran_out = nominal.status == Status.limit
+    frame = dataclasses.replace(frame, details=frame.details | {"out_of_time": ran_out})
     if frame.status == Status.infeasible:
         # The proof is the account. What a local search made of the forecast would be a second one.
         proof = _disproof(frame.options)
@@ -71,14 +73,18 @@ def _generate(frame: Dispatch, nominal: Dispatch, relaxed: Dispatch, watch: Stop
     va = np.radians(nominal.va_deg)
     best = generation.run(Schedule(power.real, beta, nominal.vm_pu, va, power.imag, curtailed))
 
-    stopped = watch.left == 0 and not generation.converged
-    frame = dataclasses.replace(frame, iterations=frame.iterations + generation.iterations)
+    stopped = generation.out_of_time
+    details = frame.details | {"out_of_time": stopped, "rounds": generation.convergence.rounds}
+    frame = dataclasses.replace(frame, iterations=frame.iterations + generation.iterations, details=details)
     if best is not None and best.point.fraction == 1 and gamma == options.gamma:
         status = Status.optimal if generation.converged else Status.limit if stopped else Status.inaccurate
         return _success(dataclasses.replace(frame, status=status), nominal, generation, best)
     if stopped and frame.status != Status.infeasible:
         frame = dataclasses.replace(frame, status=Status.limit)
-    return _shortfall(frame, generation, best)
+    largest = 0.0 if best is None else _rounded_down(problem.gamma_within(best.point.fraction))
+    # The AC-OPF at the forecast is a dispatch for Γ = 0.
+    found = _operating_point(frame, best) if best else dataclasses.replace(nominal, beta=beta)
+    return _shortfall(frame, generation, best, _restated(found, dataclasses.replace(options, gamma=largest)))
 
 
 def _gamma_to_attempt(network: Network, wind: Wind, options: Options) -> float:
@@ -90,8 +96,8 @@ def _gamma_to_attempt(network: Network, wind: Wind, options: Options) -> float:
 
 
 def _success(frame: Dispatch, nominal: Dispatch, generation: ScenarioGeneration, best: Candidate) -> Dispatch:
-    problem, (master, solution, point, cost, _) = generation.problem, best
-    base, flows, checked = problem.network.base_mva, master.scenarios[0].state, generation.checked
+    problem, (master, solution, _, cost, _) = generation.problem, best
+    checked = generation.checked
     extra = cost - nominal.objective
     percent = 100 * extra / abs(nominal.objective) if nominal.objective else math.nan
     share = f" ({percent:z.3f}%)" if math.isfinite(percent) else ""
@@ -105,18 +111,10 @@ def _success(frame: Dispatch, nominal: Dispatch, generation: ScenarioGeneration,
         )
     duals = _limit_duals(problem, _worth(best), master.schedule_duals(solution), WORTHLESS * problem.price)
     dispatch = dataclasses.replace(
-        frame,
+        _operating_point(frame, best),
         objective=cost,
         bound=min(frame.bound, cost),
-        p_mw=point.power.real * base,
-        q_mvar=point.power.imag * base,
-        beta=point.beta,
-        wind_mw=grid.scheduled_wind(problem.network, problem.wind, np.asarray(point.curtailed)),
-        vm_pu=point.states[0].vm,
-        va_deg=np.degrees(point.states[0].va),
-        price=master.prices(solution) / base,
-        flow_from_mva=grid.joined(solution.value(flows.p_from), solution.value(flows.q_from)) * base,
-        flow_to_mva=grid.joined(solution.value(flows.p_to), solution.value(flows.q_to)) * base,
+        price=master.prices(solution) / problem.network.base_mva,
         binding=by_value(binding_limits(problem.network, duals)),
         conflicts=(),
         remarks=tuple(remarks),
@@ -126,13 +124,49 @@ def _success(frame: Dispatch, nominal: Dispatch, generation: ScenarioGeneration,
         "price_of_robustness": extra,
         "price_of_robustness_percent": percent,
         "largest_gamma": frame.options.gamma,
-        "rounds": generation.convergence.rounds,
         "checked": checked and checked._asdict(),
     }
     return dataclasses.replace(dispatch, details=frame.details | details)
 
 
-def _shortfall(frame: Dispatch, generation: ScenarioGeneration, best: Candidate | None) -> Dispatch:
+def _operating_point(frame: Dispatch, best: Candidate) -> Dispatch:
+    network, point, flows = frame.network, best.point, best.master.scenarios[0].state
+    base, value = network.base_mva, best.solution.value
+    return dataclasses.replace(
+        frame,
+        p_mw=point.power.real * base,
+        q_mvar=point.power.imag * base,
+        beta=point.beta,
+        wind_mw=grid.scheduled_wind(network, frame.wind, np.asarray(point.curtailed)),
+        vm_pu=point.states[0].vm,
+        va_deg=np.degrees(point.states[0].va),
+        flow_from_mva=grid.joined(value(flows.p_from), value(flows.q_from)) * base,
+        flow_to_mva=grid.joined(value(flows.p_to), value(flows.q_to)) * base,
+    )
+
+
+def _restated(found: Dispatch, options: Options) -> Dispatch:
+    """A dispatch as one for a smaller Γ. It has no prices, as the search was after Γ and not after cost."""
+    network = found.network
+    cost = RobustCost(network, options, Policy(network, found.wind, options))
+    terms = cost.terms(found.p_mw / network.base_mva, found.q_mvar / network.base_mva, found.beta)
+    return dataclasses.replace(
+        found,
+        options=options,
+        status=Status.inaccurate,
+        objective=float(sum(term.sum() for term in terms)),
+        bound=math.nan,
+        price=np.full(len(network.buses), np.nan),
+        binding=(),
+        conflicts=(),
+        details={},
+        remarks=("It was found in the search for a larger gamma, so a cheaper one may exist.",),
+    )
+
+
+def _shortfall(
+    frame: Dispatch, generation: ScenarioGeneration, best: Candidate | None, fallback: Dispatch
+) -> Dispatch:
     """No dispatch for the whole box: how much of it has one, and what is in the way."""
     asked = f"that holds in AC for gamma = {frame.options.gamma:g}"
     if frame.status == Status.infeasible:
@@ -144,13 +178,22 @@ def _shortfall(frame: Dispatch, generation: ScenarioGeneration, best: Candidate 
             f"No dispatch was found {asked}. The search is local, so that is no proof that none exists."
         ]
 
-    # The AC-OPF at the forecast is a dispatch for Γ = 0.
-    largest = 0.0 if best is None else _rounded_down(generation.problem.gamma_within(best.point.fraction))
     # The report gives these as a proof's limits if there is a proof, and else as those in the way.
     conflicts = frame.conflicts if frame.status == Status.infeasible else _in_the_way(generation, best)
-    remarks.append(f"The largest gamma for which one was found is {largest:g}.")
-    details = frame.details | {"largest_gamma": largest, "rounds": generation.convergence.rounds}
-    return dataclasses.replace(frame, conflicts=conflicts, remarks=tuple(remarks), details=details)
+    largest = fallback.options.gamma
+    remarks.append(
+        f"The largest gamma for which one was found is {largest:g}, at {fallback.objective:,.2f} $/h. "
+        "That dispatch is `at_largest_gamma` in the result."
+    )
+    if generation.out_of_time:
+        remarks.append("The time limit cut that search short, so a larger gamma may well have one.")
+    return dataclasses.replace(
+        frame,
+        conflicts=conflicts,
+        remarks=tuple(remarks),
+        details=frame.details | {"largest_gamma": largest},
+        at_largest_gamma=fallback,
+    )
 
 
 def _disproof(options: Options) -> str:
