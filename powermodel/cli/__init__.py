@@ -11,9 +11,9 @@ COMMANDS = {
     "solve": "find one dispatch; with no wind, the ordinary optimal power flow",
     "export": "write the conic problem to a file for another solver",
     "info": "show what was read from a case",
-    "sweep": "tabulate cost against the size of the wind's box",
+    "sweep": "tabulate cost against the size of the wind's set, or against the risk",
     "simulate": "compare policies in real time, by Monte Carlo",
-    "verify": "check a dispatch against the true AC equations over the wind's box",
+    "verify": "check a dispatch against the true AC equations over the wind's set",
     "compile": "compile every kernel now, so that no later run has to",
 }
 

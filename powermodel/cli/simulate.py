@@ -16,11 +16,12 @@ examples:
   racopf simulate ieee14 --scenarios 1000
   racopf simulate ieee118 --gamma 0.5 1 --stress 1.5 --out run118 --plot saving.png
   racopf simulate grid.m --wind farms.csv --samples history.csv --model soc ac
+  racopf simulate grid.m --wind farms.csv --errors 2019.csv --replay 2020.csv --model ac
 
 exit status: 0 done, 1 no policy or no time for any scenario, 2 bad input"""
 
 _LISTS = ("gamma", "model")
-_PASSED_ON = ("scenarios", "seed", "stress", "samples", "workers", "scheduler", "out", "time_limit")
+_PASSED_ON = ("scenarios", "seed", "stress", "samples", "replay", "workers", "scheduler", "out", "time_limit")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -33,6 +34,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--seed", type=int, help="of the draws (default 0)")
     add("--stress", type=float, default=1.0, metavar="X", help="multiply the wind's errors by X (default 1)")
     add("--samples", metavar="FILE.csv", help="your own winds in MW: a row a scenario, a column a farm")
+    add(
+        "--replay",
+        nargs="?",
+        const=True,
+        metavar="FILE.csv",
+        help="past errors to meet (default those of --errors)",
+    )
 
     add = parser.add_argument_group("running").add_argument
     add("--workers", type=int, metavar="N", help="how many cores to use (default all)")

@@ -14,10 +14,11 @@ examples:
   racopf sweep ieee14
   racopf sweep ieee118 --objective worst --beta variable --plot sweep.png
   racopf sweep grid.m --wind farms.csv --model soc ac --gamma 0.5 1 --csv sweep.csv
+  racopf sweep grid.m --wind farms.csv --errors past.csv --risk 0.01 0.05 0.1 --plot risk.png
 
 exit status: 0 done, 1 no point has a solution, 2 bad input"""
 
-_LISTS = ("gamma", "model", "beta", "objective")
+_LISTS = ("gamma", "model", "beta", "objective", "risk")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -26,17 +27,28 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_list(group, "model", "default dc and soc")
     add_list(group, "beta", "default fixed and variable", "{variable,fixed,FILE.csv}")
     add_list(group, "objective", "default all that the model has")
+    add_list(
+        group, "risk", "several take the place of gamma, with variable beta and expected cost", "R", float
+    )
     common.add_case_arguments(parser, without=_LISTS)
+    parser.add_argument(
+        "--replay",
+        nargs="?",
+        const=True,
+        metavar="FILE.csv",
+        help="count the past errors that break a limit in AC; with no file, those of --errors",
+    )
     parser.add_argument("--workers", type=int, metavar="N", help="how many cores to use (default all)")
     parser.add_argument("--time-limit", type=float, metavar="SECONDS", help="for each point")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     outputs.add_csv_argument(parser, "a row for each point")
-    outputs.add_plot_argument(parser, "cost against gamma")
+    outputs.add_plot_argument(parser, "cost against gamma or the risk")
 
 
 def run(args: argparse.Namespace) -> int:
-    inputs = common.load(args, time_limit=args.time_limit)
-    result = sweep(*inputs, **given_lists(args, *_LISTS), workers=args.workers, progress=True)
+    lists = given_lists(args, *_LISTS)
+    inputs = common.load(args, time_limit=args.time_limit, risk=min(lists.get("risk", ()), default=None))
+    result = sweep(*inputs, **lists, replay=args.replay, workers=args.workers, progress=True)
     common.show(args, result.to_dict(), report(result))
     if args.csv:
         readers.write_csv(args.csv, result.to_dict()["runs"])

@@ -1,9 +1,9 @@
 """`racopf verify`: a saved dispatch against the true AC equations."""
 
 import argparse
-import dataclasses
 
 from conic.errors import InputError
+from powermodel.ac.verify.changes import with_wind
 from powermodel.ac.verify.verification import SCENARIOS, TOLERANCE, verify
 from powermodel.cli import common
 from powermodel.readers import tables
@@ -12,12 +12,13 @@ from powermodel.reporting.verification import report
 from powermodel.studies.inputs import prepare
 
 EXAMPLES = """\
-The time, wind, gamma and kind of line limit are the result's own, unless a flag replaces them.
+The time, wind, set, gamma and limits are the result's own, unless a flag replaces them.
 
 examples:
   racopf solve ieee14 --json > result.json
   racopf verify ieee14 --dispatch result.json
   racopf verify grid.m --dispatch evening.json --series day.csv
+  racopf verify grid.m --dispatch result.json --errors last-year.csv
   racopf verify ieee14 --dispatch result.json --gamma 1.5 --scenarios 10000 --json
 
 exit status: 0 nothing broke, 1 a limit is broken, 2 bad input"""
@@ -25,15 +26,23 @@ exit status: 0 nothing broke, 1 a limit is broken, 2 bad input"""
 # These shape a solve, and mean nothing once its result is given.
 _SOLVE_ONLY = (
     *("correlation", "covariance", "model", "beta", "signed", "objective", "counterpart", "vref"),
-    *("max_participants", "min_share", "commit"),
+    *("max_participants", "min_share", "commit", "curtail"),
 )
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    common.add_case_arguments(parser, without=_SOLVE_ONLY)
+    common.add_case_arguments(parser, without=(*_SOLVE_ONLY, "errors"))
     parser.add_argument("--dispatch", metavar="RESULT.json", required=True, help="from racopf solve --json")
     parser.add_argument(
-        "--scenarios", type=int, default=SCENARIOS, help=f"winds to draw from the box (default {SCENARIOS})"
+        "--scenarios", type=int, default=SCENARIOS, help=f"winds to draw from the set (default {SCENARIOS})"
+    )
+    parser.add_argument(
+        "--errors",
+        "--replay",
+        nargs="?",
+        const=True,
+        metavar="FILE.csv",
+        help="also replay these past errors; with no file, those that the dispatch was fitted to",
     )
     parser.add_argument("--seed", type=int, default=0, help="of those draws (default 0)")
     parser.add_argument(
@@ -49,8 +58,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     flags = common.given_flags(args)
     series, at = flags.pop("series", None), flags.pop("at", None)
-    # The series may name farms that only the dispatch knows, so it is read with the dispatch.
-    network, wind, _ = common.load(args, series=None, at=None)
+    # The series may name farms that only the dispatch knows, and a set may need its past errors.
+    later = dict.fromkeys(("series", "at", "set", "budget", "risk", "units"))
+    network, wind, _ = common.load(args, **later)
     dispatch = read_dispatch(args.dispatch, network, series=series, at=at)
     common.warn(dispatch.network.notes[len(network.notes) :])
     if not dispatch.found:
@@ -58,9 +68,9 @@ def run(args: argparse.Namespace) -> int:
     if flags.pop("wind", None) is not None:
         if len(wind) and (series is not None or tables.has_time(network, dispatch.network.time)):
             wind = prepare(network, wind, series=series, at=at or dispatch.network.time).wind
-        dispatch = dataclasses.replace(dispatch, wind=wind)
-    dispatch = dataclasses.replace(dispatch, options=dataclasses.replace(dispatch.options, **flags))
-    result = verify(dispatch, scenarios=args.scenarios, seed=args.seed, tolerance=args.tolerance)
+        dispatch = with_wind(dispatch, wind)
+    settings = {name: getattr(args, name) for name in ("scenarios", "seed", "tolerance", "errors")}
+    result = verify(dispatch, **settings, **flags)
     common.show(args, result.to_dict(), report(result))
     common.warn(result.warnings)
     return 0 if result.holds else 1

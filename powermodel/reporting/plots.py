@@ -6,7 +6,7 @@ import importlib.util
 import os
 from collections import defaultdict
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from powermodel.experiments.montecarlo import Comparison, Simulation
-    from powermodel.experiments.sweeping import Sweep
+    from powermodel.experiments.sweeping import Sweep, SweepPoint
 
 FORMATS = ("png", "svg", "pdf")
 MOST_UNITS = 60
@@ -45,7 +45,7 @@ def plot(result: Dispatch | Sweep | Simulation, path: str | os.PathLike[str] | N
         from powermodel.experiments.sweeping import Sweep
 
         if isinstance(result, Sweep):
-            _draw_sweep(figure, result)
+            (_draw_risks if result.over_risk else _draw_sweep)(figure, result)
         elif isinstance(result, Simulation):
             _draw_simulation(figure, result)
         else:
@@ -138,6 +138,43 @@ def _draw_sweep(figure: Figure, sweep: Sweep) -> None:
     labels = sorted(legend)
     figure.legend([legend[label] for label in labels], labels, loc="outside right center", frameon=False)
     _title(figure, f"{sweep.case}: the cost of robustness")
+
+
+def _draw_risks(figure: Figure, sweep: Sweep) -> None:
+    """Against the risk: the cost, the reserve, and what became of the past errors."""
+    risks = sorted({point.risk for point in sweep.runs if point.risk})
+    has_past = any(point.coverage is not None or point.share_broken is not None for point in sweep.runs)
+    figure.set_size_inches(4.0 * (2 + has_past), 4.2)
+    cost, reserve, *past = panels = figure.subplots(1, 2 + has_past, sharex=True)
+    columns = sweep.columns()
+
+    def column(points: list[SweepPoint], name: str) -> np.ndarray:
+        return np.array([getattr(point, name) for point in points], dtype=float)
+
+    for key, points in columns.items():
+        label = ", ".join(part for k, part in enumerate(key) if k == 1 or len({c[k] for c in columns}) > 1)
+        style: dict[str, Any] = {
+            "color": MODEL_COLOURS[key[1]],
+            "marker": "." if key[0] == "variable" else "x",
+        }
+        line = "-" if len({kind for *_, kind in columns}) == 1 else OBJECTIVE_LINES[key[2]]
+        cost.plot(risks, column(points, "objective"), line, label=label.replace("$", r"\$"), **style)
+        if np.isfinite(broken := column(points, "share_broken")).any():
+            past[0].plot(risks, 100 * broken, line, label=f"break a limit under {key[1]}", **style)
+    # The set is the same for every column.
+    fullest = max(columns.values(), key=lambda points: np.isfinite(column(points, "up_mw")).sum())
+    for name, line in (("up", "^-"), ("down", "v--")):
+        reserve.plot(risks, column(fullest, f"{name}_mw"), line, color="black", label=f"{name}ward")
+    if np.isfinite(covered := column(fullest, "coverage")).any():
+        past[0].plot(risks, 100 * (1 - covered), ".:", color="black", label="outside the set")
+    for axes, name in zip(panels, ("cost, $/h", "reserve, MW", "% of past errors"), strict=False):
+        axes.set(xscale="log", xlabel="risk", ylabel=name)
+        axes.set_xticks(risks, [f"{risk:g}" for risk in risks])
+        axes.minorticks_off()
+        axes.ticklabel_format(axis="y", useOffset=False)
+        axes.grid(color=GREY, linewidth=0.5)
+        axes.legend(frameon=False)
+    _title(figure, f"{sweep.case}: the price of each level of risk")
 
 
 def _draw_simulation(figure: Figure, simulation: Simulation) -> None:

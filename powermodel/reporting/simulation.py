@@ -8,6 +8,8 @@ from powermodel.reporting.text import aligned, counted, figure, page
 
 def report(result: Simulation) -> str:
     source = "from your samples" if result.seed is None else f"of seed {result.seed}"
+    if result.past_errors:
+        source = f"from {result.past_errors:,} past errors"
     stress = "" if result.stress == 1 else f", stress {result.stress:g}"
     heading = f"{result.case}: real-time AC cost in {counted(result.scenarios, 'scenario')} {source}{stress}"
     blocks = [[heading], _runs(result.runs)]
@@ -24,6 +26,9 @@ def _runs(runs: Sequence[Run]) -> list[str]:
         shares = (run.off_policy, run.spill_or_shed, run.unsolved)
         cost = (figure(run.mean_cost, 2), figure(run.std_error, 2))
         rows.append((f"{run.gamma:g}", run.model, *cost, *map(_share, shares), figure(run.seconds, 1)))
+    if any(run.share_broken is not None for run in runs):
+        broken = ["broken in AC", *(_share(run.share_broken) for run in runs)]
+        rows = [(*row[:-1], cell, row[-1]) for row, cell in zip(rows, broken, strict=True)]
     return aligned(rows)
 
 
@@ -77,6 +82,11 @@ def _notes(result: Simulation) -> list[str]:
             notes.append(f"UNSOLVED for {name}, and so not in its mean: {count:,} (scenario {numbers}).")
     if result.scenarios < result.requested and any(run.has_policy for run in result.runs):
         notes.append(f"The time ran out after {result.scenarios:,} of {result.requested:,} scenarios.")
+    if any(run.share_broken is not None for run in result.runs):
+        notes.append(
+            f"broken in AC: the share of all {result.past_errors:,} errors at which a limit breaks if the "
+            "units follow the policy and hold their set-points, as in verify."
+        )
     if result.resumed:
         notes.append(f"Read from the folder, and not solved again: {counted(result.resumed, 'scenario')}.")
     if any(run.off_policy or run.spill_or_shed for run in result.runs):

@@ -9,6 +9,8 @@ from powermodel.reporting.text import aligned, figure, page
 
 def report(result: Sweep) -> str:
     """A table for each β. In it each model has a column for each objective, and one for the letter's."""
+    if result.over_risk or any(point.share_broken is not None for point in result.runs):
+        return _by_point(result)
     tables: dict[str, dict[str, list[list[SweepPoint]]]] = {}
     for (beta, model, _), points in result.columns().items():
         tables.setdefault(beta, {}).setdefault(model, []).append(points)
@@ -21,6 +23,45 @@ def report(result: Sweep) -> str:
         title = f"{beta} beta" if beta in ("fixed", "variable") else f"beta of {beta}"
         blocks.append([title, *("   ".join(row) for row in zip(*parts, strict=True))])
     return page(blocks, _notes(result.runs))
+
+
+def _by_point(result: Sweep) -> str:
+    """One table with a row for each point: what it costs, and what that buys."""
+    points = result.runs
+
+    def percent(share: float | None) -> str:
+        return "-" if share is None else f"{100 * share:.1f} %"
+
+    def varying(head: str, cells: list[str]) -> dict[str, list[str]]:
+        return {head: cells} if len(set(cells)) > 1 else {}
+
+    columns = {
+        "model": [point.model for point in points],
+        **varying("beta", [point.beta for point in points]),
+        **varying("objective", [point.objective_kind for point in points]),
+        **varying("gamma", [f"{point.gamma:g}" for point in points]),
+        "risk": ["-" if point.risk is None else f"{point.risk:g}" for point in points],
+        "$/h": [figure(point.objective, 0) for point in points],
+        "increase, %": [_cell(point) for point in points],
+        "up, MW": [figure(point.up_mw, 1) for point in points],
+        "down, MW": [figure(point.down_mw, 1) for point in points],
+        "curtailed, MW": [figure(point.curtailed_mw or None, 1) for point in points],
+        "covered": [percent(point.coverage) for point in points],
+        "broken in AC": [percent(point.share_broken) for point in points],
+    }
+    shown = {head: cells for head, cells in columns.items() if set(cells) != {"-"} or head == "$/h"}
+    meanings = {
+        "increase, %": "increase: over the cost at gamma = 0.",
+        "up, MW": "up, down: the units' reserve.",
+        "covered": "covered: the past errors that lie in the set.",
+        "broken in AC": "broken in AC: the replayed errors at which a limit breaks.",
+    }
+    legend = " ".join(text for head, text in meanings.items() if head in shown)
+    title = f"{result.case}: the price of {'each level of risk' if result.over_risk else 'robustness'}"
+    table = aligned([list(shown), *zip(*shown.values(), strict=True)])
+    return page(
+        [[title], table], [legend, *(note for note in _notes(points) if not note.startswith("letter"))]
+    )
 
 
 def _model_columns(model: str, columns: Sequence[Sequence[SweepPoint]]) -> list[str]:

@@ -5,10 +5,12 @@ import textwrap
 
 import numpy as np
 
+from powermodel.ac.verify.replay import Replay
 from powermodel.ac.verify.verification import Verification, Violation
+from powermodel.data.reserve import reserve_max_mw
 from powermodel.reporting.text import WIDTH, aligned, counted, page
 
-MOST_ROWS = 12
+MOST_ROWS, MOST_BREACHES = 12, 5
 MOST_FARMS_IN_MW, MOST_FARMS_IN_SIGNS = 4, 40
 
 
@@ -18,8 +20,33 @@ def report(result: Verification) -> str:
     farms = len(dispatch.wind)
     box = f"{counted(farms, 'farm')}, gamma {dispatch.options.gamma:g}" if farms else "no wind"
     title = f"{dispatch.network.title}: {dispatch.options.model} dispatch, {box}"
+    if farms and _set(result) != "box":
+        title += f", {_set(result)}"
+    if (curtailed := dispatch.curtailed_mw.sum()) >= 0.05:
+        title += f", {curtailed:,.1f} MW curtailed"
     table = _table(result) if result.violations else []
-    return page([[title, _verdict(result)], table], [_what_was_checked(result)])
+    blocks = [[title, _verdict(result)], table, _replay(result.replay) if result.replay else []]
+    return page(blocks, [_what_was_checked(result)])
+
+
+def _set(result: Verification) -> str:
+    name = result.dispatch.wind.set_name(result.dispatch.options)
+    return name if name == "box" else f"{name} set"
+
+
+def _replay(replay: Replay) -> list[str]:
+    inside = "" if replay.coverage is None else f"; {100 * replay.coverage:.1f} % lie in the set"
+    broken = f"{round(replay.share_broken * replay.errors):,} ({100 * replay.share_broken:.1f} %)"
+    lines = [f"Of {counted(replay.errors, 'past error')}, {broken} break a limit in AC{inside}."]
+    if replay.limits:
+        rows = [("limit", "of", "errors", "worst, p.u.")]
+        for row in replay.limits[:MOST_BREACHES]:
+            worst = f"{row.worst_pu:.4f}" if math.isfinite(row.worst_pu) else ""
+            rows.append((row.kind, row.element, f"{100 * row.share:.2f} %", worst))
+        lines += aligned(rows, "<<>>")
+    if len(replay.limits) > MOST_BREACHES:
+        lines.append(f"... and {len(replay.limits) - MOST_BREACHES} more; --json lists all.")
+    return lines
 
 
 def _verdict(result: Verification) -> str:
@@ -63,7 +90,7 @@ def _wind(result: Verification, row: Violation) -> str:
     wind = result.dispatch.wind
     if not len(wind):
         return ""
-    error = np.array(row.wind_mw) - wind.forecast_mw
+    error = np.array(row.wind_mw) - result.dispatch.wind_mw
     if not error.any():
         return "forecast"
     if len(wind) <= MOST_FARMS_IN_MW:
@@ -71,26 +98,29 @@ def _wind(result: Verification, row: Violation) -> str:
     total = f"{sum(row.wind_mw):.1f} MW in all"
     if len(wind) > MOST_FARMS_IN_SIGNS:
         return total
-    at_edge = np.isclose(np.abs(error), result.dispatch.options.gamma * wind.deviation_mw) & (error != 0)
+    down, up = result.dispatch.errors.sides(len(wind))
+    at_edge = np.isclose(error, np.where(error > 0, up, -down)) & (error != 0)
     return f"{''.join(np.where(at_edge, np.where(error > 0, '+', '-'), '.'))} {total}"
 
 
 def _what_was_checked(result: Verification) -> str:
     checked, options = result.checked, result.dispatch.options
-    winds = ["the forecast"]
+    winds, is_box = ["the forecast"], _set(result) == "box"
     if checked.vertices and checked.every_vertex:
         winds.append(f"all {checked.vertices:,} vertices of the box")
     elif checked.vertices:
         but = f" but the {checked.far_limits:,} farthest from breaking" if checked.far_limits else ""
         drawn = ", and some at random" if checked.scenarios >= 4 else ""
         winds.append(
-            f"{checked.vertices:,} vertices of the box "
+            f"{checked.vertices:,} {'vertices' if is_box else 'extreme winds'} of the {_set(result)} "
             f"(the worst, by its sensitivities, for each limit{but}{drawn})"
         )
     if checked.scenarios:
-        winds.append(f"{counted(checked.scenarios, 'wind')} drawn uniformly from it (seed {checked.seed})")
+        how = "drawn uniformly" if is_box else "drawn"
+        winds.append(f"{counted(checked.scenarios, 'wind')} {how} from it (seed {checked.seed})")
     if checked.uphill:
         winds.append(f"{checked.uphill:,} more, around the worst of those")
+    has_reserve_limits = np.isfinite(reserve_max_mw(result.dispatch.network, options.response)).any()
     source = (
         "the dispatch" if options.kind.reactive else f"the case file, as the {options.model} model has none"
     )
@@ -99,5 +129,6 @@ def _what_was_checked(result: Verification) -> str:
         f"{'MVA' if options.limits == 'apparent' else 'MW'}, angles) by "
         f"{counted(checked.power_flows, 'AC power flow')} with distributed slack and reactive limits, at "
         f"{'; '.join(winds)}. Voltage set-points are from {source}."
+        + (" Reserve limits were checked over the whole set." if has_reserve_limits else "")
         + (" This is evidence, not proof: other winds were not tried." if checked.vertices else "")
     )

@@ -3,6 +3,9 @@
 limits         every limit of a network as one list, with its excess and its sensitivities
 region         an uncertainty set in the search's coordinates
 search         the search of the set for the wind at which each limit is worst
+reserve        the units' limits on reserve
+replay         past errors, one by one
+changes        the same dispatch against other wind or other limits
 verification   what is tried, and what was found
 """
 

@@ -1,9 +1,9 @@
 """A dispatch of any model against the true AC equations, over the wind's uncertainty set."""
 
-import dataclasses
 import math
 import numbers
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -11,12 +11,16 @@ import numpy as np
 
 from conic.errors import InputError
 from powermodel.ac.powerflow import PowerFlow, Schedule
+from powermodel.ac.verify.changes import changed, read_past
 from powermodel.ac.verify.limits import LimitMonitor, Quantity
 from powermodel.ac.verify.region import Region
+from powermodel.ac.verify.replay import NO_SOLUTION, Replay, replay
+from powermodel.ac.verify.reserve import ReserveMonitor
 from powermodel.ac.verify.search import MOST_VERTICES, WorstCaseSearch
 from powermodel.data.cautions import cautions
 from powermodel.data.dispatch import Dispatch, plain
 from powermodel.data.naming import element_name
+from powermodel.data.network import Floats, Mask
 from powermodel.data.topology import nearest_turn
 
 FORMAT = 1
@@ -64,6 +68,9 @@ class Verification:
     checked: Checked
     seconds: float
     warnings: tuple[str, ...] = ()  # of what the power flow does not test
+    replay: Replay | None = (
+        None  # of past errors. They may lie outside the set, so `holds` does not count them
+    )
 
     @property
     def holds(self) -> bool:
@@ -85,11 +92,19 @@ class Verification:
             "gamma": dispatch.options.gamma,
             "farm_buses": dispatch.wind.bus,
         }
-        body = {name: value for name, value in vars(self).items() if name != "dispatch"}
-        records = {
+        body = {name: value for name, value in vars(self).items() if name not in ("dispatch", "replay")}
+        records: dict[str, Any] = {
             "violations": [row._asdict() for row in self.violations],
             "checked": self.checked._asdict(),
         }
+        if dispatch.network.time:
+            head["time"] = dispatch.network.time
+        if (name := dispatch.wind.set_name(dispatch.options)) != "box":
+            head["set"] = name
+        if self.replay:
+            records["replay"] = self.replay._asdict() | {
+                "limits": [row._asdict() for row in self.replay.limits]
+            }
         return plain(head | body | records)
 
 
@@ -100,28 +115,37 @@ def verify(
     scenarios: int = SCENARIOS,
     seed: int = 0,
     tolerance: float = TOLERANCE,
+    errors: Any = None,
+    **flags: Any,
 ) -> Verification:
     """Run the AC power flow of a dispatch over its wind's set, or over the set of another `gamma`.
 
-    A limit counts as broken when it is exceeded by more than `tolerance`, per unit.
+    A limit counts as broken when it is exceeded by more than `tolerance`, per unit. Past `errors` are
+    replayed as well: a file, a dict of arrays, a data frame, an array, or True for the dispatch's own.
+    `flags` replace its `set`, `budget`, `risk`, `limits`, `response` or `units`.
     """
     started = time.perf_counter()
     _check_arguments(dispatch, scenarios, seed, tolerance)
-    if gamma is not None:
-        dispatch = dataclasses.replace(dispatch, options=dataclasses.replace(dispatch.options, gamma=gamma))
-    network, wind, options = dispatch.network.running(dispatch.on), dispatch.wind, dispatch.options
-    flow = PowerFlow(network, wind)
-    flow.follow(_schedule(dispatch))
-    region = Region(wind.errors(options, network.base_mva), network.buses.island[flow.farms])
-    search = WorstCaseSearch(LimitMonitor(flow, options.limits), region)
-    checked, share_broken = examine(search, scenarios, seed, tolerance)
+    past = None if errors is None else read_past(errors, dispatch.wind)
+    dispatch = changed(dispatch, past, gamma=gamma, **flags)
+    network, monitor, reserves = dispatch.network, monitor_of(dispatch), ReserveMonitor(dispatch)
+    island = network.buses.island[monitor.flow.farms]
+    region = Region(dispatch.wind.errors(dispatch.options, network.base_mva), island)
+    search = WorstCaseSearch(monitor, region)
+
+    def beyond_reserves(winds: Floats) -> Mask:
+        return reserves.breaks(winds * region.radius * network.base_mva, tolerance)
+
+    checked, share_broken = examine(search, scenarios, seed, tolerance, beyond_reserves)
     turned = _turned_references(search, dispatch, tolerance)
+    others = [*turned, *_short_reserves(reserves, dispatch, tolerance), *_negative_farms(dispatch, tolerance)]
     worst = float(search.worst.max(where=search.monitor.breakable, initial=0.0))
-    violations = [*_violations(search, dispatch, tolerance), *turned]
+    violations = [*_violations(search, dispatch, tolerance), *others]
+    replayed = None if past is None else replay(monitor, dispatch, past, tolerance)
     return Verification(
         dispatch=dispatch,
         tolerance_pu=float(tolerance),
-        worst_violation_pu=max([worst, *(row.amount_pu for row in turned)]),
+        worst_violation_pu=max([worst, *(row.amount_pu for row in others)]),
         violations=tuple(sorted(violations, key=lambda row: -np.nan_to_num(row.amount_pu, nan=np.inf))),
         holds_at_forecast=bool(search.peaks[0] <= tolerance) and not turned,
         share_broken=share_broken,
@@ -129,15 +153,40 @@ def verify(
         checked=checked,
         seconds=time.perf_counter() - started,
         warnings=cautions(dispatch),
+        replay=replayed,
     )
 
 
-def examine(search: WorstCaseSearch, scenarios: int, seed: int, tolerance: float) -> tuple[Checked, float]:
-    """Try all winds that a verification calls for. Returns their counts, and the share of draws that fail."""
+def monitor_of(dispatch: Dispatch) -> LimitMonitor:
+    """The limits of a dispatch's network, on a power flow that follows the dispatch."""
+    flow = PowerFlow(dispatch.network.running(dispatch.on), dispatch.wind)
+    flow.follow(_schedule(dispatch))
+    return LimitMonitor(flow, dispatch.options.limits)
+
+
+def share_broken_by(dispatch: Dispatch, errors_mw: Floats) -> float | None:
+    """The share of these past errors at which a limit breaks in AC. None if there is no dispatch."""
+    if not dispatch.found:
+        return None
+    return replay(monitor_of(dispatch), dispatch, errors_mw, TOLERANCE).share_broken
+
+
+def examine(
+    search: WorstCaseSearch,
+    scenarios: int,
+    seed: int,
+    tolerance: float,
+    also_fails: Callable[[Floats], Mask] | None = None,
+) -> tuple[Checked, float]:
+    """Try all winds that a verification calls for. Returns their counts, and the share of draws that fail.
+
+    `also_fails` says which winds break a limit that the search does not watch.
+    """
     region, random = search.region, np.random.default_rng(seed)
     scenarios = scenarios if region.vertex_count else 0
     draws = region.draws(random, scenarios)
-    broken = sum(search.peaks[search.visit(wind)] > tolerance for wind in draws)
+    fails = np.array([search.peaks[search.visit(wind)] > tolerance for wind in draws], dtype=bool)
+    broken = (fails | also_fails(draws) if also_fails else fails).sum()
     if region.vertex_count <= MOST_VERTICES:
         vertices = search.every_vertex()
     else:
@@ -207,6 +256,30 @@ def _turned_references(search: WorstCaseSearch, dispatch: Dispatch, tolerance: f
     return found
 
 
+def _short_reserves(reserves: ReserveMonitor, dispatch: Dispatch, tolerance: float) -> list[Violation]:
+    """The units that the set moves further than they may go. Moves are linear, so this is exact."""
+    found = []
+    for k, unit in enumerate(reserves.units.tolist() if len(dispatch.wind) else ()):
+        ends = dispatch.errors.worst(np.outer([1.0, -1.0], reserves.slopes[k]))
+        excess, most = reserves.excess(ends)[:, k], float(reserves.most_mw[k])
+        if (worst := float(excess.max())) > tolerance:
+            name, amount = element_name(dispatch.network, "unit", unit), worst * dispatch.network.base_mva
+            where = tuple((dispatch.wind_mw + ends[excess.argmax()]).tolist())
+            found.append(Violation("reserve limit", name, most + amount, most, amount, "MW", worst, where))
+    return found
+
+
+def _negative_farms(dispatch: Dispatch, tolerance: float) -> list[Violation]:
+    """The farms that are curtailed so far that the set would take their output below 0."""
+    wind, base, found = dispatch.wind, dispatch.network.base_mva, []
+    for farm in np.flatnonzero(dispatch.curtailed_mw > tolerance * base).tolist():
+        outputs = dispatch.wind_mw + dispatch.errors.worst(-np.eye(1, len(wind), farm))[0]
+        if (low := float(outputs[farm])) < -tolerance * base:
+            name, where = f"farm {farm + 1} (bus {wind.bus[farm]})", tuple(outputs.tolist())
+            found.append(Violation("minimum output", name, low, 0.0, -low, "MW", -low / base, where))
+    return found
+
+
 def _violations(search: WorstCaseSearch, dispatch: Dispatch, tolerance: float) -> tuple[Violation, ...]:
     monitor, base = search.monitor, dispatch.network.base_mva
 
@@ -217,9 +290,7 @@ def _violations(search: WorstCaseSearch, dispatch: Dispatch, tolerance: float) -
     if search.unsolved:
         nearest = min(search.unsolved, key=lambda wind: np.abs(wind) @ search.radius)
         nan = math.nan
-        found["", ""] = Violation(
-            "no power flow solution", "network", nan, nan, nan, "", nan, outputs(nearest)
-        )
+        found["", ""] = Violation(*NO_SOLUTION, nan, nan, nan, "", nan, outputs(nearest))
     broken = np.flatnonzero(monitor.breakable & (search.worst > tolerance))
     for limit in broken[np.argsort(-search.worst[broken], kind="stable")]:
         kind, element, unit, scale = monitor.describe(limit)

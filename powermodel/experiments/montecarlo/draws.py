@@ -15,12 +15,13 @@ from powermodel.data.wind import Wind
 
 @dataclass(frozen=True, eq=False)
 class Draws:
-    """Normal errors clipped to the box, or the user's `samples` of the errors, a row for each scenario."""
+    """Normal errors, or `samples` of the errors, a row for each scenario."""
 
     wind: Wind
     seed: int = 0
     stress: float = 1.0
     samples: Floats | None = None
+    clipped: bool = True  # whether normal errors stay within the farms' ranges
 
     def errors(self, scenarios: int, size: int) -> Iterator[Floats]:
         """The first so many forecast errors in MW, in chunks of `size` rows."""
@@ -30,9 +31,12 @@ class Draws:
             yield chunk[: scenarios - start]
 
     def deviations(self, errors: Floats, gamma: float) -> Floats:
-        """δ, the wind above its forecast. The user's samples do not shrink with Γ. No farm gives under 0."""
+        """δ, the wind above its forecast. The user's samples do not shrink with Γ.
+
+        No farm gives less than 0, or more than its capacity.
+        """
         scale = self.stress * (gamma if self.samples is None else 1.0)
-        return np.maximum(scale * errors, -self.wind.forecast_mw)
+        return self.wind.possible(scale * errors)
 
     def identity(self) -> dict[str, object]:
         if self.samples is None:
@@ -42,11 +46,11 @@ class Draws:
     def _normal(self, size: int) -> Iterator[Floats]:
         # NumPy promises that RandomState's stream never changes. It does not promise that of Generator.
         stream = np.random.RandomState(np.random.PCG64(self.seed))
-        root, box = square_root(self.wind.covariance), self.wind.box(1.0).up
+        wind, root = self.wind, square_root(self.wind.covariance)
         while True:
             # Not BLAS, whose rounding depends on the number of rows and of threads.
-            errors = np.einsum("sk,kf->sf", stream.standard_normal((size, len(box))), root)
-            yield np.clip(errors, -box, box)
+            errors = np.einsum("sk,kf->sf", stream.standard_normal((size, len(wind))), root)
+            yield np.clip(errors, -wind.down_mw, wind.up_mw) if self.clipped else errors
 
 
 def square_root(covariance: Floats) -> Floats:

@@ -15,10 +15,10 @@ from numpy.typing import ArrayLike
 
 from conic.errors import InputError
 from powermodel import readers
+from powermodel.ac.verify.changes import read_past
 from powermodel.data.models import can_cover
-from powermodel.data.network import Floats
+from powermodel.data.network import Floats, digest
 from powermodel.data.options import Options
-from powermodel.data.wind import Wind
 from powermodel.experiments.montecarlo.draws import Draws
 from powermodel.experiments.montecarlo.folder import Folder
 from powermodel.experiments.montecarlo.job import ChunkOutcomes, Job, Plan
@@ -47,6 +47,7 @@ def simulate(
     seed: int | None = None,
     stress: float = 1.0,
     samples: str | os.PathLike[str] | ArrayLike | None = None,
+    replay: Any = None,
     workers: int | None = None,
     scheduler: str | None = None,
     out: str | os.PathLike[str] | None = None,
@@ -58,6 +59,7 @@ def simulate(
 
     The arguments are the flags of `racopf simulate`, described in docs/simulation.md. `samples` is a CSV
     file, or an array of the farms' outputs in MW with a row for each scenario. `flags` are as for `solve`.
+    Without samples, the scenarios are the past errors of `replay`, or else of the wind, if there are any.
     """
     inputs = prepare(case, wind, options, **flags)
     network, wind, options = inputs
@@ -66,7 +68,10 @@ def simulate(
     if scheduler is not None and workers is not None:
         raise InputError("give workers or a scheduler, not both: a cluster has its own workers")
     workers = worker_count(workers)
-    draws = _draws(wind, seed, stress, samples)
+    if replay is not None and samples is not None:
+        raise InputError("give samples or past errors to replay, not both")
+    past = read_past(replay, wind) if replay is not None else wind.past_errors if samples is None else None
+    draws = _draws(inputs, seed, stress, samples, past)
     scenarios = _scenario_count(scenarios, draws)
     seconds = math.inf if time_limit is None else _number("time_limit", time_limit)
     models = several("model", model, options, USUAL_MODELS)
@@ -74,7 +79,10 @@ def simulate(
 
     def find_plans() -> list[Plan]:
         with threads(workers) as executor:
-            futures = [executor.submit(_plan, inputs._replace(options=variant)) for variant in variants]
+            stressed = None if past is None else draws.stress * past
+            futures = [
+                executor.submit(_plan, inputs._replace(options=variant), stressed) for variant in variants
+            ]
             return [future.result() for future in futures]
 
     with contextlib.ExitStack() as stack:
@@ -98,7 +106,7 @@ def simulate(
                 else:  # no work, so it must not count toward the rate
                     resumed, bar.total = resumed + count, bar.total - count
 
-    is_the_letters = samples is None and options.beta == "variable"
+    is_the_letters = draws.samples is None and options.beta == "variable"
     study = letter.study_of(inputs) if is_the_letters else None
     return Simulation(
         case=network.title,
@@ -109,6 +117,7 @@ def simulate(
         resumed=resumed,
         runs=tuple(run.result() for run in tally.runs),
         comparisons=tuple(pair.result(study, draws.stress) for pair in tally.pairs.values()),
+        past_errors=None if past is None else len(past),
     )
 
 
@@ -147,9 +156,9 @@ def _solve_chunks(
     yield from collect(0)
 
 
-def _plan(inputs: Inputs) -> Plan:
+def _plan(inputs: Inputs, past: Floats | None) -> Plan:
     # A session of its own, so that a policy does not depend on which others were asked for.
-    return Plan.of(Session(*inputs).solve(inputs.options.gamma))
+    return Plan.of(Session(*inputs).solve(inputs.options.gamma), past)
 
 
 def _variants(options: Options, models: Sequence[str], gammas: Sequence[float]) -> list[Options]:
@@ -173,6 +182,10 @@ def _identity(inputs: Inputs, variants: Sequence[Options], draws: Draws) -> dict
     chosen = {
         name: value for name, value in dataclasses.asdict(inputs.options).items() if value != usual[name]
     }
+    if terms := inputs.network.terms:
+        chosen["units"] = digest(
+            *(np.nan_to_num(column, nan=-1.0) for column in (terms.reserve_max_mw, terms.reserve_price))
+        )
     return {
         "network": inputs.network.fingerprint,
         "wind": inputs.wind.fingerprint,
@@ -183,7 +196,8 @@ def _identity(inputs: Inputs, variants: Sequence[Options], draws: Draws) -> dict
     }
 
 
-def _draws(wind: Wind, seed: int | None, stress: float, samples: Any) -> Draws:
+def _draws(inputs: Inputs, seed: int | None, stress: float, samples: Any, past: Floats | None) -> Draws:
+    _, wind, options = inputs
     if seed is not None and samples is not None:
         raise InputError("give a seed or samples, not both: samples are used as they stand, in order")
     seed = 0 if seed is None else seed
@@ -193,7 +207,12 @@ def _draws(wind: Wind, seed: int | None, stress: float, samples: Any) -> Draws:
         samples = readers.read_samples(samples, wind)
     elif samples is not None:
         samples = _outputs(samples, len(wind)) - wind.forecast_mw
-    return Draws(wind, int(seed), _number("stress", stress), samples)
+    elif past is not None:
+        # Shuffled, so that a short run is a fair sample of them and not their first weeks.
+        samples = past[np.random.RandomState(np.random.PCG64(seed)).permutation(len(past))]
+    elif wind.uncertainty:
+        raise InputError("simulate's draws need the box, but the wind has another set; give samples")
+    return Draws(wind, int(seed), _number("stress", stress), samples, clipped=options.set != "ellipsoid")
 
 
 def _outputs(samples: ArrayLike, farms: int) -> Floats:

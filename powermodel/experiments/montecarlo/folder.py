@@ -45,7 +45,10 @@ class Folder:
         manifest = self.path / MANIFEST
         if self._is_new():
             content = {"format": FORMAT, "inputs": plain(inputs), "chunk_size": chunk_size}
-            content["policies"] = [plan._asdict() for plan in find_plans()]
+            content["policies"] = [
+                {name: value for name, value in plan._asdict().items() if value is not None}
+                for plan in find_plans()
+            ]
             with replacing(manifest) as file:
                 file.write(json.dumps(content | {"stamp": _stamp(content)}).encode() + b"\n")
         stored = _read_manifest(manifest)
@@ -97,7 +100,7 @@ class Folder:
 
         differences = [
             f"{name} is {shown(stored, name)} there and {shown(given, name)} here"
-            if name not in ("network", "wind", "samples", "beta")
+            if name not in ("network", "wind", "samples", "beta", "units")
             else f"not the same {name}"
             for name in {**given, **stored}
             if stored.get(name) != given.get(name)

@@ -1,5 +1,6 @@
 """What a worker does: the real-time problem of one policy, for one chunk of scenarios."""
 
+import dataclasses
 import threading
 import time
 from collections.abc import Sequence
@@ -8,9 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from powermodel.ac.realtime import RealTime
+from powermodel.ac.verify.verification import share_broken_by
 from powermodel.data.dispatch import Dispatch
 from powermodel.data.network import Floats, Mask, Network
 from powermodel.data.options import Options
+from powermodel.data.reserve import reserve_max_mw
 from powermodel.data.wind import Wind
 
 
@@ -23,11 +26,23 @@ class Plan(NamedTuple):
     p_mw: list[float]
     beta: list[float]
     on: list[bool]
+    # None where they do not apply, and then a folder does not store them.
+    curtailed_mw: list[float] | None = None  # by farm
+    reserve_cost: float | None = None  # $/h
+    share_broken: float | None = None  # of the past errors, by power flows
 
     @classmethod
-    def of(cls, dispatch: Dispatch) -> "Plan":
+    def of(cls, dispatch: Dispatch, past_mw: Floats | None = None) -> "Plan":
         arrays = (dispatch.p_mw.tolist(), dispatch.beta.tolist(), dispatch.on.tolist())
-        return cls(dispatch.options.model, dispatch.options.gamma, str(dispatch.status), *arrays)
+        return cls(
+            dispatch.options.model,
+            dispatch.options.gamma,
+            str(dispatch.status),
+            *arrays,
+            curtailed_mw=dispatch.curtailed_mw.tolist() if dispatch.curtailed_mw.any() else None,
+            reserve_cost=(dispatch.reserve_cost or None) if dispatch.found else None,
+            share_broken=None if past_mw is None else share_broken_by(dispatch, past_mw),
+        )
 
     @property
     def found(self) -> bool:
@@ -37,7 +52,7 @@ class Plan(NamedTuple):
 class ChunkOutcomes(NamedTuple):
     """What one policy did in each scenario of a chunk."""
 
-    cost: Floats  # $/h, without penalties
+    cost: Floats  # $/h, with the price of reserve and without penalties
     off_policy_mw: Floats
     spill_mw: Floats
     shed_mw: Floats
@@ -59,12 +74,26 @@ class Job:
     def solve(self, plan: int, deviations_mw: Floats) -> ChunkOutcomes:
         solvers: dict[int, RealTime] = vars(self._own).setdefault("solvers", {})
         if plan not in solvers:
-            *_, p_mw, beta, on = self.plans[plan]
-            limits, vref = self.options.limits, self.options.vref
-            solvers[plan] = RealTime(self.network, self.wind, p_mw, beta, limits=limits, vref=vref, on=on)
+            solvers[plan] = self._real_time(self.plans[plan])
         start = time.thread_time()
-        found = solvers[plan].solve(deviations_mw)
+        # A farm that runs a fixed amount below the wind stops at 0.
+        found = solvers[plan].solve(np.maximum(deviations_mw, -self._scheduled(self.plans[plan])))
+        cost = found.cost + (self.plans[plan].reserve_cost or 0.0)
         seconds = np.full(len(deviations_mw), (time.thread_time() - start) / len(deviations_mw))
-        return ChunkOutcomes(
-            found.cost, found.off_policy_mw, found.spill_mw, found.shed_mw, found.solved, seconds
+        return ChunkOutcomes(cost, found.off_policy_mw, found.spill_mw, found.shed_mw, found.solved, seconds)
+
+    def _scheduled(self, plan: Plan) -> Floats:
+        return np.maximum(self.wind.forecast_mw - np.array(plan.curtailed_mw or 0.0), 0.0)
+
+    def _real_time(self, plan: Plan) -> RealTime:
+        network, wind, options = self.network, self.wind.with_forecast(self._scheduled(plan)), self.options
+        # Even off its policy, a unit moves no further than its limit on reserve.
+        units, most = network.units, reserve_max_mw(network, options.response) / network.base_mva
+        p = np.clip(np.array(plan.p_mw) / network.base_mva, units.p_min, units.p_max)
+        units = dataclasses.replace(
+            units, p_min=np.maximum(units.p_min, p - most), p_max=np.minimum(units.p_max, p + most)
+        )
+        network = dataclasses.replace(network, units=units)
+        return RealTime(
+            network, wind, plan.p_mw, plan.beta, limits=options.limits, vref=options.vref, on=plan.on
         )

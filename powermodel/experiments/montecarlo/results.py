@@ -34,6 +34,7 @@ class Run:
     unsolved: float | None
     seconds: float  # of processor time in the real-time solves, over all workers and resumed runs
     first_unsolved: tuple[int, ...]  # scenario numbers, from 1
+    share_broken: float | None = None  # of all the past errors, at which a limit breaks if nobody steps in
 
 
 @dataclass(frozen=True)
@@ -68,10 +69,16 @@ class Simulation:
     resumed: int  # how many of them were read from the folder
     runs: tuple[Run, ...]
     comparisons: tuple[Comparison, ...]
+    past_errors: int | None = None  # how many, if the scenarios are taken from them
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON object of `racopf simulate --json`."""
-        return {"format": FORMAT, **plain(dataclasses.asdict(self))}
+        fields = plain(dataclasses.asdict(self))
+        if self.past_errors is None:
+            del fields["past_errors"]
+            for run in fields["runs"]:
+                del run["share_broken"]
+        return {"format": FORMAT, **fields}
 
     def rows(self) -> list[dict[str, Any]]:
         """The table of `racopf simulate --csv`: each run, with its comparison if it has one."""
@@ -81,7 +88,8 @@ class Simulation:
             {"stress": self.stress, **vars(run), **pairs.get((run.model, run.gamma), blank | vars(run))}
             for run in self.runs
         ]
-        return [{name: value for name, value in row.items() if name not in _LISTS} for row in rows]
+        left_out = _LISTS if self.past_errors else (*_LISTS, "share_broken")
+        return [{name: value for name, value in row.items() if name not in left_out} for row in rows]
 
 
 def _spills_or_sheds(outcomes: ChunkOutcomes) -> Mask:
@@ -122,6 +130,7 @@ class RunTally:
             unsolved=share(self.scenarios - self.cost.count),
             seconds=self.seconds,
             first_unsolved=tuple(self.first_unsolved),
+            share_broken=self.plan.share_broken,
         )
 
 

@@ -145,7 +145,7 @@ class _Headings:
     def size(self, target: Target) -> float:
         """The MW that the case leads one to expect."""
         if target.kind == "farm":
-            return LARGEST_FARM_MW / PLAUSIBLE
+            return min(self.wind.capacity_mw[target.number], LARGEST_FARM_MW / PLAUSIBLE)
         if target.kind == "unit":
             return self.network.tables.gen[target.number, Gen.PMAX] or np.inf
         load = self.network.buses.load.real[_buses(target, self.network)]
@@ -259,11 +259,14 @@ def _check_values(
 ) -> None:
     def refuse(wrong: np.ndarray, cause: str) -> None:
         for row in np.flatnonzero(wrong).tolist():
-            raise InputError(f"{heading} is {mw[row]:g} MW, {cause}", line=lines[row])
+            raise InputError(f"{heading} is {mw[row]:.10g} MW, {cause}", line=lines[row])
 
     refuse(np.abs(mw) > 1e12, "which is not a usable number")
     if target.scope != "bus":
         refuse(mw < 0, "but cannot be negative")
+    if target.kind == "farm":
+        capacity = wind.capacity_mw[target.number]
+        refuse(mw > capacity, f"which is above the farm's capacity of {capacity:.10g} MW")
     if target.kind == "unit":
         gen = network.tables.gen[target.number]
         if gen[Gen.PMIN] < 0 == gen[Gen.PMAX]:

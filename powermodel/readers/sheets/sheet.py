@@ -103,9 +103,17 @@ class Sheet:
 
     def _likeliest_separator(self) -> str:
         evidence = {separator: self._evidence(separator) for separator in ";\t,"}
-        if max(evidence[";"][0], evidence["\t"][0]) <= 0:
+        if max(evidence[";"][0], evidence["\t"][0]) <= 0 and not self._is_one_column():
             evidence[" "] = (self._evidence(" ")[0], 0)
         return max(evidence, key=evidence.__getitem__)
+
+    def _is_one_column(self) -> bool:
+        """Whether spaces split only the text above a list of numbers, as in a heading "bus 2"."""
+        with contextlib.suppress(InputError):
+            rows = [row.cells for row in islice(self._split(" "), 2 * limits.TITLE_ROWS)]
+            numeric = [cells for cells in rows if is_numeric(cells[0])]
+            return bool(numeric) and all(len(cells) == 1 for cells in numeric)
+        return False
 
     def _evidence(self, separator: str) -> tuple[int, int]:
         """How many numbers, less the fragments of numbers, and how many cells a separator gives."""

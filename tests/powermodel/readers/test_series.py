@@ -9,7 +9,7 @@ from powermodel import InputError, Wind, read_case, read_series
 from powermodel.cli import main
 from powermodel.data import bundled, times
 
-WIND = Wind([9, 14], [40, 30], [10, 10], names=("Ridge", "Coast"))
+WIND = Wind([9, 14], [40, 30], [10, 10], names=("Ridge", "Coast"), capacity_mw=[60, None])
 DAY = "time,load,Ridge\n2020-07-26 17:00,250,41\n2020-07-26 18:00,280,42\n2020-07-26 19:00,270,43\n"
 
 
@@ -146,6 +146,11 @@ def test_a_data_frame_with_times_as_its_index():
         (DAY + "2020-07-26 20:00Z,1,1\n", 5, "some times have a zone"),
         (DAY + "2020-07-32 20:00,1,1\n", 5, "is not a time"),
         (DAY + "2020-07-26 20:00,1,-1\n", 5, "'Ridge' is -1 MW"),
+        (
+            DAY + "2020-07-26 20:00,1,60.5\n",
+            5,
+            "'Ridge' is 60.5 MW, which is above the farm's capacity of 60",
+        ),
         (DAY + "2020-07-26 20:00,,1\n", 5, "'load' is empty"),
         (loads("03/04/2020 17:00", "03/04/2020 18:00"), 2, "2020-04-03 17:00 or 2020-03-04 17:00"),
         (loads("13/04/2020", "04/14/2020"), 3, "not written as those above"),
