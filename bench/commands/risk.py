@@ -1,0 +1,189 @@
+"""Cost, reserve and AC violations of each set on RTS-GMLC, on errors that it was not fitted to."""
+
+import argparse
+import dataclasses
+import json
+import statistics
+import sys
+import time
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import powermodel
+from bench.harness.report import table
+from conic.atomic import replacing
+from powermodel import Wind
+from powermodel.data.bundled import RTS_DAYS
+from powermodel.data.network import Floats
+from powermodel.studies.inputs import prepare
+
+BUDGET = 2
+NONE, HISTORY, EQUAL_BOX = "no reserve", "history", "box of the same coverage"
+
+
+class Outcome(NamedTuple):
+    """One set in one hour. The figures are None if there is no dispatch."""
+
+    time: str
+    name: str
+    status: str
+    seconds: float  # of processor time
+    cost: float | None = None
+    gap: float | None = None
+    up_mw: float | None = None
+    down_mw: float | None = None
+    covered: float | None = None  # this and the next are shares of the errors that were held out
+    broken: float | None = None
+
+
+def main(argv: list[str] | None = None) -> int:
+    parser = argparse.ArgumentParser("python -m bench risk", description=__doc__)
+    add = parser.add_argument
+    add("--model", default="ac", choices=("ac", "soc", "dc"), help="default: %(default)s")
+    add("--hours", type=int, nargs="+", default=[3, 11, 19], metavar="H", help="default: %(default)s")
+    add("--days", nargs="+", default=RTS_DAYS, choices=RTS_DAYS, metavar="DAY", help="default: all four")
+    add("--only", nargs="+", metavar="WORD", help="the sets whose names hold one of these")
+    add("--risk", type=float, default=0.05, help="default: %(default)s")
+    add("--fit", default="first", choices=("first", "second"), help="which half of the year is fitted")
+    add("--gap", type=float, default=0.01, help="of each commitment (default %(default)s)")
+    add("--time-limit", type=float, default=120.0, metavar="S", help="of each solve (default %(default)s)")
+    add("-o", "--output", type=Path, metavar="FILE.json", help="keep each outcome here, and resume from it")
+    args = parser.parse_args(argv)
+
+    settings = {name: getattr(args, name) for name in ("model", "risk", "fit", "gap", "time_limit")}
+    done = _resumed(args.output, settings)
+    outcomes = []
+    for at in (f"{day} {hour:02d}:00" for hour in args.hours for day in args.days):
+        flags = {name: settings[name] for name in ("model", "gap", "time_limit")}
+        network, wind, options = prepare(
+            "rts", at=at, units="rts", errors="rts", commit=True, curtail=True, **flags
+        )
+        assert wind.past_errors is not None
+        fitted, unseen = np.array_split(wind.possible(wind.past_errors), 2)[
+            :: 1 if args.fit == "first" else -1
+        ]
+        for name, (farms, choice) in candidates(wind, fitted, args.risk).items():
+            if args.only and not any(word in name for word in args.only):
+                continue
+            if (at, name) not in done:
+                started = time.process_time()
+                dispatch = powermodel.solve(network, farms, dataclasses.replace(options, **choice))
+                done[at, name] = _judged(name, dispatch, time.process_time() - started, unseen)
+                print(*done[at, name], file=sys.stderr)
+                _keep(args.output, settings, list(done.values()))
+            outcomes.append(done[at, name])
+    print(summary(outcomes))
+    return 0
+
+
+def candidates(wind: Wind, fitted: Floats, risk: float) -> dict[str, tuple[Wind, dict[str, Any]]]:
+    """Each row's wind and options. All have the covariance of the fitted errors."""
+    wind = wind.with_errors(fitted)
+    coverage = wind.coverage(powermodel.Options(risk=risk))
+    assert coverage is not None
+    down, up = covering_box(fitted, coverage)
+    boxed = Wind(
+        wind.bus,
+        wind.forecast_mw,
+        covariance=wind.covariance,
+        down_mw=down,
+        up_mw=up,
+        capacity_mw=wind.capacity_mw,
+    )
+    plain = Wind(wind.bus, wind.forecast_mw, wind.deviation_mw, covariance=wind.covariance)
+    return {
+        NONE: (plain, {"gamma": 0.0}),
+        "the letter's box": (plain, {}),
+        "ellipsoid": (wind, {"set": "ellipsoid", "risk": risk}),
+        f"budget of {BUDGET}": (boxed, {"set": "budget", "budget": BUDGET}),
+        HISTORY: (wind, {"risk": risk}),
+        EQUAL_BOX: (boxed, {}),
+    }
+
+
+def covering_box(errors: Floats, coverage: float) -> tuple[Floats, Floats]:
+    """The smallest box that holds this share of the rows, with equally many cut off every end."""
+    ordered = np.sort(errors, axis=0)
+    for cut in range(len(errors) // 2, -1, -1):
+        low, high = np.minimum(ordered[cut], 0.0), np.maximum(ordered[-1 - cut], 0.0)
+        if np.all((low <= errors) & (errors <= high), axis=1).mean() >= coverage:
+            break
+    return 0.0 - low, high
+
+
+def _judged(name: str, dispatch: powermodel.Dispatch, seconds: float, unseen: Floats) -> Outcome:
+    head = Outcome(str(dispatch.network.time), name, str(dispatch.status), round(seconds, 2))
+    if not dispatch.found:
+        return head
+    replay = powermodel.verify(dispatch, scenarios=0, errors=unseen).replay
+    assert replay is not None
+    return head._replace(
+        cost=dispatch.objective,
+        gap=dispatch.gap,
+        up_mw=float(dispatch.up_mw.sum()),
+        down_mw=float(dispatch.down_mw.sum()),
+        covered=replay.coverage,
+        broken=replay.share_broken,
+    )
+
+
+def summary(outcomes: Sequence[Outcome]) -> str:
+    """A row for each set, over the hours in which it has a dispatch; then history against the box."""
+    found: dict[str, dict[str, Any]] = {outcome.name: {} for outcome in outcomes}
+    for outcome in outcomes:
+        if outcome.cost is not None:
+            found[outcome.name][outcome.time] = outcome
+
+    def paired(name: str, other: str) -> list[tuple[float, float]]:
+        own, others = found.get(name, {}), found.get(other, {})
+        return [(own[at].cost, others[at].cost) for at in own if at in others]
+
+    rows = []
+    for name, hours in found.items():
+        tried = [outcome for outcome in outcomes if outcome.name == name]
+        proved = sum(outcome.status == "infeasible" for outcome in tried)
+        rows.append([name, f"{len(hours)} of {len(tried)}", str(proved)])
+        if not hours:
+            rows[-1] += ["-"] * 7
+            continue
+        mean = {
+            key: statistics.mean(getattr(hour, key) for hour in hours.values()) for key in Outcome._fields[4:]
+        }
+        extra = [own - base for own, base in paired(name, NONE)]
+        rows[-1] += [f"{mean['cost']:,.0f}", f"{statistics.mean(extra):,.0f}" if extra else "-"]
+        rows[-1] += [f"{mean['up_mw']:,.0f}", f"{mean['down_mw']:,.0f}"]
+        shares = (mean["covered"], mean["broken"], max(hour.broken for hour in hours.values()))
+        rows[-1] += [f"{100 * share:.1f} %" for share in shares]
+    header = ["set", "hours with a dispatch", "proved to have none", "$/h", "$/h over no reserve"]
+    lines = [table([*header, "up, MW", "down, MW", "covered", "broken", "in the worst hour"], rows), ""]
+    if pairs := paired(HISTORY, EQUAL_BOX):
+        ours, theirs = np.mean(pairs, axis=0)
+        lines.append(
+            f"In the {len(pairs)} hours in which both have a dispatch, history costs {ours:,.0f} $/h and the "
+            f"box {theirs:,.0f}. History is the cheaper in {sum(a < b for a, b in pairs)} of them."
+        )
+    if gaps := [hour.gap for hours in found.values() for hour in hours.values()]:
+        lines.append(f"The median gap is {statistics.median(gaps):.1%}, and the largest {max(gaps):.1%}.")
+    return "\n".join(lines)
+
+
+def _resumed(path: Path | None, settings: dict[str, Any]) -> dict[tuple[str, str], Outcome]:
+    if path is None or not path.exists():
+        return {}
+    try:
+        stored = json.loads(path.read_text("utf-8"))
+        if stored["format"] == 1 and stored["settings"] == settings:
+            return {(row["time"], row["name"]): Outcome(**row) for row in stored["outcomes"]}
+    except (OSError, ValueError, LookupError, TypeError):
+        pass
+    raise powermodel.InputError("is not a run of this command with these settings; give another file", path)
+
+
+def _keep(path: Path | None, settings: dict[str, Any], outcomes: Sequence[Outcome]) -> None:
+    if path is not None:
+        content = {"format": 1, "settings": settings, "outcomes": [row._asdict() for row in outcomes]}
+        with replacing(path) as file:
+            file.write(json.dumps(content).encode())
