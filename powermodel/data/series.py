@@ -1,6 +1,7 @@
 """Loads, forecasts and units' limits over time, and the network and wind that they give for each period."""
 
 import dataclasses
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import NamedTuple, NoReturn
@@ -57,13 +58,21 @@ class Series:
     def period(self, index: int) -> tuple[Network, Wind]:
         """The network and the wind of a period, counted from 0."""
         network = self._with_limits(self._with_loads(self.network, index), index)
-        network = dataclasses.replace(network, time=self.label(index), notes=network.notes + self.notes)
-        freeze(network)
-        if not len(self.forecasts.elements):
-            return network, self.wind
         forecast = self.wind.forecast_mw.copy()
         forecast[self.forecasts.elements] = self.forecasts.mw[index]
+        network = dataclasses.replace(
+            network, time=self.label(index), notes=(*network.notes, *self.notes, *self._doubts(forecast))
+        )
+        freeze(network)
         return network, self.wind.with_forecast(forecast)
+
+    def _doubts(self, forecast: Floats) -> Iterator[str]:
+        wind, farms = self.wind, self.forecasts.elements
+        for farm in farms[(wind.down_mw > forecast)[farms] & np.isinf(wind.capacity_mw[farms])][:1]:
+            yield (
+                f"farm {farm + 1}'s forecast is {forecast[farm]:g} MW in this period, so its box holds "
+                "negative output; a capacity_mw in the wind file would stop it at 0"
+            )
 
     def at(self, time: object) -> tuple[Network, Wind]:
         """The network and the wind at a time: a text, a `datetime`, or whatever prints as one."""

@@ -23,9 +23,11 @@ _CLOCK = re.compile(
     r"(?:[:h](?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?|(?= ?[ap]\.?m))"
     r" ?(?:(?P<half>[ap])\.?m\.?)? ?(?P<zone>.*)"
 )
-_COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)(?:[ t_]?(\d\d)(\d\d)?(\d\d)?(z|[-+][\d:]+)?)?")
+_COMPACT = re.compile(r"((?:19|2[01])\d\d)(\d\d)(\d\d)(?:[ t_]?(\d\d)(\d\d)?(\d\d)?(z|[-+][\d:]+)?)?")
 _OFFSET = re.compile(r"(?:utc|gmt)? ?([-+])(\d\d?)(?::?([0-5]\d))?(?: ?\[.*\]| [a-z]+)?")
 _FILLER = re.compile(r"\b(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?|\b(?:at|of|uhr)\b|(?<=\d)(?:st|nd|rd|th)\b")
+_NO_COLON = re.compile(r"(\d+[-/.]\d+[-/.]\d+[ t]\d\d?)(?:\.(\d\d))?")  # as 2020-07-06T18, or 6.7.2020 18.00
+_SPAN = re.compile(r"(.*?:\d\d) (?:-|–|to) .*\d:\d\d")
 _FOLD = re.compile(r"(.*?) \(?(first|second)\)?")
 # Numbers that stand for times. The ranges do not meet: a year has 8,784 hours, and day 20,000 is in 1954.
 _HOURS, _SPREADSHEET_DAYS, _UNIX_SECONDS = (0, 1e4), (2e4, 8e4), (5e8, 4e9)
@@ -38,6 +40,10 @@ def readings(text: str) -> dict[str, datetime]:
     if match := _FOLD.fullmatch(text):
         return {way: time.replace(fold=match[2] == "second") for way, time in readings(match[1]).items()}
     found = _of_number(text)
+    if match := _SPAN.fullmatch(text):  # a period is known by its start
+        text = match[1]
+    if match := _NO_COLON.fullmatch(text):
+        text = "{}:{}".format(*match.groups("00"))
     if match := _COMPACT.fullmatch(text):
         text = "{}-{}-{} {}:{}:{}".format(*match.groups("00")) + (match[7] or "")
     with contextlib.suppress(ValueError, OverflowError):

@@ -64,6 +64,10 @@ def test_areas_and_buses_keep_their_shares_and_power_factors(read):
     [
         "%Y-%m-%dT%H:%M:%S.000",
         "%Y/%m/%d %H:%M",
+        "%Y-%m-%dT%H",
+        "%d.%m.%Y %H.%M",
+        "%d.%m.%Y %H:%M - %d.%m.%Y %H:59",
+        "%Y%m%d%H",
         "%d.%m.%Y %H:%M",
         "%d.%m.%y %H:%M Uhr",
         "%d/%m/%Y %H:%M",
@@ -111,6 +115,11 @@ def test_the_row_at_a_time(read, stamps, at, row):
 def test_a_change_of_the_clocks_is_pointed_out(read):
     network, _ = read(loads("2020-03-08 00:00", "2020-03-08 01:00", "2020-03-08 03:00")).period(0)
     assert "2020-03-08 02:00 is missing, which is taken as a change of the clocks" in network.notes[-1]
+
+
+def test_a_box_below_no_wind_is_pointed_out(read):
+    series = read("time,Ridge,Coast\n0,5,10\n1,5,9\n")
+    assert not series.period(0)[0].notes and "farm 2's forecast is 9 MW" in series.period(1)[0].notes[0]
 
 
 def test_a_date_beside_a_time_and_a_zone_in_the_heading(read):
