@@ -18,7 +18,7 @@ def main(argv: list[str]) -> int:
     known = commands()
     if not argv or argv[0] in ("-h", "--help"):
         print("usage: python -m bench FOLDER [options]\n       python -m bench COMMAND [options]\n")
-        print("\n".join(f"  {name:<10}{summary}" for name, summary in known.items()))
+        print("\n".join(f"  {name:<12}{summary}" for name, summary in known.items()))
         print("\nEach command takes --help.")
         return 0 if argv else 2
     from conic import InputError

@@ -24,6 +24,8 @@ from powermodel.studies.inputs import Case, Farms, Inputs, prepare
 _SMALL_COST = 0.01
 # With fewer variables than this, watching a solve costs more than giving one up early saves.
 _WATCHED_SIZE = 2500
+# Before an AC search for a commitment, that of the relaxation gets so many nodes, and this share of the time.
+_BOUND_NODES, _BOUND_TIME = 100, 1 / 3
 
 
 def solve(
@@ -83,9 +85,13 @@ class Session:
         """The relaxation goes first: it gives the start, the bound, and any proof of infeasibility."""
         network, wind, options = inputs
         relaxation = dataclasses.replace(options, counterpart="convex")
-        relaxed = self._solve_conic(Inputs(network, wind, relaxation), clock)
+        share = _BOUND_TIME if options.commit else 1.0
+        with stopwatch(clock.left and share * clock.left) as part:
+            relaxed = self._solve_conic(Inputs(network, wind, relaxation), part)
         remaining = dataclasses.replace(options, time_limit=clock.left)
-        if len(wind):
+        if options.commit:
+            from powermodel.ac.commitment import solve as solve_ac
+        elif len(wind):
             from powermodel.ac.robust import solve as solve_ac
         else:
             from powermodel.ac.opf import solve as solve_ac
@@ -178,6 +184,7 @@ class Session:
             problem,
             gap=options.gap,
             time_limit=clock.left,
+            node_limit=_BOUND_NODES if options.kind.exact else None,
             heuristic=formulation.period.fleet.complete,
             start=start,
             callback=breaks_a_limit if options.has_decisions and self._screen.left_out else None,

@@ -124,9 +124,9 @@ class Options:
     def _check_combination(self) -> None:
         if self.objective == "cover" and not can_cover(self.model):
             raise InputError(f"the cover objective is for {models_that(lambda kind: kind.relaxation)} only")
-        if self.has_decisions and self.kind.exact:
+        if self.limits_participation and self.kind.exact:
             convex = models_that(lambda kind: not kind.exact)
-            raise InputError(f"commit, max_participants and min_share are for {convex} only")
+            raise InputError(f"max_participants and min_share are for {convex} only")
         if self.limits_participation and self.beta != "variable":
             raise InputError("max_participants and min_share choose the shares, so they need a variable beta")
         if self.min_share > 0 and self.signed:

@@ -78,13 +78,13 @@ def _generate(frame: Dispatch, nominal: Dispatch, relaxed: Dispatch, watch: Stop
     frame = dataclasses.replace(frame, iterations=frame.iterations + generation.iterations, details=details)
     if best is not None and best.point.fraction == 1 and gamma == options.gamma:
         status = Status.optimal if generation.converged else Status.limit if stopped else Status.inaccurate
-        return _success(dataclasses.replace(frame, status=status), nominal, generation, best)
+        return success(dataclasses.replace(frame, status=status), nominal, generation, best)
     if stopped and frame.status != Status.infeasible:
         frame = dataclasses.replace(frame, status=Status.limit)
-    largest = 0.0 if best is None else _rounded_down(problem.gamma_within(best.point.fraction))
+    if best:
+        return shortfall(frame, generation, best)
     # The AC-OPF at the forecast is a dispatch for Γ = 0.
-    found = _operating_point(frame, best) if best else dataclasses.replace(nominal, beta=beta)
-    return _shortfall(frame, generation, best, _restated(found, dataclasses.replace(options, gamma=largest)))
+    return _shortfall(frame, generation, None, _restated(dataclasses.replace(nominal, beta=beta), 0.0))
 
 
 def _gamma_to_attempt(network: Network, wind: Wind, options: Options) -> float:
@@ -95,13 +95,15 @@ def _gamma_to_attempt(network: Network, wind: Wind, options: Options) -> float:
     return options.gamma * float((1.01 * room[windy] / policy.swing[windy]).min(initial=1.0))
 
 
-def _success(frame: Dispatch, nominal: Dispatch, generation: ScenarioGeneration, best: Candidate) -> Dispatch:
+def success(frame: Dispatch, nominal: Dispatch, generation: ScenarioGeneration, best: Candidate) -> Dispatch:
+    """The `frame` with a dispatch for the whole set. `nominal` is the AC-OPF at the forecast."""
     problem, (master, solution, _, cost, _) = generation.problem, best
     checked = generation.checked
     extra = cost - nominal.objective
     percent = 100 * extra / abs(nominal.objective) if nominal.objective else math.nan
     share = f" ({percent:z.3f}%)" if math.isfinite(percent) else ""
     remarks = [f"The price of robustness is {extra:z,.2f} $/h{share} over the AC-OPF at the forecast."]
+    remarks = remarks if nominal.found and len(problem.wind) else []
     if checked and checked.vertices:
         kind = "vertices of the box" if problem.region.is_box else "extreme winds of the set"
         extremes = f"{'all ' if checked.every_vertex else ''}{checked.vertices:,} {kind}"
@@ -120,6 +122,7 @@ def _success(frame: Dispatch, nominal: Dispatch, generation: ScenarioGeneration,
         remarks=tuple(remarks),
     )
     details = {
+        "forecast_cost": nominal.objective,
         "gap": dispatch.gap,
         "price_of_robustness": extra,
         "price_of_robustness_percent": percent,
@@ -127,6 +130,12 @@ def _success(frame: Dispatch, nominal: Dispatch, generation: ScenarioGeneration,
         "checked": checked and checked._asdict(),
     }
     return dataclasses.replace(dispatch, details=frame.details | details)
+
+
+def shortfall(frame: Dispatch, generation: ScenarioGeneration, best: Candidate) -> Dispatch:
+    """The `frame` with what is known if the best dispatch withstands only a part of the set."""
+    largest = _rounded_down(generation.problem.gamma_within(best.point.fraction))
+    return _shortfall(frame, generation, best, _restated(_operating_point(frame, best), largest))
 
 
 def _operating_point(frame: Dispatch, best: Candidate) -> Dispatch:
@@ -145,9 +154,9 @@ def _operating_point(frame: Dispatch, best: Candidate) -> Dispatch:
     )
 
 
-def _restated(found: Dispatch, options: Options) -> Dispatch:
+def _restated(found: Dispatch, gamma: float) -> Dispatch:
     """A dispatch as one for a smaller Γ. It has no prices, as the search was after Γ and not after cost."""
-    network = found.network
+    network, options = found.network, dataclasses.replace(found.options, gamma=gamma)
     cost = RobustCost(network, options, Policy(network, found.wind, options))
     terms = cost.terms(found.p_mw / network.base_mva, found.q_mvar / network.base_mva, found.beta)
     return dataclasses.replace(

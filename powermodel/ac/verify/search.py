@@ -110,7 +110,7 @@ class WorstCaseSearch:
             stale = limits[found_at[limits] != self.where[limits]]
             slopes[stale], found_at[stale] = self._sensitivities_at_worst(stale), self.where[stale]
             here = np.array(self.winds)[self.where[limits]]
-            felt = np.abs(slopes[limits]) > NEGLIGIBLE / len(self.radius)
+            felt = np.abs(slopes[limits]) > NEGLIGIBLE / max(len(self.radius), 1)
             there = self.region.uphill(here, slopes[limits] * felt, step[limits])
             gain = (slopes[limits] * (there - here)).sum(axis=1)
             promising = (gain > NEGLIGIBLE) & (self.worst[limits] + CAUTION * gain > 0)

@@ -138,7 +138,7 @@ def test_forgotten_wind_is_pointed_out(run):
         ("solve ieee14 --gamma nan", "gamma must be 0 or more"),
         ("solve ieee14 --beta fixd", "there is no file fixd"),
         ("solve ieee14 --model dc --objective cover", "for the soc model only"),
-        ("solve ieee14 --model ac --commit", "for the soc and dc models only"),
+        ("solve ieee14 --model ac --min-share 0.1", "for the soc and dc models only"),
         ("solve ieee14 --max-participants 0", "1 or more"),
         ("solve ieee14 --max-participants 2 --beta fixed", "need a variable beta"),
         ("solve ieee14 --min-share 0.1 --signed", "cannot be combined"),
