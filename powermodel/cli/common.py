@@ -106,7 +106,8 @@ def load(args: argparse.Namespace, **flags: Any) -> Inputs:
         notes.append(f"there is no wind, so {' and '.join(idle)} cannot make the dispatch robust; see --wind")
     if options.signed and options.beta != "variable":
         notes.append("--signed has no effect, since it is for a variable beta")
-    if options.gamma > 1 and (options.gamma * wind.deviation_mw > wind.forecast_mw).any():
+    has_sides = wind.set_name(options) in ("box", "budget")
+    if options.gamma > 1 and has_sides and (wind.box(options.gamma).down > wind.forecast_mw).any():
         notes.append(f"at gamma = {options.gamma:g} the box holds negative output of some farms")
     warn(notes)
     return inputs

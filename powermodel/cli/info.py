@@ -6,8 +6,11 @@ from typing import Any
 import numpy as np
 
 from powermodel.cli import common
+from powermodel.data.dispatch import describe_set
+from powermodel.data.reserve import reserve_max_mw, reserve_price
 from powermodel.data.topology import is_tie
 from powermodel.reporting.text import counted, section
+from powermodel.reporting.wind import wind_lines
 from powermodel.studies.inputs import Inputs
 
 EXAMPLES = """\
@@ -24,8 +27,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    facts = _facts(common.load(args))
-    common.show(args, facts, _text(facts))
+    inputs = common.load(args)
+    facts = _facts(inputs)
+    common.show(args, facts, _text(facts, _set_lines(inputs)))
     return 0
 
 
@@ -74,13 +78,32 @@ def _facts(inputs: Inputs) -> dict[str, Any]:
         "forecast_mw": wind.forecast_mw.sum(),
         "deviation_mw": wind.deviation_mw.sum(),
         "std_mw": np.sqrt(max(wind.covariance.sum(), 0.0)),
+        "set": describe_set(wind, options) if len(wind) else None,
+        "reserve": _reserve(inputs),
         "limits": options.limits,
         "vref": options.vref,
         "notes": network.notes,
     }
 
 
-def _text(facts: dict[str, Any]) -> str:
+def _reserve(inputs: Inputs) -> dict[str, Any] | None:
+    """Of the movable units, if a table or a time of response is given."""
+    network, _, options = inputs
+    if not (network.terms or options.response):
+        return None
+    movable = network.units.movable
+    most, price = reserve_max_mw(network, options.response)[movable], reserve_price(network)[movable]
+    limited = np.isfinite(most)
+    return {"limited": limited.sum(), "limits_mw": most[limited].sum(), "priced": (price > 0).sum()}
+
+
+def _set_lines(inputs: Inputs) -> list[str]:
+    """The symmetric box needs no more words than the farms' line has."""
+    _, wind, options = inputs
+    return [] if wind.is_plain and wind.set_name(options) == "box" else list(wind_lines(wind, options))
+
+
+def _text(facts: dict[str, Any], set_lines: list[str]) -> str:
     def count(key: str, noun: str) -> str:
         return counted(facts[key], noun)
 
@@ -90,6 +113,7 @@ def _text(facts: dict[str, Any]) -> str:
     wind = "{forecast_mw:,.1f} +/- {deviation_mw:,.1f} MW, standard deviation {std_mw:,.1f} MW".format(
         **facts
     )
+    reserve = "limits on {limited:,} movable units, {limits_mw:,.1f} MW in all; prices on {priced:,}"
     sections = {
         "Buses": f"{facts['buses']:,} in {count('islands', 'island')}",
         "Branches": f"{facts['branches']:,}, of which {facts['rated_branches']:,} rated and "
@@ -101,9 +125,11 @@ def _text(facts: dict[str, Any]) -> str:
         "Load": "{load_mw:,.6g} MW, {load_mvar:,.6g} MVAr".format(**facts),
         "Costs": ", ".join(facts["costs"]) or "none, so the case cannot be optimised",
         "Wind": facts["farms"] and f"{count('farms', 'farm')}, {wind}",
+        "Set": "\n".join(set_lines),
+        "Reserve": facts["reserve"] and reserve.format(**facts["reserve"]),
         "Options": facts["vref"] and "--limits {limits} --vref {vref:g}".format(**facts),
         "Not in use": ", ".join(idle),
     }
-    lines = [line for title, text in sections.items() if text for line in section(title, [text])]
+    lines = [line for title, text in sections.items() if text for line in section(title, text.splitlines())]
     title = " at ".join(filter(None, (facts["case"], facts["time"])))
     return "\n".join([f"{title}, on a base of {facts['base_mva']:g} MVA", "", *lines])

@@ -18,6 +18,7 @@ examples:
   racopf solve grid.m --model ac --save-case solved.m
   racopf solve grid.m --wind farms.csv --correlation 0.3 --json > result.json
   racopf solve grid.m --wind farms.csv --series day.csv --at "2020-07-06 18:00"
+  racopf solve grid.m --wind farms.csv --errors past.csv --risk 0.05 --units units.csv --curtail
   racopf solve ieee118 --model dc --max-participants 5 --time-limit 60
 
 exit status: 0 a dispatch was found, 1 none was, 2 bad input"""

@@ -4,21 +4,26 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from powermodel.data.columns import Gen
 from powermodel.data.dispatch import Dispatch
 from powermodel.data.naming import element_name
 from powermodel.data.network import Floats
+from powermodel.data.options import USUAL_RISK
+from powermodel.data.reserve import ramp_mw, reserve_max_mw
+from powermodel.data.sets import history
 from powermodel.data.topology import winding
 
 # Less than this, in MW or degrees, is the solver's noise.
 _TRACE_MW, _TRACE_DEG = 1e-3, 1e-2
+# A history is too short if its set can be expected to miss this many times the share asked for.
+_MORE_RISK = 1.5
 
 
 def cautions(dispatch: Dispatch) -> tuple[str, ...]:
     """A sentence for each kind of trouble, which names its worst case."""
     if not dispatch.found:
         return ()
-    return (*_ramps(dispatch), *_dc_line_gains(dispatch), *relaxed_angles(dispatch), *_references(dispatch))
+    kinds = (_ramps, _short_history, _dc_line_gains, relaxed_angles, _references)
+    return tuple(sentence for kind in kinds for sentence in kind(dispatch))
 
 
 def _worst(excess: Floats, trace: float, noun: str) -> Iterator[tuple[int, str]]:
@@ -28,14 +33,28 @@ def _worst(excess: Floats, trace: float, noun: str) -> Iterator[tuple[int, str]]
 
 
 def _ramps(dispatch: Dispatch) -> Iterator[str]:
-    network, reserve = dispatch.network, dispatch.reserve_mw
-    ramp = network.tables.gen[network.units.row[network.units.is_generator], Gen.RAMP_10]
-    excess = np.where(ramp > 0, reserve[: len(ramp)] - ramp, 0.0)
-    for unit, others in _worst(excess, _TRACE_MW, "units"):
+    """A unit whose reserve the user has limited, by a table or a time of response, needs no warning."""
+    network, reserve, response = dispatch.network, dispatch.reserve_mw, dispatch.options.response
+    ramp, unlimited = ramp_mw(network, 10), np.isinf(reserve_max_mw(network, response))
+    for unit, others in _worst(np.where(unlimited, reserve - ramp, 0.0), _TRACE_MW, "units"):
         yield (
             f"{element_name(network, 'unit', unit)} holds {reserve[unit]:.4g} MW of reserve, but its ramp in "
-            f"ten minutes (RAMP_10) is {ramp[unit]:.4g} MW{others}; ramp rates are not enforced"
+            f"ten minutes (RAMP_10) is {ramp[unit]:.4g} MW{others}; ramp rates are not enforced without "
+            "--response 10"
         )
+    if response and np.isinf(ramp_mw(network, response)).all():
+        yield f"--response {response} limits nothing, since no unit of {network.name} has a RAMP_{response}"
+
+
+def _short_history(dispatch: Dispatch) -> Iterator[str]:
+    wind, risk = dispatch.wind, dispatch.options.risk or USUAL_RISK
+    if wind.past_errors is not None and wind.set_name(dispatch.options) == "history":
+        count = len(wind.past_errors)
+        if (missed := history.expected_misses(count, len(wind), risk)) > _MORE_RISK * risk:
+            yield (
+                f"{count:,} past errors are few for a risk of {risk:g}: up to {missed:.1%} of new errors "
+                "can be expected outside the set"
+            )
 
 
 def _dc_line_gains(dispatch: Dispatch) -> Iterator[str]:

@@ -155,7 +155,7 @@ def _solved(dispatch: Dispatch) -> Tables:
 
     extras = {field: value for field, value in tables.extras.items() if field not in EARLIER_RESULTS}
     if len(wind):
-        extras[NETTED_WIND] = np.r_[tables.netted_wind, np.c_[wind.bus, dispatch.wind_mw]]
+        extras[NETTED_WIND] = np.r_[tables.netted_wind, np.c_[wind.bus, wind.forecast_mw]]
     bus = _solved_buses(dispatch)
     return dataclasses.replace(tables, bus=bus, gen=gen, branch=branch, dcline=dcline, extras=extras)
 

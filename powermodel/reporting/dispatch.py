@@ -8,18 +8,21 @@ import numpy as np
 from powermodel.data.cautions import relaxed_angles
 from powermodel.data.dispatch import Dispatch, Limit
 from powermodel.data.policy import follows_curvature
+from powermodel.data.reserve import reserve_price
 from powermodel.reporting.text import MARGIN, WIDTH, counted, section
+from powermodel.reporting.wind import both_ways, wind_lines
 
 _UNITS_SHOWN, _KINDS_SHOWN = 8, 6
 # A smaller share, or a smaller figure of `Exactness`, is the solver's noise.
 _RESPONDS = 1e-4
 _EXACT = (1e-6, 1e-3, 1e-2)
+_SHOWN_MW = 0.05  # less curtailment would be printed as 0.0
 # Invented losses above this share of the load make a dispatch misleading.
 _BURNT = 1e-3
 
 _OBJECTIVES = {
     "expected": "expected over the forecast errors",
-    "worst": "with the worst wind in the box",
+    "worst": "with the worst wind in the {}",
     "cover": "expected, with output that covers the swing",
 }
 _STATUSES = {
@@ -55,7 +58,7 @@ def report(dispatch: Dispatch) -> str:
 
 def _cost(dispatch: Dispatch) -> Iterator[str]:
     options = dispatch.options
-    kind = f", {_OBJECTIVES[options.objective]}" if len(dispatch.wind) else ""
+    kind = f", {_OBJECTIVES[options.objective].format(_shape(dispatch))}" if len(dispatch.wind) else ""
     yield f"{dispatch.objective:,.2f} $/h{kind}"
     if (options.has_decisions or options.kind.exact) and math.isfinite(dispatch.bound):
         nodes = f", after {counted(dispatch.nodes, 'node')}" if options.has_decisions else ""
@@ -68,7 +71,7 @@ def _cost(dispatch: Dispatch) -> Iterator[str]:
 def _power(dispatch: Dispatch) -> Iterator[str]:
     network, generator = dispatch.network, dispatch.network.units.is_generator
     load = network.buses.load.real.sum() * network.base_mva
-    output, wind = dispatch.p_mw[generator].sum(), dispatch.wind.forecast_mw.sum()
+    output, wind = dispatch.p_mw[generator].sum(), dispatch.wind_mw.sum()
     sources = f"units {output:z,.1f} MW" + (f" + wind {wind:,.1f} MW" if len(dispatch.wind) else "")
     yield f"{sources} = load {load:,.1f} MW + losses {output + wind - load:z,.1f} MW"
     if dispatch.options.commit:
@@ -79,17 +82,20 @@ def _power(dispatch: Dispatch) -> Iterator[str]:
 
 
 def _wind(dispatch: Dispatch) -> Iterator[str]:
-    wind, gamma = dispatch.wind, dispatch.options.gamma
-    if len(wind):
-        power = f"{wind.forecast_mw.sum():,.1f} +/- {gamma * wind.deviation_mw.sum():,.1f} MW"
-        yield f"{counted(len(wind), 'farm')}, {power} at gamma = {gamma:g}"
+    wind, cut = dispatch.wind, dispatch.curtailed_mw
+    yield from wind_lines(wind, dispatch.options)
+    if dispatch.options.curtail and dispatch.found and len(wind):
+        farms = [k for k in np.argsort(-cut, kind="stable") if cut[k] >= _SHOWN_MW]
+        parts = [f"{cut[k]:,.1f} at {wind.names[k] or f'farm {k + 1} (bus {wind.bus[k]})'}" for k in farms]
+        head = f"curtailed by {cut.sum():,.1f} MW: "
+        yield head + _listed(parts, WIDTH - MARGIN - len(head)) if farms else "nothing is curtailed"
 
 
 def _reserve(dispatch: Dispatch) -> Iterator[str]:
     if not len(dispatch.wind):
         return
     network, units = dispatch.network, dispatch.network.units
-    beta, reserve = dispatch.beta, dispatch.reserve_mw
+    beta, up, down = dispatch.beta, dispatch.up_mw, dispatch.down_mw
     island = network.buses.island
     windy = np.isin(island[units.bus], island[dispatch.wind.locate(network)])
     responding = np.flatnonzero(windy & (np.abs(beta) > _RESPONDS))
@@ -99,17 +105,23 @@ def _reserve(dispatch: Dispatch) -> Iterator[str]:
         str(dispatch.options.beta), "as given"
     )
     holders = f"{len(responding)} of {counted(units.movable.sum(), 'movable unit')}"
-    yield f"+/- {reserve.sum():,.1f} MW from {holders}; shares {how}"
-    yield f"{'generator':>9} {'bus':>7} {'beta':>7} {'P (MW)':>9} {'+/- MW':>8} {'pmin':>9} {'pmax':>9}"
+    yield f"{both_ways(up.sum(), down.sum())} from {holders}; shares {how}"
+    if reserve_price(network).any():
+        yield f"at a price of {dispatch.reserve_cost:,.2f} $/h, which is part of the cost"
+    sides = {"+/- MW": up} if np.allclose(up, down) else {"up MW": up, "down MW": down}
+    titles = " ".join(f"{title:>8}" for title in sides)
+    yield f"{'generator':>9} {'bus':>7} {'beta':>7} {'P (MW)':>9} {titles} {'pmin':>9} {'pmax':>9}"
+
+    def figures(chosen: np.ndarray) -> str:
+        held = " ".join(f"{side[chosen].sum():8.1f}" for side in sides.values())
+        return f"{beta[chosen].sum():7.3f} {dispatch.p_mw[chosen].sum():z9.1f} {held}"
+
     for unit in responding[:_UNITS_SHOWN]:
         low, high = units.p_min[unit] * network.base_mva, units.p_max[unit] * network.base_mva
-        yield (
-            f"{units.row[unit] + 1:9} {network.buses.number[units.bus[unit]]:7} {beta[unit]:7.3f} "
-            f"{dispatch.p_mw[unit]:z9.1f} {reserve[unit]:8.1f} {low:9.1f} {high:9.1f}"
-        )
+        bus = network.buses.number[units.bus[unit]]
+        yield f"{units.row[unit] + 1:9} {bus:7} {figures(unit)} {low:9.1f} {high:9.1f}"
     if len(rest := responding[_UNITS_SHOWN:]):
-        share, output, held = (column[rest].sum() for column in (beta, dispatch.p_mw, reserve))
-        yield f"{len(rest):12} more {share:7.3f} {output:z9.1f} {held:8.1f}"
+        yield f"{len(rest):12} more {figures(rest)}"
 
 
 def _by_kind(limits: Sequence[Limit]) -> list[list[Limit]]:
@@ -172,8 +184,14 @@ def _exactness(dispatch: Dispatch) -> Iterator[str]:
         yield "it burns power that the real network would not, so do not operate by these outputs"
 
 
+def _shape(dispatch: Dispatch) -> str:
+    return "box" if dispatch.wind.set_name(dispatch.options) == "box" else "set"
+
+
 def _notes(dispatch: Dispatch) -> Iterator[str]:
     yield from dispatch.remarks
+    if dispatch.status == "infeasible" and dispatch.wind.set_name(dispatch.options) == "history":
+        yield "A larger --risk gives a smaller set."
     if dispatch.found and len(dispatch.wind) and not dispatch.options.kind.exact:
-        advice = "`racopf verify` tests a dispatch in AC over the box, and `--model ac` finds one that holds."
-        yield f"{dispatch.options.kind.caveat} {advice}".lstrip()
+        advice = f"tests a dispatch in AC over the {_shape(dispatch)}, and `--model ac` finds one that holds."
+        yield f"{dispatch.options.kind.caveat} `racopf verify` {advice}".lstrip()

@@ -102,7 +102,8 @@ def _draw_dispatch(figure: Figure, dispatch: Dispatch) -> None:
     panels[0].bar(place, p, 0.45, color=BLUE, label="output")
     panels[0].set_ylabel("MW")
     if windy:
-        panels[0].bar(place, 2 * reserve, 0.8, p - reserve, color=ORANGE, alpha=0.75, label="reserve band")
+        up, down = dispatch.up_mw[shown], dispatch.down_mw[shown]
+        panels[0].bar(place, up + down, 0.8, p - down, color=ORANGE, alpha=0.75, label="reserve band")
         panels[1].bar(place, reserve, 0.8, color=ORANGE, alpha=0.75)
         panels[1].set_ylabel("reserve, ± MW")
     buses = network.buses.number[units.bus[shown]].astype(str)

@@ -9,8 +9,9 @@ from powermodel.data.network import Floats, Mask
 from powermodel.data.sets.box import BoxSet
 from powermodel.data.uncertainty import NOISE, Sensitivity, UncertaintySet
 
-# The total sets the reserve, and the farms' ranges only the margins on lines. So it gets most of the risk.
-_RISK_ON_TOTAL = 0.75
+# The total's share of the risk. More would save reserve, but widen the farms' own ranges, which the lines
+# beside them must carry, and leave less margin for a season whose errors are larger than those fitted.
+_RISK_ON_TOTAL = 0.25
 
 
 def rows_needed(risk: float) -> int:
@@ -18,26 +19,34 @@ def rows_needed(risk: float) -> int:
     return math.ceil(1 / risk - 1 - NOISE)
 
 
-def faces(farms: int) -> int:
-    """How many bounds are fitted. Each rests on a past error that a set fitted without it would miss."""
-    return 2 * farms + 2 * (farms > 1)
+def expected_misses(count: int, farms: int, risk: float) -> float:
+    """The share of new errors outside a set fitted to `count` like them, at most.
+
+    Each bound rests on a row that a set fitted without it would miss, and so counts as one more dropped.
+    """
+    bounds = 2 * farms + 2 * (farms > 1)
+    return min((_dropped(count, risk) + bounds) / (count + 1), 1.0)
+
+
+def _dropped(count: int, risk: float) -> int:
+    return max(math.floor(risk * (count + 1) + NOISE) - 1, 0)
 
 
 def typical(errors: Floats, risk: float) -> Floats:
     """The rows that are left when a share `risk` of the most extreme are dropped.
 
     A row's depth behind a face is the number of rows that reach as far, over the face's share of the risk.
-    Rows go in order of their least depth, so a smaller risk never gives a smaller set.
+    Rows go in order of their least depth, so a smaller risk never gives a smaller set. The farms share in
+    proportion to their variances, since a row dropped for a large farm saves more.
     """
-    count, farms = errors.shape
-    shares = [(1 - _RISK_ON_TOTAL) / farms] * farms + [_RISK_ON_TOTAL]
+    count, variance = len(errors), errors.var(axis=0) + NOISE
+    shares = [*(1 - _RISK_ON_TOTAL) * variance / variance.sum(), _RISK_ON_TOTAL]
     depth = np.full(count, np.inf)
     for column, share in zip([*errors.T, errors.sum(axis=1)], shares, strict=True):
         ordered = np.sort(column)
         below, above = np.searchsorted(ordered, column, "right"), count - np.searchsorted(ordered, column)
         depth = np.minimum(depth, np.minimum(below, above) / share)
-    dropped = max(math.floor(risk * (count + 1) + NOISE) - 1, 0)
-    return errors[depth >= np.sort(depth)[dropped]]
+    return errors[depth >= np.sort(depth)[_dropped(count, risk)]]
 
 
 class HistorySet(UncertaintySet):

@@ -29,7 +29,10 @@ def read_errors(table: Table, wind: Wind) -> Wind:
         return wind.with_errors(table)
     with opened(table, ("errors", "history"), limits.SAMPLE_BYTES) as sheet:
         farms = Farms(wind)
-        sheet.find_header(farms.count)
+        # Errors that happen to be bus numbers must not outdo a header that lacks a farm.
+        sheet.find_header(
+            lambda cells: min(farms.count(cells), 1 if all(map(is_numeric, cells)) else len(wind))
+        )
         header = sheet.header
         if not header.cells:
             raise InputError("no column is headed by a farm's name or bus", line=next(sheet.body()).line)

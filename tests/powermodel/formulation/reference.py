@@ -1,7 +1,7 @@
 """The two models again, as the textbooks state them, for CVXPY and Clarabel.
 
 This shares only the `Network` with the product. The relaxation is in the voltage products, the DC flows come
-from dense distribution factors, and each robust limit is written at every vertex of the wind's box.
+from dense distribution factors, and each robust limit is written at every vertex of the wind's set.
 """
 
 import itertools
@@ -11,19 +11,35 @@ import cvxpy as cp
 import numpy as np
 
 
-def cost(network, wind, options, on=None, follows=None):
-    """The optimum in $/h, or inf, with the units that are `on`, of which those that `follow` take shares."""
+def vertices(wind, options):
+    """The errors in MW at the vertices of the box, or of the budget set and at more of its points."""
+    down, up = options.gamma * wind.down_mw, options.gamma * wind.up_mw
+    down = np.where(np.isfinite(wind.capacity_mw), np.minimum(down, wind.forecast_mw), down)
+    up = np.minimum(up, wind.capacity_mw - wind.forecast_mw)
+    part = {0, options.budget % 1, -(options.budget % 1)} if options.set == "budget" else set()
+    shares = np.array(list(itertools.product({-1, 1} | part, repeat=len(wind))))
+    if part:
+        shares = shares[np.isclose(np.abs(shares).sum(axis=1), options.budget)]
+    return shares * np.where(shares < 0, down, up)
+
+
+def cost(network, wind, options, on=None, follows=None, errors=None):
+    """The optimum in $/h, or inf, with the units that are `on`, of which those that `follow` take shares.
+
+    The set is the hull of `errors`, if they are given.
+    """
     units, buses, base = network.units, network.buses, network.base_mva
     on = np.ones(len(units), bool) if on is None else on
     farm_at = np.eye(len(buses))[:, buses.find(wind.bus)]
     member = np.eye(len(network.references))[:, buses.island]
     unit_in, farm_in = member @ network.incidence, member @ farm_at
-    reach = options.gamma * wind.deviation_mw / base
-    swing, variance = farm_in @ reach, np.diag(farm_in @ wind.covariance @ farm_in.T) / base**2
+    errors = (vertices(wind, options) if errors is None else errors) / base
+    swing, excess = -(errors @ farm_in.T).min(axis=0), (errors @ farm_in.T).max(axis=0)
+    variance = np.diag(farm_in @ wind.covariance @ farm_in.T) / base**2
 
     p, q, beta = (cp.Variable(len(units)) for _ in range(3))
     rows = _share_rows(network, options, beta, unit_in[farm_in.any(axis=1)], on, follows)
-    ends = [p + sign * cp.multiply(swing @ unit_in, beta) for sign in (1, -1)]
+    ends = [p + cp.multiply(alpha @ unit_in, beta) for alpha in (swing, -excess)]
     for output in ends:
         rows += _between(output, units.p_min * on, units.p_max * on)
     lines = network.dc_lines
@@ -38,7 +54,16 @@ def cost(network, wind, options, on=None, follows=None):
     if options.objective == "worst":
         total = cp.sum(cp.maximum(*(by_island(units.p_cost, output) for output in ends)))
     total += (variance @ unit_in * units.p_cost.c2) @ cp.square(beta)
-    surplus = network.incidence @ p + farm_at @ wind.forecast_mw / base - buses.load.real
+    if network.terms:
+        most = np.nan_to_num(network.terms.reserve_max_mw, nan=np.inf) / base
+        for output in ends:
+            rows += _between(output - p, -most, most)
+        total += base * np.nan_to_num(network.terms.reserve_price) @ cp.abs(ends[0] - ends[1])
+    blowing = forecast = wind.forecast_mw / base
+    if options.curtail:
+        blowing = cp.Variable(len(wind))
+        rows += _between(blowing, np.minimum(-errors.min(axis=0), forecast), forecast)
+    surplus = network.incidence @ p + farm_at @ blowing - buses.load.real
     if options.objective == "cover":
         rows.append((member @ surplus - swing)[farm_in.any(axis=1)] >= 0)
 
@@ -50,7 +75,7 @@ def cost(network, wind, options, on=None, follows=None):
     else:
         changes = [
             farm_at @ error - network.incidence @ cp.multiply(farm_in @ error @ unit_in, beta)
-            for error in np.array(list(itertools.product((-1, 1), repeat=len(wind)))) * reach
+            for error in errors
         ]
         rows += _dc_flow(network, member, surplus - buses.shunt.real, changes)
     problem = cp.Problem(cp.Minimize(total / 1000), rows)
