@@ -53,7 +53,7 @@ _MODEL_FLAGS: dict[str, dict[str, Any]] = {
         "help": "the units' shares of the response: optimised (default), by rule, or your own",
     },
     "signed": {**_SWITCH, "help": "let a variable share be negative, down to -1"},
-    "objective": {"help": "the expected cost (default), the worst in the box, or with losses as reserve"},
+    "objective": {"help": "the expected cost (default), the worst in the set, or with losses as reserve"},
     "counterpart": {"help": "how |beta| is stated: with binaries (default) or without; same optimum"},
     "limits": {"help": "whether ratings bound MVA (default) or MW"},
     "vref": {"type": voltage, "metavar": "PU", "help": "fix the reference bus's voltage; free releases it"},

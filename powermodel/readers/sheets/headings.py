@@ -10,7 +10,7 @@ from typing import NamedTuple
 from conic.errors import InputError
 from powermodel.data.wind import Wind
 from powermodel.readers.sheets.numbers import NO_UNIT, Column
-from powermodel.readers.sheets.sheet import Row, Sheet, quoted, tidy
+from powermodel.readers.sheets.sheet import Row, Sheet, is_numeric, quoted, tidy
 
 # Also those that no column takes, so that they are refused and not taken for part of a name.
 UNITS = ("", "mw", "kw", "gw", "mwh", "kwh", "mva", "w", "pu", "%", "percent", "pct")
@@ -72,11 +72,12 @@ class Farms:
 
     def __init__(self, wind: Wind) -> None:
         self.wind = wind
-        self.named, self.at_bus = defaultdict(list), defaultdict(list)
+        self.named, self.keyed, self.at_bus = defaultdict(list), defaultdict(list), defaultdict(list)
         for farm, (name, bus) in enumerate(zip(wind.names, wind.bus.tolist(), strict=True)):
             self.at_bus[bus].append(farm)
             if name:
                 self.named[tidy(name).casefold()].append(farm)
+                self.keyed[key(name)].append(farm)
 
     def describe(self, farm: int) -> str:
         name, bus = self.wind.names[farm], self.wind.bus[farm]
@@ -91,7 +92,7 @@ class Farms:
             word = word.lstrip("#' ")  # as NumPy marks a header, and as we guard a name
         if word not in self.named and (match := WITH_UNIT.fullmatch(word)):
             word, unit = match[1], match[2]
-        farms = self.named.get(word, [])
+        farms = self.named.get(word) or self._spelt_otherwise(word)
         match = FARM_BY_NUMBER.fullmatch(word)
         value = float(match[2].replace(",", ".")) if match else math.nan
         if match is None or not value.is_integer() or (farms and match[1]):
@@ -100,6 +101,11 @@ class Farms:
         if match[1].endswith("farm"):
             return FarmLabel([number - 1] if 1 <= number <= len(self.wind) else [], unit, False)
         return FarmLabel(farms or self.at_bus.get(number, []), unit, not farms)
+
+    def _spelt_otherwise(self, word: str) -> list[int]:
+        """The one farm whose name differs only in its spaces or punctuation. A number is never such a name."""
+        farms = [] if FARM_BY_NUMBER.fullmatch(word) or is_numeric(word) else self.keyed.get(key(word), [])
+        return farms if len(farms) == 1 and key(word) else []
 
     def places(self, cells: list[str], line: int | None, what: str) -> list[int]:
         """Where each farm stands among the cells. Farms that share a label are taken in their order."""

@@ -92,7 +92,7 @@ class Frame:
 def test_files_dicts_frames_and_arrays_read_alike(run):
     files = {"wind": "farms.csv", "units": "units.csv", "errors": "past.csv"}
     frames = {name: Frame(path) for name, path in files.items()}
-    dicts = frames | {"errors": {"North": PAST[:, 0], 2: PAST[:, 1]}}
+    dicts = frames | {"errors": {"NORTH_": PAST[:, 0], 2: PAST[:, 1]}}
     first, *others = (prepare("g.m", **tables) for tables in (files, frames, dicts, files | {"errors": PAST}))
     assert np.array_equal(first.wind.past_errors, PAST) and first.network.terms.min_up_h[0] == 8
     for network, wind, _ in others:
