@@ -103,7 +103,7 @@ class Farms:
         return FarmLabel(farms or self.at_bus.get(number, []), unit, not farms)
 
     def _spelt_otherwise(self, word: str) -> list[int]:
-        """The one farm whose name differs only in its spaces or punctuation. A number is never such a name."""
+        """The one farm whose name differs only in its spaces or punctuation. A number never does."""
         farms = [] if FARM_BY_NUMBER.fullmatch(word) or is_numeric(word) else self.keyed.get(key(word), [])
         return farms if len(farms) == 1 and key(word) else []
 
