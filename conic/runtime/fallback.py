@@ -12,7 +12,9 @@ from conic.runtime.pauses import announcing
 from conic.runtime.sources import digest, source_digest
 from conic.runtime.support import if_known
 
-_NO_C_WRAPPER = if_known(no_cfunc_wrapper=True)
+# Numba optimises a kernel anew in each caller, and which copy runs depends on what a process has compiled and
+# what it has loaded. Only with strict rounding do all copies, and so all processes, give the same bits.
+_OPTIONS = {"fastmath": False, **if_known(no_cfunc_wrapper=True)}
 
 
 class Entry:
@@ -20,7 +22,7 @@ class Entry:
 
     def __init__(self, function: Callable[..., Any], options: Any) -> None:
         functools.update_wrapper(self, function)
-        self.py_func, self._options = function, options | _NO_C_WRAPPER
+        self.py_func, self._options = function, options | _OPTIONS
         overload(self, jit_options=self._options, strict=False)(lambda *args, **kwargs: function)
 
     @functools.cached_property
@@ -51,7 +53,7 @@ new_entry = Entry
 
 
 def new_kernel(function: Callable[..., Any], options: dict[str, Any]) -> Any:
-    return register_jitable(**options, **_NO_C_WRAPPER)(function)
+    return register_jitable(**(options | _OPTIONS))(function)
 
 
 def specialised(entry: Any, arguments: tuple[Any, ...]) -> Callable[..., Any]:

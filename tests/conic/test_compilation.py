@@ -125,6 +125,13 @@ def test_the_fallback_has_a_cache_that_notices_a_change_to_a_callee(toy):
     assert not list(toy.rglob("*.kernel"))
 
 
+def test_the_fallback_rounds_each_operation_as_python_does(toy):
+    # Fused with the addition that follows, this product would leave a remainder of 2**-60.
+    (toy / "toy" / "callee.py").write_text(CALLEE.format(-(1 + 2**-30)))
+    code = "from toy.main import f; print(f(1 - 2**-30))"
+    assert outcome(start(toy, code, **PUBLIC))[0] == "0.0"
+
+
 def test_an_unknown_numba_and_python_give_the_same_answers_from_every_intrinsic(toy):
     (toy / "toy" / "parts.py").write_text(PARTS)
     code = """
