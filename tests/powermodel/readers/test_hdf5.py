@@ -60,7 +60,8 @@ def test_names(saved):
 def test_a_file_that_matlab_wrote():
     path = Path(scipy.io.__file__).parent / "matlab/tests/data/testhdf5_7.4_GLNX86.mat"
     values = hdf5.read_variables(path.read_bytes())["testdouble"]
-    np.testing.assert_allclose(values, [np.pi / 4 * np.arange(9)], strict=True)
+    assert (values.shape, values.dtype) == ((1, 9), float)
+    np.testing.assert_allclose(values, [np.pi / 4 * np.arange(9)])
 
 
 def sparse_constraints(file):

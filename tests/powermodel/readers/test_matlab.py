@@ -91,7 +91,9 @@ RESULTS = {
 @pytest.mark.parametrize("code", RESULTS)
 def test_result(code):
     expected = np.array(RESULTS[code], dtype=float, ndmin=2)
-    np.testing.assert_allclose(evaluate(code).variables["x"].astype(float), expected, strict=True)
+    found = evaluate(code).variables["x"].astype(float)
+    assert found.shape == expected.shape
+    np.testing.assert_allclose(found, expected)
 
 
 def test_a_loop_may_search_a_large_table_in_each_pass():

@@ -19,7 +19,8 @@ def test_a_dispatch_shows_each_output_with_its_reserve_band():
 
 
 def test_no_dispatch_is_said_in_words():
-    assert "none found: infeasible" in plot(powermodel.solve("ieee14", gamma=20)).get_suptitle()
+    (title,) = plot(powermodel.solve("ieee14", gamma=20)).texts
+    assert "none found: infeasible" in title.get_text()
 
 
 def test_a_sweep_shows_ours_and_the_letters_with_a_gap_where_there_is_no_solution():
