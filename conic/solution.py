@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 
 
 class Status(StrEnum):
+    """How a solve ended. Each member equals its name as a string."""
+
     optimal = "optimal"  # the residuals and the gap of the unscaled problem meet the tolerance
     inaccurate = "inaccurate"  # progress ended near an optimum; the best iterate is returned
     infeasible = "infeasible"

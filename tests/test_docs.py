@@ -14,7 +14,9 @@ import argparse
 import contextlib
 import doctest
 import importlib
+import inspect
 import io
+import pkgutil
 import re
 import shlex
 import shutil
@@ -151,6 +153,16 @@ def test_links(page):
 def test_the_readme_lists_every_page():
     readme = PAGES[0].read_text("utf-8")
     assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == []
+
+
+def test_all_in_the_reference_has_a_docstring():
+    names = re.findall(r"<!-- interface of (\S+) -->", (ROOT / "docs/reference.md").read_text("utf-8"))
+    listed = []
+    for value in map(pkgutil.resolve_name, names):
+        listed += [getattr(value, name) for name in value.__all__] if inspect.ismodule(value) else [value]
+    assert len(listed) > len(names)
+    # A dataclass or a named tuple that has none is given its signature.
+    assert [it for it in listed if not it.__doc__ or it.__doc__.startswith(f"{it.__name__}(")] == []
 
 
 @pytest.mark.parametrize(
