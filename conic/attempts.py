@@ -1,15 +1,18 @@
 """From runs of the iteration to a status: retries after a stall, and the checks behind a certificate."""
 
 import contextlib
+import functools
 import math
 import time
 
 import numpy as np
 from scipy import sparse
 
-from conic import log, runs
+from conic import log, rescue, runs
+from conic.certificates import proves_infeasible, proves_unbounded
 from conic.ipm import engine, state
 from conic.linalg import blas_threads
+from conic.natural import Natural, in_natural_units
 from conic.problem import Cones, Problem, unchecked
 from conic.settings import Settings
 from conic.solution import Solution, Status
@@ -17,6 +20,9 @@ from conic.solution import Solution, Status
 # A stalled solve whose best iterate is this good is `inaccurate`, and otherwise `failed`.
 _INACCURATE = 1e-4
 _PROOF_TO_ROUNDING = 1e-12
+_LAST_DIGIT = 1e-16
+# The two sides of a rotated cone may differ by this factor with no harm to the measures.
+_EVEN = 1e4
 # Below this many entries in its factor, no product is large enough for BLAS to use threads.
 _THREADED_ENTRIES = 20_000
 _STATUS = {
@@ -55,22 +61,56 @@ class Attempts:
         return solution
 
     def _best_run(
-        self, problem: Problem, analysis: runs.Analysis, options: Settings, start: engine.Answer | None = None
+        self,
+        problem: Problem,
+        analysis: runs.Analysis,
+        options: Settings,
+        start: engine.Answer | None = None,
+        methods: tuple[runs.Method, ...] = runs.METHODS,
     ) -> runs.Run:
-        """Run the usual method, and safer ones for as long as each stalls."""
-        usual, *safer = runs.METHODS
-        best = last = self._run(problem, analysis, options, usual, start)
-        for method in ([usual] * (start is not None) + safer)[: options.retries]:
+        """Run the first method, and the others for as long as each stalls."""
+        usual, *safer = methods
+        natural = functools.cache(functools.partial(in_natural_units, problem))
+
+        def run(method: runs.Method, start: engine.Answer | None) -> runs.Run:
+            if method.natural and options.equilibrate:
+                return self._in_natural_units(problem, natural(), options, method)
+            own = analysis if method is runs.METHODS[0] else self._analyse(problem, options, method)
+            found = self._run(problem, own, options, method, start)
+            if _may_be_lopsided(problem, found, options.tol) and natural().imbalance > _EVEN:
+                return _in_doubt(found, max(found.figures["error"], _INACCURATE))
+            return found
+
+        best = last = run(usual, start)
+        for method in [usual] * (start is not None and options.retries > 0) + safer[: options.retries]:
             if last.outcome != state.STALLED:
                 break
             self._say("Progress has ended; starting again with a safer method.")
-            analysed = time.perf_counter()
-            other = analysis if method is usual else runs.analyse(problem, options, method)
-            self._seconds["setup"] += time.perf_counter() - analysed
-            last = self._run(problem, other, options, method, None)
+            last = run(method, None)
             if _is_better(last, best):
                 best = last
         return best if best.figures["error"] <= _INACCURATE else best._replace(outcome=last.outcome)
+
+    def _in_natural_units(
+        self, problem: Problem, natural: Natural, options: Settings, method: runs.Method
+    ) -> runs.Run:
+        """Solve in natural units; and again, to the last digit, if that falls short in the user's."""
+        options = rescue.settings_for(natural, options)
+        analysis = self._analyse(natural.problem, options, method)
+        found = self._run(natural.problem, analysis, options, method, None)
+        first, enough = rescue.as_given(problem, natural, found, options.tol)
+        if enough or found.outcome != state.OPTIMAL:
+            return first
+        found = self._run(natural.problem, analysis, options._replace(tol=_LAST_DIGIT), method, None)
+        second, _ = rescue.as_given(problem, natural, found, options.tol)
+        worse = second.outcome in runs.PROOFS or not second.figures["error"] <= first.figures["error"]
+        return first if worse else second
+
+    def _analyse(self, problem: Problem, options: Settings, method: runs.Method) -> runs.Analysis:
+        started = time.perf_counter()
+        analysis = runs.analyse(problem, options, method)
+        self._seconds["setup"] += time.perf_counter() - started
+        return analysis
 
     def _diagnosis(self, run: runs.Run, analysis: runs.Analysis) -> runs.Run:
         """Ask the two easier questions apart: is there a point, and is there a ray? Unbounded needs both."""
@@ -80,7 +120,8 @@ class Attempts:
         problem, options = self._problem, self._options._replace(cutoff=None, callback=None)
         self._say("Looking for any feasible point.")
         aimless = unchecked(problem, q=0.0 * problem.q, P=None if problem.P is None else 0.0 * problem.P)
-        point = self._best_run(aimless, analysis, options)
+        # In the given units, a contradiction among rows of tiny numbers would pass for rounding.
+        point = self._best_run(aimless, analysis, options, methods=runs.NATURAL_FIRST)
         if point.outcome == state.INFEASIBLE:
             return point
         if not point.figures["error"] <= 100 * options.tol:
@@ -115,6 +156,10 @@ class Attempts:
         self._iterations += int(run.figures["iteration"])
         for phase, field in _PHASES.items():
             self._seconds[phase] += run.figures[field]
+        if run.outcome == state.INFEASIBLE and not proves_infeasible(problem, run.answer.z, options.tol):
+            return _in_doubt(run, math.inf)
+        if run.outcome == state.UNBOUNDED and not proves_unbounded(problem, run.answer.x, options.tol):
+            return _in_doubt(run, math.inf)
         return run
 
     def _say(self, words: str) -> None:
@@ -146,11 +191,28 @@ class Attempts:
         )
 
 
+def _may_be_lopsided(problem: Problem, run: runs.Run, tol: float) -> bool:
+    """Whether an optimum may owe its small measures to rotated cones with one side far above the other.
+
+    Such a cone hides residuals in its small side, or sets units beside which the whole objective is slight.
+    """
+    if run.outcome not in (state.OPTIMAL, state.STALLED) or not problem.cones.soc:
+        return False
+    figures = run.figures
+    size = min(abs(figures["objective"]), abs(figures["bound"]))
+    slight = figures["gap"] * max(1.0, size) > 100 * tol * size and (problem.P is not None or problem.q.any())
+    return slight or not figures["lopsidedness"] <= 100 * tol
+
+
+def _in_doubt(run: runs.Run, error: float) -> runs.Run:
+    return _cut_short(run, state.STALLED)._replace(figures=run.figures | {"error": error})
+
+
 def _is_better(run: runs.Run, other: runs.Run) -> bool:
     error = other.figures["error"]
     if run.outcome in (state.INFEASIBLE, state.UNBOUNDED):
         # A point near an optimum outweighs a certificate, unless that is good to rounding.
-        return not error <= _INACCURATE or run.figures["best_proof"] <= _PROOF_TO_ROUNDING
+        return not error < _INACCURATE or run.figures["best_proof"] <= _PROOF_TO_ROUNDING
     return run.outcome == state.CUT_OFF or run.figures["error"] < error or math.isnan(error)
 
 

@@ -13,8 +13,8 @@ from conic.units import choose_units, is_wild
 from conic.vectors import fill, norm, rescale
 
 # The methods. A row or column is divided by its LARGEST entry, or by the geometric MEAN of its extremes.
-# MEAN first chooses new units if the entries are wild, and UNITS always does. KEEP leaves the last scales.
-NONE, LARGEST, MEAN, UNITS, KEEP = 0, 1, 2, 3, 4
+# MEAN first chooses new units if the entries are wild. KEEP leaves the last scales.
+NONE, LARGEST, MEAN, KEEP = 0, 1, 2, 3
 _PASSES = 2
 # An entry counts toward a mean as at least this share of the largest, so that noise cannot set a scale.
 _LEAST_SHARE = 0.03
@@ -37,7 +37,7 @@ def equilibrate(data: Data, layout: Layout, values: Values, method: int, spare: 
     copy_values(data, values)
     # A tame P shows that the units are sound, and that the tiny entries of A are truly negligible.
     wild = is_wild(data.A.values) and (data.P.values.size == 0 or is_wild(data.P.values))
-    if method == UNITS or (method == MEAN and wild):
+    if method == MEAN and wild:
         choose_units(data, layout, spare)
     least_share = 1.0 if method == LARGEST else _LEAST_SHARE
     for _ in range(_PASSES):

@@ -24,6 +24,7 @@ _PAUSE_SECONDS = 0.05
 _TRUST = 0.99
 _NAMES = state.PROGRESS.names or ()
 _NO_ENTRIES = np.empty(0)
+PROOFS = (state.INFEASIBLE, state.UNBOUNDED)
 
 
 class Analysis(NamedTuple):
@@ -39,15 +40,17 @@ class Method(NamedTuple):
     least_squares: bool
     condense: bool
     hold_tau: bool
+    natural: bool = False  # solve the problem in its natural units
 
 
 # The first is the fastest. The others give up condensing, whose sums lose digits.
 METHODS = (
     Method(equilibration.MEAN, least_squares=True, condense=True, hold_tau=True),
-    Method(equilibration.UNITS, least_squares=True, condense=False, hold_tau=False),
+    Method(equilibration.MEAN, least_squares=True, condense=False, hold_tau=False, natural=True),
     Method(equilibration.LARGEST, least_squares=False, condense=False, hold_tau=False),
-    Method(equilibration.NONE, least_squares=True, condense=False, hold_tau=False),
+    Method(equilibration.NONE, least_squares=True, condense=False, hold_tau=False, natural=True),
 )
+NATURAL_FIRST = (METHODS[1], METHODS[0], *METHODS[2:])
 
 
 class Run(NamedTuple):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from conic.cones.layout import TAU
 from conic.data import Data, Pattern, Values, copy_values, new_data
 from conic.equilibration import equilibrate
-from conic.ipm.measures import measure
+from conic.ipm.measures import lopsidedness, measure
 from conic.ipm.start import cold_start, warm_start
 from conic.ipm.state import INFEASIBLE, RUNNING, STALLED, UNBOUNDED, Point, Progress, Rules, Work, new_work
 from conic.ipm.step import step
@@ -83,6 +83,8 @@ def _iterate(
             break
     if progress.outcome == STALLED:
         progress.outcome = settle(work, progress, rules)
+    if progress.outcome != RUNNING:
+        progress.lopsidedness = lopsidedness(work)
     _write_answer(work.data, work.point, progress.outcome, answer)
 
 

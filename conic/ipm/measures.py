@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from conic.cones.layout import TAU
+from conic.cones.layout import TAU, row_of
 from conic.data import Data
 from conic.ipm.state import Point, Progress, Sides, Work
 from conic.matrix import multiply, multiply_both
@@ -52,10 +52,10 @@ def measure(work: Work, progress: Progress, offset: float) -> None:
     progress.gap = gap / max(1.0, size)
 
     with_offset = max(1.0, abs(progress.objective + offset), _LEAST_SHARE * size)
-    guard = max(primal.scaled, dual.scaled, gap / max(1.0 / cost, size), gap / with_offset)
+    guard = max(primal.scaled, dual.scaled, gap / max(_GUARD / cost, size), gap / with_offset)
     progress.error = larger(larger(primal.unscaled, dual.unscaled), larger(abs(progress.gap), _GUARD * guard))
     if progress.error < _GUARDED_BELOW:
-        blur = _blur(data, point, residual) / (tau * tau * cost * max(1.0, size))
+        blur = _blur(data, point, residual) / (tau * tau * cost * max(min(1.0, 1.0 / cost), size))
         local = _local_error(data, point, residual, products)
         progress.error = larger(progress.error, _GUARD * max(blur, local))
 
@@ -104,6 +104,26 @@ def _dual(data: Data, tau: float, Px: Floats, Atz: Floats, residual: Floats) -> 
 
 
 @kernel
+def lopsidedness(work: Work) -> float:
+    """The largest share of a cone's small side that its residuals and rounding could account for.
+
+    A rotated cone u·v ≥ ‖w‖² comes as ‖(u − v, 2w)‖ ≤ u + v. Where u dwarfs v, a residual that is slight
+    beside the head can still be all of v, and no norm shows it.
+    """
+    layout, s, residual, b = work.layout, work.point.s, work.newton.residual.z, work.data.b
+    row, tau, worst = work.data.scales.row, work.point.z[TAU], 0.0
+    for c in range(layout.size.size):
+        head, partner = row_of(layout, c, 0), row_of(layout, c, 1)
+        for entry in range(2, layout.size[c]):
+            if abs(s[row_of(layout, c, entry)]) > abs(s[partner]):
+                partner = row_of(layout, c, entry)
+        constant = abs(b[head] - math.copysign(1.0, s[partner]) * b[partner])
+        side = max(s[head] - abs(s[partner]), tau * (constant if constant > 0.0 else row[head]))
+        worst = larger(worst, (abs(residual[head]) + abs(residual[partner]) + 1e-16 * s[head]) / side)
+    return worst
+
+
+@kernel
 def _blur(data: Data, point: Point, residual: Sides) -> float:
     """What the residuals and rounding can hide of the objective. It matters where x or z is huge."""
     P, x, terms = data.P, point.x, 0.0
@@ -116,7 +136,7 @@ def _blur(data: Data, point: Point, residual: Sides) -> float:
 
 @kernel
 def _local_error(data: Data, point: Point, residual: Sides, terms: Sides) -> float:
-    """The largest residual of an equation, relative to its own terms or to 1 in the user's units."""
+    """The largest residual of an equation, relative to its own terms, or to the smaller of two units."""
     A, P, (column, row, cost), tau = data.A, data.P, data.scales, point.z[TAU]
     for j in range(column.size):
         terms.x[j] = tau * abs(data.q[j])
@@ -131,9 +151,9 @@ def _local_error(data: Data, point: Point, residual: Sides, terms: Sides) -> flo
 
     error, least_z, least_x = 0.0, _LEAST_SHARE * norm(terms.z), _LEAST_SHARE * norm(terms.x)
     for i in range(row.size):
-        size = larger(larger(terms.z[i], least_z), tau * larger(row[i], abs(data.b[i])))
+        size = larger(larger(terms.z[i], least_z), tau * larger(min(row[i], 1.0), abs(data.b[i])))
         error = larger(error, abs(residual.z[i]) / size)
     for j in range(column.size):
-        size = larger(larger(terms.x[j], least_x), tau * cost[0] * column[j])
+        size = larger(larger(terms.x[j], least_x), tau * min(cost[0] * column[j], 1.0))
         error = larger(error, abs(residual.x[j]) / size)
     return error

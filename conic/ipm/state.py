@@ -20,7 +20,7 @@ _COUNTS = "outcome iteration last_gain refinements correctors"
 _NUMBERS = (
     "tau kappa mu first_mu sigma step delta_x delta_z harm_x harm_z rounding defect "
     "objective bound descent primal_residual dual_residual gap error best_error "
-    "infeasibility unboundedness best_proof proof_kappa least_doubt "
+    "infeasibility unboundedness best_proof proof_kappa least_doubt lopsidedness "
     "seconds_setup seconds_start seconds_residuals seconds_factor seconds_directions"
 )
 # The scalars of a run, as one NumPy record.

@@ -134,7 +134,7 @@ class _Search:
         width = upper + lower
         # The nearer bound sets the scale of rounding errors, since the other may stand for infinity.
         nearer = np.minimum(np.abs(upper), np.abs(lower))
-        reach = 1.0 + np.where(nearer < np.inf, nearer, 0.0)
+        reach = np.where(nearer < np.inf, nearer, 0.0)
         if (width < -ROUNDING * reach).any():
             return 0
         pinned = width <= ROUNDING * reach

@@ -66,8 +66,9 @@ def infeasible(seed):
     A[largest] = 0.0
     A[largest] = -(z @ A) / z[largest]
     b[largest] -= (b @ z + 1) / z[largest]
-    # Any objective: a problem with no point is infeasible even if it has a ray of descent.
-    return Problem(rng.normal(size=n), A, b, cones)
+    # A problem with no point is infeasible whether or not it has a ray of descent.
+    q = rng.normal(size=n) if seed % 2 else -interior(rng, cones, dual=True) @ A
+    return Problem(q, A, b, cones)
 
 
 def unbounded(seed):
@@ -90,6 +91,38 @@ def in_other_units(problem, rng, orders):
     E, D = sparse.diags(rows), sparse.diags(columns)
     P = None if problem.P is None else D @ problem.P @ D
     return Problem(columns * problem.q, E @ problem.A @ D, rows * problem.b, problem.cones, P)
+
+
+def with_other_sides(problem, cost, side):
+    """The objective times `cost`, and b and so x times `side`. The optimal value grows by both factors."""
+    P = None if problem.P is None else problem.P * (cost / side)
+    return Problem(cost * problem.q, problem.A, side * problem.b, problem.cones, P)
+
+
+def with_squares(seed, size):
+    """Least squares in balls with data near `size`, each square a cone ‖(1 − t, 2v)‖ ≤ 1 + t as CVXPY has it.
+
+    Returns the problem and its optimal value, planted through the multipliers of the balls.
+    """
+    rng = np.random.default_rng(seed)
+    n, count = rng.integers(1, 8), rng.integers(1, 5)
+    x, q = size * rng.normal(size=n), np.zeros(n + count)
+    limits, radii, rows, sides, sizes, squares = [], [], [], [], [], []
+    for k, unit in enumerate(np.eye(n + count)[n:]):
+        F = rng.normal(size=(rng.integers(1, 7), n))
+        centre, weight = size * rng.normal(size=len(F)), rng.uniform(0.1, 2)
+        v, kind = F @ x - centre, rng.integers(3) if k else 0
+        # The square is in the objective, or in a limit that binds, or in one that does not.
+        q[n + k] = weight * (kind == 0)
+        q[:n] -= 2 * weight * (kind < 2) * v @ F
+        if kind:
+            limits, radii = [*limits, unit], [*radii, kind * v @ v]
+        tail = [(unit, 1.0), *zip(np.c_[-2 * F, np.zeros((len(F), count))], -2 * centre, strict=True)]
+        block = [(-unit, 1.0), *(tail if seed % 2 else tail[::-1])]
+        rows, sides, sizes = rows + [r for r, _ in block], sides + [b for _, b in block], [*sizes, len(block)]
+        squares.append(v @ v)
+    problem = Problem(q, limits + rows, radii + sides, Cones(0, len(limits), sizes))
+    return problem, q @ np.r_[x, squares]
 
 
 def largest(*vectors):

@@ -1,0 +1,81 @@
+"""Checking a certificate in a way that no choice of units can sway.
+
+A small ‖A'z‖ rules out only the solutions below some size, and says nothing of a problem in other units. Here
+each equation must hold to a small share of its own terms. The certificate is then exact for a problem whose entries
+differ from the given ones by that share (Oettli and Prager 1964), and whose zeros stay zeros.
+
+An interior-point method leaves a trace in every entry, and an equation among traces alone holds to no digit.
+So the entries of the equations that fail are dropped, until all hold or nothing is left to prove with.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from conic.problem import Problem
+from conic.rotation import Rotation, find_rotation
+
+Vector = NDArray[np.float64]
+
+# b'z or q'x must be this share of its terms, or rounding alone could have made it negative.
+_SIGNIFICANT = 1e-11
+# What is dropped may carry this share of b'z or q'x.
+_TRACE = 0.5
+_ROUGHEST, _MARGIN = 1e-4, 1e-2
+
+
+def proves_infeasible(problem: Problem, z: Vector, tol: float) -> bool:
+    """Whether z is a Farkas certificate: in the dual cone, with A'z = 0 and b'z < 0."""
+    A, b, rotation = problem.A, problem.b, find_rotation(problem) if problem.cones.soc else None
+    if rotation is None:
+        z = z.copy()
+    else:
+        A, b, z = rotation.basis @ A, rotation.basis @ b, rotation.inverse @ z
+    sizes, depth, tol = abs(A), -float(b @ z), _accuracy(b, z, tol)
+    while True:
+        if rotation is not None:
+            _shrink_into_dual_cone(rotation, z)
+        if not _descends(b, z, depth):
+            return False
+        broken = ~(np.abs(z @ A) <= tol * (np.abs(z) @ sizes))
+        if not broken.any():
+            return True
+        z[sizes @ broken > 0] = 0.0
+
+
+def proves_unbounded(problem: Problem, x: Vector, tol: float) -> bool:
+    """Whether x is a ray of descent: −Ax in the cone, Px = 0 and q'x < 0."""
+    cones, rotation, x = problem.cones, find_rotation(problem), x.copy()
+    A = rotation.basis @ problem.A
+    A = A if problem.P is None else sparse.vstack([A, problem.P], format="csr")
+    signed = np.r_[cones.zero : cones.zero + cones.nonneg, rotation.u, rotation.v]
+    sizes, depth, tol = abs(A), -float(problem.q @ x), _accuracy(problem.q, x, tol)
+    while _descends(problem.q, x, depth):
+        s, room = -(A @ x), tol * (sizes @ np.abs(x))
+        most, least = np.maximum(s + room, 0.0), np.maximum(np.abs(s) - room, 0.0)
+        broken = least > 0
+        broken[signed] &= s[signed] < 0
+        inside = rotation.norms(least[rotation.w]) <= np.sqrt(most[rotation.u] * most[rotation.v])
+        broken[rotation.w] &= ~inside[rotation.cone]
+        if not broken.any():
+            return True
+        x[broken @ sizes > 0] = 0.0
+    return False
+
+
+def _accuracy(data: Vector, ray: Vector, tol: float) -> float:
+    """The nearer that b'z or q'x comes to cancelling, the less error it takes to explain it away."""
+    share = -float(data @ ray) / max(float(np.abs(data) @ np.abs(ray)), 1e-300)
+    return max(tol, min(_ROUGHEST, _MARGIN * share))
+
+
+def _descends(data: Vector, ray: Vector, at_first: float) -> bool:
+    return -float(data @ ray) > max(_SIGNIFICANT * float(np.abs(data) @ np.abs(ray)), _TRACE * at_first)
+
+
+def _shrink_into_dual_cone(rotation: Rotation, z: Vector) -> None:
+    """The dual of u·v ≥ ‖w‖² is 4u·v ≥ ‖w‖²."""
+    u, v, w = rotation.u, rotation.v, rotation.w
+    z[u], z[v] = np.maximum(z[u], 0.0), np.maximum(z[v], 0.0)
+    radius, norms = (1.0 + rotation.rotated) * np.sqrt(z[u] * z[v]), rotation.norms(z[w])
+    z[w] *= np.divide(radius, norms, out=np.ones(u.size), where=norms > radius)[rotation.cone]

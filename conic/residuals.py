@@ -1,0 +1,46 @@
+"""The three measures of the manual, for a point that comes from another form of the problem."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from conic.problem import Problem
+
+Vector = NDArray[np.float64]
+
+
+class Residuals(NamedTuple):
+    """The magnitude of each equation's residual, and the size that it is measured against."""
+
+    primal: Vector
+    primal_size: Vector
+    dual: Vector
+    dual_size: float
+
+    def relative(self, rows: Vector | float = 0.0, columns: Vector | float = 0.0) -> tuple[float, float]:
+        """The primal and the dual residual, with no equation's size taken as less than `rows` or `columns`."""
+        primal, dual = np.maximum(self.primal_size, rows), np.maximum(self.dual_size, columns)
+        return norm(self.primal / primal), norm(self.dual / dual)
+
+
+def residuals(problem: Problem, x: Vector, s: Vector, z: Vector) -> Residuals:
+    q, b, Ax, Atz, Px = problem.q, problem.b, problem.A @ x, z @ problem.A, curvature(problem, x)
+    primal_size = np.maximum(np.abs(b), norm(1.0, Ax))
+    return Residuals(np.abs(Ax + s - b), primal_size, np.abs(Px + q + Atz), norm(1.0, Px, q, Atz))
+
+
+def terms(problem: Problem, x: Vector, z: Vector) -> tuple[Vector, Vector]:
+    """The sum of the magnitudes of the terms of each primal equation, and of each dual one."""
+    A, x = abs(problem.A), np.abs(x)
+    of_P = 0.0 if problem.P is None else abs(problem.P) @ x
+    return A @ x + np.abs(problem.b), of_P + np.abs(problem.q) + np.abs(z) @ A
+
+
+def curvature(problem: Problem, x: Vector) -> Vector:
+    return np.zeros(x.size) if problem.P is None else problem.P @ x
+
+
+def norm(*parts: Vector | float) -> float:
+    """The largest magnitude, or NaN if there is one."""
+    return float(np.max([np.abs(part).max(initial=0.0) for part in parts]))
