@@ -95,6 +95,7 @@ class Attempts:
         self, problem: Problem, natural: Natural, options: Settings, method: runs.Method
     ) -> runs.Run:
         """Solve in natural units; and again, to the last digit, if that falls short in the user's."""
+        self._say(f"The log is in natural units, in which the objective counts in {natural.objective:g}s.")
         options = rescue.settings_for(natural, options)
         analysis = self._analyse(natural.problem, options, method)
         found = self._run(natural.problem, analysis, options, method, None)
@@ -200,7 +201,9 @@ def _may_be_lopsided(problem: Problem, run: runs.Run, tol: float) -> bool:
         return False
     figures = run.figures
     size = min(abs(figures["objective"]), abs(figures["bound"]))
-    slight = figures["gap"] * max(1.0, size) > 100 * tol * size and (problem.P is not None or problem.q.any())
+    slight = figures["gap"] * max(1.0, size) > 100 * tol * size and (
+        problem.P is not None or bool(problem.q.any())
+    )
     return slight or not figures["lopsidedness"] <= 100 * tol
 
 

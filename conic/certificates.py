@@ -1,8 +1,8 @@
 """Checking a certificate in a way that no choice of units can sway.
 
 A small ‖A'z‖ rules out only the solutions below some size, and says nothing of a problem in other units. Here
-each equation must hold to a small share of its own terms. The certificate is then exact for a problem whose entries
-differ from the given ones by that share (Oettli and Prager 1964), and whose zeros stay zeros.
+each equation must hold to a small share of its own terms. The certificate is then exact for a problem whose
+entries differ from the given ones by that share (Oettli and Prager 1964), and whose zeros stay zeros.
 
 An interior-point method leaves a trace in every entry, and an equation among traces alone holds to no digit.
 So the entries of the equations that fail are dropped, until all hold or nothing is left to prove with.
@@ -26,6 +26,8 @@ _ROUGHEST, _MARGIN = 1e-4, 1e-2
 
 def proves_infeasible(problem: Problem, z: Vector, tol: float) -> bool:
     """Whether z is a Farkas certificate: in the dual cone, with A'z = 0 and b'z < 0."""
+    if not is_significant(problem.b, z):
+        return False
     A, b, rotation = problem.A, problem.b, find_rotation(problem) if problem.cones.soc else None
     if rotation is None:
         z = z.copy()
@@ -63,6 +65,11 @@ def proves_unbounded(problem: Problem, x: Vector, tol: float) -> bool:
     return False
 
 
+def is_significant(data: Vector, ray: Vector) -> bool:
+    """Whether b'z or q'x is negative by more than the rounding of the data can account for."""
+    return -float(data @ ray) > _SIGNIFICANT * float(np.abs(data) @ np.abs(ray))
+
+
 def _accuracy(data: Vector, ray: Vector, tol: float) -> float:
     """The nearer that b'z or q'x comes to cancelling, the less error it takes to explain it away."""
     share = -float(data @ ray) / max(float(np.abs(data) @ np.abs(ray)), 1e-300)
@@ -70,7 +77,7 @@ def _accuracy(data: Vector, ray: Vector, tol: float) -> float:
 
 
 def _descends(data: Vector, ray: Vector, at_first: float) -> bool:
-    return -float(data @ ray) > max(_SIGNIFICANT * float(np.abs(data) @ np.abs(ray)), _TRACE * at_first)
+    return is_significant(data, ray) and -float(data @ ray) > _TRACE * at_first
 
 
 def _shrink_into_dual_cone(rotation: Rotation, z: Vector) -> None:

@@ -1,7 +1,7 @@
 """A problem in its natural units: those in which its entries are nearest to 1 (after Curtis and Reid 1972).
 
-They do not depend on the units in which the rows, the columns, the objective or the right side came. A rotated
-cone u·v ≥ ‖w‖² has one more freedom than `equilibrate` can use: u may grow by any factor that v shrinks by.
+They do not depend on the units in which the rows, the columns, the objective or the right side came. A
+rotated cone u·v ≥ ‖w‖² has a freedom that `equilibrate` cannot use: u may grow by the factor that v shrinks.
 """
 
 import math
@@ -21,6 +21,7 @@ Vector = NDArray[np.float64]
 _ROUNDS, _OUTLIER = 3, 5.0
 _MOST_STEPS = 300
 _LARGEST_POWER = 250
+_NOISE, _LARGEST_NOISE = 1e-14, 1e-10
 
 
 class Natural(NamedTuple):
@@ -71,14 +72,21 @@ def _units(
     first, second = np.arange(m), np.arange(m)
     first[rotation.w], second[rotation.w] = u[rotation.cone], v[rotation.cone]
     unknowns = sparse.identity(m + n + 1, format="csr")
-    row, column, cost = (unknowns[first] + unknowns[second]) / 2, unknowns[m:-1], unknowns[[-1] * n]
+    row, cost = (unknowns[first] + unknowns[second]) / 2, unknowns[[-1] * n]
+    # An integer keeps its unit.
+    column = sparse.diags(1.0 - np.isin(np.arange(n), problem.integers)) @ unknowns[m:-1]
     entries, curvature = A.tocoo(), np.zeros(n) if problem.P is None else problem.P.diagonal()
     equations = [row[entries.row] - column[entries.col], row, cost - column, cost / 2 - column]
-    sizes = np.abs(np.concatenate([entries.data, b, problem.q, np.sqrt(np.abs(curvature))]))
+    sizes = np.abs(np.concatenate([entries.data, _sure(b), _sure(problem.q), np.sqrt(np.abs(curvature))]))
     logs = _robust_fit(sparse.vstack(equations, format="csr")[sizes > 0], np.log2(sizes[sizes > 0]))
     # Even powers, so that a geometric mean is a power of 2 as well.
     logs = 2 * np.round(np.clip(logs, -_LARGEST_POWER, _LARGEST_POWER) / 2)
     return np.exp2(row @ logs), np.exp2(logs[m:-1]), float(np.exp2(logs[-1]))
+
+
+def _sure(values: Vector) -> Vector:
+    """Without what may be rounded zeros. As the only size in a row, one would become a contradiction."""
+    return values * (np.abs(values) > min(_NOISE * np.abs(values).max(initial=0.0), _LARGEST_NOISE))
 
 
 def _robust_fit(G: sparse.csr_matrix, target: Vector) -> Vector:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from conic import runs
+from conic.certificates import is_significant
 from conic.ipm import engine, state
 from conic.natural import Natural
 from conic.problem import Problem
@@ -37,11 +38,14 @@ def settings_for(natural: Natural, options: Settings) -> Settings:
 
 
 def as_given(problem: Problem, natural: Natural, run: runs.Run, tol: float) -> tuple[runs.Run, bool]:
-    """The run in the units of `problem`, and whether it meets the tolerance with no allowance for rounding."""
+    """The run in the given units, and whether it meets the tolerance with no allowance for rounding."""
     x, s, z = natural.given(*run.answer)
     figures = run.figures | {name: run.figures[name] * natural.objective for name in ("objective", "bound")}
     if run.outcome == state.INFEASIBLE:
         z /= natural.objective
+        # Where a cone's two sides cancel, natural units can magnify the rounding that is left.
+        if not is_significant(problem.b, z):
+            return run._replace(outcome=state.STALLED, figures=figures | {"error": math.inf}), True
     if run.outcome == state.UNBOUNDED:
         x, s = x / natural.objective, s / natural.objective
         figures["descent"] *= natural.objective

@@ -19,7 +19,7 @@ class Residuals(NamedTuple):
     dual_size: float
 
     def relative(self, rows: Vector | float = 0.0, columns: Vector | float = 0.0) -> tuple[float, float]:
-        """The primal and the dual residual, with no equation's size taken as less than `rows` or `columns`."""
+        """The primal and dual residual, with no equation's size taken as less than `rows` or `columns`."""
         primal, dual = np.maximum(self.primal_size, rows), np.maximum(self.dual_size, columns)
         return norm(self.primal / primal), norm(self.dual / dual)
 

@@ -49,11 +49,12 @@ class MIP:
     origin: Positions
 
     @staticmethod
-    def of(problem: conic.Problem) -> "MIP":
+    def of(problem: conic.Problem, units: Floats | None = None) -> "MIP":
+        """The problem, with each variable counted in its unit if those are given."""
         n, cones = problem.q.size, problem.cones
         A = problem.A.tocsr()
         A.eliminate_zeros()
-        return MIP(
+        mip = MIP(
             q=problem.q,
             P=sparse.csr_matrix((n, n) if problem.P is None else problem.P),
             offset=problem.offset,
@@ -70,6 +71,9 @@ class MIP:
             shift=np.zeros(n),
             origin=np.unique(np.array(problem.integers, dtype=np.intp)),
         )
+        if units is None:
+            return mip
+        return mip.substituted(np.arange(n), sparse.diags(units, format="csr"), np.zeros(n))
 
     @property
     def starts(self) -> Positions:

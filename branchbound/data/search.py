@@ -16,9 +16,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import conic
-from branchbound.data import feasibility
+from branchbound.data.feasibility import TOLERANCE, Completion, duals, violation
 from branchbound.data.plugins import BranchingRule, Heuristic, SearchNode, Separator
 from branchbound.data.result import Progress, Result
+from branchbound.data.units import Units, better_units
 from conic.problem import checked_vector
 from conic.runtime.jit import Floats
 from conic.runtime.stopwatch import Stopwatch
@@ -81,6 +82,7 @@ class SearchData:
 
     def __init__(self, problem: conic.Problem, settings: SearchSettings) -> None:
         self.problem, self.settings = problem, settings
+        self.units: Units | None = None
         self.sign = -1.0 if problem.negated else 1.0
         self.integers = np.array(problem.integers, dtype=np.intp)
         self.x: Floats | None = None
@@ -125,11 +127,28 @@ class SearchData:
             return math.inf
         return max(self.value - self.bound, 0.0) / max(abs(self.value), self._least_scale)
 
+    def choose_units(self, root: conic.Solution) -> None:
+        """Go on in natural units, if the root relaxation shows the need. A start is checked again in them."""
+        self.units = better_units(self.problem, root)
+        if self.units is not None:
+            resolved = 10 * self.settings.tol * self.units.objective
+            self._least_scale = min(self._least_scale, resolved / self._target)
+            vars(self).pop("_completion", None)
+            self._tried.clear()
+            x, self.x, self.z, self.value = self.x, None, None, math.inf
+            self.take(x)
+
+    @property
+    def searched(self) -> conic.Problem:
+        """The problem with its rows in the chosen units."""
+        return self.problem if self.units is None else self.units.problem
+
     def offer(self, point: Floats, z: Floats | None = None) -> bool:
         """Round a point's integers and keep it if it is the best so far. Returns whether it is feasible."""
         x = point.copy()
         x[self.integers] = np.round(x[self.integers]) + 0.0
-        if not (np.isfinite(x).all() and feasibility.violation(self.problem, x) <= feasibility.TOLERANCE):
+        forms = {self.problem, self.searched}
+        if not (np.isfinite(x).all() and all(violation(form, x) <= TOLERANCE for form in forms)):
             return False
         value = self.sign * self.problem.objective(x)
         with self.lock:
@@ -154,7 +173,7 @@ class SearchData:
             if completed is not None:
                 x, z, iterations = completed
                 self.iterations += iterations
-                self.offer(x, z)
+                self.offer(x, z if self.units is None else z @ self.units.slacks)
 
     def suggestion(self, relaxed: Floats) -> Floats | None:
         """What the user's heuristic makes of a relaxed point. It is never called by two threads at once."""
@@ -165,8 +184,8 @@ class SearchData:
         return None if point is None else checked_vector("the heuristic's point", point, relaxed.size)
 
     @functools.cached_property
-    def _completion(self) -> feasibility.Completion:
-        return feasibility.Completion(self.problem)
+    def _completion(self) -> Completion:
+        return Completion(self.searched)
 
     def report(self, last: bool = False) -> None:
         """Call the callback, and log a line if the incumbent is new or a line is due."""
@@ -227,5 +246,5 @@ class SearchData:
             seconds=self.watch.seconds,
             root_seconds=self.root_seconds,
             interrupted=self.interrupted,
-            _duals=functools.partial(feasibility.duals, problem, x, self.settings.tol) if later else self.z,  # type: ignore[arg-type]
+            _duals=functools.partial(duals, problem, x, self.settings.tol) if later else self.z,  # type: ignore[arg-type]
         )

@@ -119,6 +119,7 @@ def _run(search: SearchData, solve_root: RootSolver) -> Status:
         return _unbounded(search)
 
     if root.status in (Status.optimal, Status.inaccurate):
+        search.choose_units(root)
         _try_rounding(search, root)
     search.report()
     if not search.closed and not search.must_stop:

@@ -28,7 +28,7 @@ _PLUNGE = 0.3
 def branch_and_cut(search: SearchData) -> None:
     """Improve the incumbent and bound until they meet or a limit is reached."""
     try:
-        mip = presolve(MIP.of(search.problem))
+        mip = presolve(MIP.of(search.searched, search.units and search.units.columns))
         mip = presolve(strengthen(*probe(mip, lambda: search.must_stop)))
         users = [UserSeparator(each, search, mip) for each in search.settings.separators]
         mip = with_cuts(search, mip, [*users, *filter(None, (make(mip) for make in SEPARATORS))])

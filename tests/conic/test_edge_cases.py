@@ -47,15 +47,21 @@ OPTIMA = {
     "a far optimum": (Problem([-1], [[1e-10]], [1], Cones(nonneg=1)), -1e10),
     "a far feasible set": (Problem([1], [[-1]], [-1e12], Cones(nonneg=1)), 1e12),
     "a slight curvature": (Problem([-1], [[-1]], [0], Cones(nonneg=1), [[1e-8]]), -5e7),
-    "a chain that doubles": (
-        Problem(np.eye(30)[0], np.eye(30) - 2 * np.eye(30, k=-1), np.eye(30)[0], Cones(zero=30)),
-        1.0,
-    ),
     "a long cone": (
         Problem(np.ones(900), sparse.eye(901, 900, -1), np.r_[1, np.zeros(900)], Cones(soc=[901])),
         -30.0,
     ),
 }
+
+
+@pytest.mark.parametrize("n", [30, 60])
+def test_a_chain_that_doubles_is_solved_to_rounding(n):
+    """Its last rows cannot hold to 1e-8, since one digit of their terms is more than that."""
+    solution = conic.solve(
+        Problem(np.eye(n)[0], np.eye(n) - 2 * np.eye(n, k=-1), np.eye(n)[0], Cones(zero=n))
+    )
+    assert solution.status == "optimal"
+    assert solution.x == pytest.approx(2.0 ** np.arange(n), rel=1e-13)
 
 
 @pytest.mark.parametrize("name", OPTIMA)

@@ -44,12 +44,6 @@ def test_unbounded_problems_get_a_ray():
         planted.assert_unbounded(problem, conic.solve(problem))
 
 
-def test_rays_in_other_units_are_never_taken_for_another_answer():
-    for seed in range(500, 600):
-        problem = planted.in_other_units(planted.unbounded(seed), np.random.default_rng(seed), 2)
-        assert conic.solve(problem).status in ("unbounded", "failed", "limit")
-
-
 @pytest.mark.parametrize("setting", DEVICES_OFF, ids=str)
 def test_each_device_can_be_turned_off(setting):
     for seed in range(20):

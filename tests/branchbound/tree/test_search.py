@@ -289,5 +289,14 @@ for integers in ([], [0]):
 print(*(name for name in sys.modules if name.startswith("branchbound.")))
 """
     loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
-    light = ("data", "data.feasibility", "data.plugins", "data.result", "data.search", "tree", "tree.root")
+    light = (
+        "data",
+        "data.feasibility",
+        "data.plugins",
+        "data.result",
+        "data.search",
+        "data.units",
+        "tree",
+        "tree.root",
+    )
     assert set(loaded.split()) == {f"branchbound.{name}" for name in light}
