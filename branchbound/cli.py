@@ -13,8 +13,8 @@ from typing import Any
 
 import branchbound
 from conic import InputError, Problem
-from conic.atomic import replacing
 from conic.formats import read_named
+from conic.formats.atomic import replacing
 
 # Of the JSON object and of the solution file.
 FORMAT = 1

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
-from conic.convexity import checked_convex
 from conic.errors import InputError
+from conic.linalg.convexity import checked_convex
 
 # Kernels index with 32 bits.
 _LARGEST_SIZE = 2**31 - 1

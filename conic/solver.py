@@ -10,8 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from conic import presolve, runs
-from conic.attempts import Attempts
+from conic import presolve
+from conic.driver import runs
+from conic.driver.attempts import Attempts
 from conic.errors import InputError
 from conic.ipm import engine
 from conic.problem import Problem, checked_vector, unchecked

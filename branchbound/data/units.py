@@ -10,9 +10,9 @@ import numpy as np
 from scipy import sparse
 
 import conic
-from conic.natural import in_natural_units
+from conic.data.natural import in_natural_units
+from conic.data.rotation import find_rotation
 from conic.problem import unchecked
-from conic.rotation import find_rotation
 from conic.runtime.jit import Floats
 
 # Numbers within this factor of 1 need no other units.

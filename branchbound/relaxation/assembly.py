@@ -13,7 +13,7 @@ from scipy import sparse
 import conic
 from branchbound.data.mip import MIP
 from branchbound.presolve.propagation import FIXED, Constraints, LocalBounds, slack_range
-from conic.data import Values
+from conic.data.scaled import Values
 from conic.runtime.jit import Floats, Ints, entry, kernel
 
 _NOISE = 1e-12

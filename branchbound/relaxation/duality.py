@@ -10,7 +10,7 @@ import numpy as np
 
 from branchbound.presolve.propagation import Constraints, LocalBounds
 from branchbound.relaxation.assembly import NodeLayout
-from conic.data import Values
+from conic.data.scaled import Values
 from conic.runtime.jit import Floats, entry, kernel
 
 # Shares of the sum of the terms' sizes: for rounding, and by which a proof of infeasibility must hold.

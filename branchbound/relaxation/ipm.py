@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 import conic
-from conic import equilibration, runs
-from conic.ipm import engine, state
+from conic.driver import runs
+from conic.ipm import engine, equilibration, state
 from conic.runtime.handle import Handle
 from conic.runtime.jit import bound_to
 

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from conic.linalg.graph import counts_to_ends
+from conic.linalg.vectors import dot
 from conic.runtime.jit import Floats, Indices, kernel, signed
-from conic.vectors import dot
 
 TAU = 0
 LONGEST_GROUPED = 7

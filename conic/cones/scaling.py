@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from conic.cones.layout import Layout, heads, spares, tail_combine, tail_dot
+from conic.linalg.vectors import dot
 from conic.runtime.jit import Floats, kernel
-from conic.vectors import dot
 
 
 class Spectrum(NamedTuple):

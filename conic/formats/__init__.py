@@ -5,9 +5,9 @@ import gzip
 import os
 import re
 
-from conic.atomic import replacing
 from conic.errors import InputError
 from conic.formats import text
+from conic.formats.atomic import replacing
 from conic.problem import Problem
 
 __all__ = ["read", "read_named", "write"]

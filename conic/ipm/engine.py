@@ -4,18 +4,18 @@ import math
 from typing import NamedTuple
 
 from conic.cones.layout import TAU
-from conic.data import Data, Pattern, Values, copy_values, new_data
-from conic.equilibration import equilibrate
+from conic.data.scaled import Data, Pattern, Values, copy_values, new_data
+from conic.ipm.equilibration import equilibrate
 from conic.ipm.measures import lopsidedness, measure
 from conic.ipm.start import cold_start, warm_start
 from conic.ipm.state import INFEASIBLE, RUNNING, STALLED, UNBOUNDED, Point, Progress, Rules, Work, new_work
 from conic.ipm.step import step
 from conic.ipm.termination import judge, settle
 from conic.kkt.system import load_kkt, new_kkt
+from conic.linalg.vectors import dot
 from conic.runtime.clock import now
 from conic.runtime.handle import Handle, borrow, hold
 from conic.runtime.jit import Floats, Indices, entry, kernel
-from conic.vectors import dot
 
 
 class Answer(NamedTuple):

@@ -4,12 +4,12 @@ import math
 from typing import NamedTuple
 
 from conic.cones.layout import TAU, row_of
-from conic.data import Data
+from conic.data.scaled import Data
 from conic.ipm.state import Point, Progress, Sides, Work
-from conic.matrix import multiply, multiply_both
+from conic.linalg.matrix import multiply, multiply_both
+from conic.linalg.vectors import dot, fill, norm
 from conic.runtime.jit import Floats, kernel
 from conic.runtime.maximum import larger
-from conic.vectors import dot, fill, norm
 
 # The three measures are norms, in the user's units, so tiny units or one huge entry can fool them. Guards
 # catch that. They count with this weight, and those that cost a pass over the data wait for this error.

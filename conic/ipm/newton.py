@@ -16,8 +16,8 @@ from conic.cones.layout import TAU
 from conic.cones.scaling import apply
 from conic.ipm.state import Direction, Point, Sides, Work
 from conic.kkt.system import solve_kkt
+from conic.linalg.vectors import add, assign, combine, dot
 from conic.runtime.jit import kernel
-from conic.vectors import add, assign, combine, dot
 
 _FURTHEST = 1e3
 

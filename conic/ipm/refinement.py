@@ -9,13 +9,13 @@ import math
 
 from conic.cones.layout import TAU
 from conic.cones.scaling import Spectrum, apply
-from conic.data import Data
+from conic.data.scaled import Data
 from conic.ipm.newton import find_reach, solve_embedding
 from conic.ipm.regularisation import apportion
 from conic.ipm.state import KRYLOV_VECTORS, Direction, Point, Progress, Sides, Work, as_point, as_sides
-from conic.matrix import multiply, multiply_both
+from conic.linalg.matrix import multiply, multiply_both
+from conic.linalg.vectors import add, assign, dot, fill, norm, rescale
 from conic.runtime.jit import kernel
-from conic.vectors import add, assign, dot, fill, norm, rescale
 
 # The defect that a direction may keep, as a share of the residual; and the least that rounding allows.
 _SHARE, _ROUNDING = 0.01, 1e-14

@@ -7,8 +7,8 @@ from conic.cones.layout import TAU
 from conic.cones.scaling import scale_cones
 from conic.ipm.state import Work
 from conic.kkt.system import factor_kkt, solve_kkt
+from conic.linalg.vectors import assign, dot, fill, rescale
 from conic.runtime.jit import kernel
-from conic.vectors import assign, dot, fill, rescale
 
 _REGULARISATION = 1e-8
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from conic.cones.layout import Layout
 from conic.cones.scaling import Scaling, Spectrum, new_scaling, new_spectrum
-from conic.data import Data
+from conic.data.scaled import Data
 from conic.kkt.system import KKT
 from conic.runtime.jit import Floats, kernel
 

@@ -9,9 +9,9 @@ from conic.ipm.refinement import refine
 from conic.ipm.regularisation import adapt
 from conic.ipm.state import Direction, Progress, Rules, Work
 from conic.kkt.system import factor_kkt
+from conic.linalg.vectors import add, assign, combine, rescale
 from conic.runtime.clock import now
 from conic.runtime.jit import kernel
-from conic.vectors import add, assign, combine, rescale
 
 # How often a step is worked out, while its direction is spoiled and another regularisation may mend it.
 _ATTEMPTS = 3

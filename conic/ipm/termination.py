@@ -15,8 +15,8 @@ from conic.ipm.state import (
     Rules,
     Work,
 )
+from conic.linalg.vectors import assign
 from conic.runtime.jit import kernel
-from conic.vectors import assign
 
 # A certificate good to ε only rules out solutions below 1/ε in size. So one that meets the tolerance is held
 # back until it is this much better, or until the run stalls without having turned toward an optimum.

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from conic.cones.layout import LONGEST_GROUPED, Layout, row_of
-from conic.matrix import Matrix
+from conic.linalg.matrix import Matrix
 from conic.runtime.jit import Indices, kernel, signed
 
 MOST_COLUMNS = 12

@@ -7,15 +7,15 @@ import numpy as np
 
 from conic.cones.layout import TAU, Layout, heads, row_of, spares, tail_combine
 from conic.cones.scaling import Scaling, Spectrum, apply, new_spectrum
-from conic.data import Data
+from conic.data.scaled import Data
 from conic.kkt.selection import Kept, select
 from conic.kkt.terms import CONSTANTS, MINUS_ONE, ONE, REGULARISATION, Crossings, list_terms
+from conic.linalg.matrix import Matrix, add_transposed, multiply
 from conic.linalg.numeric import factorise
 from conic.linalg.symbolic import Factor, lay_out
 from conic.linalg.triangular import solve
-from conic.matrix import Matrix, add_transposed, multiply
+from conic.linalg.vectors import add, assign, fill
 from conic.runtime.jit import Floats, Indices, kernel
-from conic.vectors import add, assign, fill
 
 # In exact arithmetic no pivot is below δ. One that rounding has spoiled becomes this.
 _SUBSTITUTE_PIVOT = 1e-7

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from conic.cones.layout import Layout, row_of
-from conic.data import Data
+from conic.data.scaled import Data
 from conic.kkt.selection import Kept
-from conic.matrix import Matrix
+from conic.linalg.matrix import Matrix
 from conic.runtime.jit import Indices, kernel, signed
 
 # The weights are these three, then three for each row, then one for each `Crossing`.

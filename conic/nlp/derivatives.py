@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from conic.matrix import Matrix, add_transposed, multiply
+from conic.linalg.matrix import Matrix, add_transposed, multiply
 from conic.nlp.expression import Integers
 from conic.runtime.jit import Floats, Indices, entry, kernel
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from conic.matrix import Matrix, multiply
+from conic.linalg.matrix import Matrix, multiply
 from conic.nlp.barrier import NlpPoint, direction, max_step, measure
 from conic.nlp.derivatives import copy, evaluate, set_hessian, set_jacobian
 from conic.nlp.linesearch import search

@@ -4,10 +4,10 @@ import dataclasses
 
 import numpy as np
 
-from conic.certificates import proves_infeasible, proves_unbounded
+from conic.data.certificates import proves_infeasible, proves_unbounded
+from conic.data.residuals import curvature, norm, residuals
 from conic.presolve.program import Point
 from conic.problem import Problem
-from conic.residuals import curvature, norm, residuals
 from conic.solution import Solution, Status
 
 

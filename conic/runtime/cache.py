@@ -21,8 +21,8 @@ from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.runtime import rtsys
 
-from conic.atomic import replacing
 from conic.errors import InputError
+from conic.formats.atomic import replacing
 from conic.runtime.pauses import announce_compilation
 from conic.runtime.sources import digest, source_digest
 

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from conic.atomic import replacing
 from conic.errors import InputError
+from conic.formats.atomic import replacing
 from powermodel.data.dispatch import Dispatch
 from powermodel.data.models import MODELS
 

@@ -34,7 +34,7 @@ from conic.runtime.blas import subtract_product
 from conic.runtime.clock import now
 from conic.runtime.handle import borrow, hold
 from conic.runtime.jit import bound_to, entry, kernel
-from conic.vectors import norm
+from conic.linalg.vectors import norm
 
 Work = namedtuple("Work", "a b")
 

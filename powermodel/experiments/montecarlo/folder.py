@@ -18,8 +18,8 @@ from typing import Any
 
 import numpy as np
 
-from conic.atomic import replacing
 from conic.errors import InputError
+from conic.formats.atomic import replacing
 from powermodel.data.dispatch import plain
 from powermodel.data.network import Floats
 from powermodel.experiments.montecarlo.job import ChunkOutcomes, Plan

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from conic import equilibration, log
-from conic.data import Pattern, Values
+from conic.data.scaled import Pattern, Values
+from conic.driver import log
 from conic.errors import InputError
-from conic.ipm import engine, regularisation, state
+from conic.ipm import engine, equilibration, regularisation, state
 from conic.problem import Cones, Problem
 from conic.runtime.handle import Handle
 from conic.settings import Settings

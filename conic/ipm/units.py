@@ -7,9 +7,9 @@ not depend on the units in which rows and columns came. It is slow beside `equil
 import math
 
 from conic.cones.layout import Layout, row_of
-from conic.data import Data
+from conic.data.scaled import Data
+from conic.linalg.vectors import fill
 from conic.runtime.jit import Floats, kernel
-from conic.vectors import fill
 
 _PASSES = 20
 _FAR = math.log(100.0)

@@ -6,11 +6,11 @@ The Newton direction does not depend on them. The starting point, the regularisa
 import math
 
 from conic.cones.layout import Layout, row_of
-from conic.data import Data, Values, copy_values
+from conic.data.scaled import Data, Values, copy_values
+from conic.ipm.units import choose_units, is_wild
+from conic.linalg.vectors import fill, norm, rescale
 from conic.runtime.jit import Floats, kernel
 from conic.runtime.maximum import larger
-from conic.units import choose_units, is_wild
-from conic.vectors import fill, norm, rescale
 
 # The methods. A row or column is divided by its LARGEST entry, or by the geometric MEAN of its extremes.
 # MEAN first chooses new units if the entries are wild. KEEP leaves the last scales.

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from conic import runs
-from conic.certificates import is_significant
+from conic.data.certificates import is_significant
+from conic.data.natural import Natural
+from conic.data.residuals import residuals, terms
+from conic.driver import runs
 from conic.ipm import engine, state
-from conic.natural import Natural
 from conic.problem import Problem
-from conic.residuals import residuals, terms
 from conic.settings import Settings
 from conic.solution import Iterate
 

@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from conic.data.rotation import Rotation, find_rotation
 from conic.problem import Problem
-from conic.rotation import Rotation, find_rotation
 
 Vector = NDArray[np.float64]
 

@@ -8,11 +8,11 @@ import time
 import numpy as np
 from scipy import sparse
 
-from conic import log, rescue, runs
-from conic.certificates import proves_infeasible, proves_unbounded
+from conic.data.certificates import proves_infeasible, proves_unbounded
+from conic.data.natural import Natural, in_natural_units
+from conic.driver import log, rescue, runs
 from conic.ipm import engine, state
 from conic.linalg import blas_threads
-from conic.natural import Natural, in_natural_units
 from conic.problem import Cones, Problem, unchecked
 from conic.settings import Settings
 from conic.solution import Solution, Status

@@ -6,7 +6,7 @@ import numpy as np
 
 from conic.cones.layout import Layout, arrange
 from conic.linalg.graph import counts_to_ends
-from conic.matrix import Matrix
+from conic.linalg.matrix import Matrix
 from conic.runtime.jit import Floats, Indices, kernel
 
 

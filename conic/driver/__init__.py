@@ -1,0 +1,1 @@
+"""The Python around the compiled loop: runs, retries, the log, and the status that they earn."""
