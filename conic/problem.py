@@ -2,13 +2,14 @@
 
 import operator
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
+from conic.cones import KINDS
 from conic.errors import InputError
 from conic.linalg.convexity import checked_convex
 
@@ -18,30 +19,43 @@ _LARGEST_SIZE = 2**31 - 1
 
 @dataclass(frozen=True, init=False)
 class Cones:
-    """The cone of the rows, in order: equalities, inequalities, then second-order cones s[0] ≥ ‖s[1:]‖."""
+    """The cone of the rows, in order: equalities, inequalities, then second-order cones s[0] ≥ ‖s[1:]‖.
+
+    The kinds that `conic.cones.KINDS` lists follow, each under its keyword.
+    """
 
     zero: int
     nonneg: int
     soc: tuple[int, ...]
+    others: tuple[tuple[str, Any], ...] = field(default=(), repr=False)
 
-    def __init__(self, zero: int = 0, nonneg: int = 0, soc: Iterable[int] = ()) -> None:
+    def __init__(
+        self, zero: int = 0, nonneg: int = 0, soc: Iterable[int] = (), others: Any = (), **kinds: Any
+    ) -> None:
         try:
-            zero, nonneg, sizes = (
-                operator.index(zero),
-                operator.index(nonneg),
-                tuple(map(operator.index, soc)),
-            )
+            zero, nonneg = operator.index(zero), operator.index(nonneg)
+            sizes = tuple(map(operator.index, soc))
         except TypeError:
             raise InputError("cones: zero and nonneg must be whole numbers, and soc a list of them") from None
         if min(zero, nonneg) < 0:
             raise InputError("cones: zero and nonneg cannot be negative")
         if min(sizes, default=1) < 1:
             raise InputError("cones: a second-order cone needs at least one row")
-        vars(self).update(zero=zero, nonneg=nonneg, soc=sizes)
+        kinds = dict(others, **kinds)
+        if unknown := kinds.keys() - KINDS.keys():
+            raise InputError(f"cones: there is no kind '{min(unknown)}'")
+        others = tuple((name, kinds[name]) for name in KINDS if name in kinds)
+        vars(self).update(zero=zero, nonneg=nonneg, soc=sizes, others=others)
 
     @property
     def rows(self) -> int:
-        return self.zero + self.nonneg + sum(self.soc)
+        listed = sum(sum(KINDS[name].sizes(given)) for name, given in self.others)
+        return self.zero + self.nonneg + sum(self.soc) + listed
+
+    def refuse_others(self, user: str) -> None:
+        """For code that knows only linear rows and second-order cones."""
+        if self.others:
+            raise InputError(f"{user} takes no cones of the kind '{self.others[0][0]}'")
 
 
 @dataclass(frozen=True, init=False, eq=False)

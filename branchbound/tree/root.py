@@ -77,6 +77,7 @@ def solve_from_root(
     problem: conic.Problem, settings: SearchSettings, solve_root: RootSolver, start: Floats | None = None
 ) -> Result:
     """`solve`, for a caller with its own way to solve the root relaxation."""
+    problem.cones.refuse_others("the search")
     search = SearchData(problem, settings)
     try:
         with excusing(search.watch.excuse):

@@ -1,1 +1,9 @@
-"""The cones: where their rows lie, their Jordan algebra, and Nesterov-Todd scaling."""
+"""The cones. Each kind is one file, with the kernels that `interface.py` declares.
+
+The nonnegative rows and the second-order cones are in every problem. Any other kind is listed here under its
+keyword of `conic.Cones`, and is compiled only for the problems that have it.
+"""
+
+from conic.cones.interface import Kind
+
+KINDS: dict[str, Kind] = {}

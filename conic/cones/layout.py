@@ -1,6 +1,6 @@
 """Where the rows lie inside the solver:
 
-    τκ | nonnegative rows | heads of the second-order cones | their tails | zero rows
+    τκ | nonnegative rows | heads of the second-order cones | their tails | other kinds | zero rows
 
 The embedding's pair (τ, κ) is one more nonnegative row, with z = τ and s = κ, so no cone kernel needs to know
 of it. With the heads side by side, each cone's scalar algebra is a flat loop that vectorises. Short cones of
@@ -20,41 +20,49 @@ LONGEST_GROUPED = 7
 LONGEST_SORTED_ROW = 16
 
 
+class Shape(NamedTuple):
+    """A problem's cones, as its own rows have them."""
+
+    zero: int
+    nonneg: int
+    sizes: Indices  # of the second-order cones, and then of those of the listed kinds
+    second_order: int  # how many there are
+    degree: int  # e'e, with the embedding's row
+    eigenvalues: int  # of W
+    dense: int  # the length of `KKTPart.dense`
+
+
 class Layout(NamedTuple):
-    """Cones are numbered by size. Those of size d ≤ LONGEST_GROUPED run from `group[d]` to `group[d + 1]`."""
+    """The second-order cones are numbered first, by size."""
 
     heads: int  # the first head, which is also the number of nonnegative rows
     tails: int
     zeros: int
-    group: Indices
-    size: Indices
+    size: Indices  # of each cone
     tail: Indices  # the row of a cone's second entry
     stride: Indices  # the rows between two entries of its tail
-    spare: Floats  # work space, four numbers for each cone
+
+
+class Tails(NamedTuple):
+    """Second-order cones of size d ≤ LONGEST_GROUPED run from `group[d]` to `group[d + 1]`."""
+
+    group: Indices
+    size: Indices
+    tail: Indices
 
 
 @kernel
 def row_of(layout: Layout, cone: int, entry: int) -> int:
-    if entry == 0:
+    """A negative `cone` counts back through the nonnegative rows."""
+    if entry == 0 and layout.heads + cone < layout.tails:
         return layout.heads + cone
     return signed(layout.tail[cone]) + (entry - 1) * signed(layout.stride[cone])
 
 
 @kernel
-def heads(layout: Layout) -> slice:
-    return slice(layout.heads, layout.tails)
-
-
-@kernel
-def spares(layout: Layout) -> tuple[Floats, Floats, Floats, Floats]:
-    count, spare = layout.size.size, layout.spare
-    return spare[:count], spare[count : 2 * count], spare[2 * count : 3 * count], spare[3 * count :]
-
-
-@kernel
-def tail_dot(layout: Layout, u: Floats, v: Floats, out: Floats) -> None:
+def tail_dot(tails: Tails, u: Floats, v: Floats, out: Floats) -> None:
     """out[c] = u₁'v₁ for the tails of each cone c."""
-    group, size, tail = layout.group, layout.size, layout.tail
+    group, size, tail = tails
     for d in range(2, LONGEST_GROUPED + 1):
         totals = out[group[d] : group[d + 1]]
         for entry in range(d - 1 if totals.size else 0):
@@ -67,9 +75,9 @@ def tail_dot(layout: Layout, u: Floats, v: Floats, out: Floats) -> None:
 
 
 @kernel
-def tail_combine(layout: Layout, out: Floats, a: Floats, u: Floats, b: Floats, v: Floats) -> None:
+def tail_combine(tails: Tails, out: Floats, a: Floats, u: Floats, b: Floats, v: Floats) -> None:
     """out₁ = a[c]·u₁ + b[c]·v₁ for the tails of each cone c."""
-    group, size, tail = layout.group, layout.size, layout.tail
+    group, size, tail = tails
     for d in range(2, LONGEST_GROUPED + 1):
         of_left, of_right = a[group[d] : group[d + 1]], b[group[d] :]
         for entry in range(d - 1 if of_left.size else 0):
@@ -85,21 +93,24 @@ def tail_combine(layout: Layout, out: Floats, a: Floats, u: Floats, b: Floats, v
 
 
 @kernel(allocates=True)
-def arrange(zero: int, nonneg: int, soc: Indices, row_length: Indices) -> tuple[Layout, Indices]:
+def arrange(shape: Shape, row_length: Indices) -> tuple[Layout, Tails, Indices]:
     """The layout, and the place in it of each of the problem's rows. A cone of size 1 is a plain row."""
-    group = np.zeros(LONGEST_GROUPED + 3, np.uint32)
+    zero, nonneg = shape.zero, shape.nonneg
+    soc, listed = shape.sizes[: shape.second_order], shape.sizes[shape.second_order :]
+    group, row = np.zeros(LONGEST_GROUPED + 3, np.uint32), zero + nonneg
     for d in soc:
         group[min(d, LONGEST_GROUPED + 1)] += 1
+        row += d
     first_head = 1 + nonneg + signed(group[1])
     group[1] = 0
     counts_to_ends(group)
-    count = signed(group[-1])
-    size, tail, stride = np.empty(count, np.uint32), np.empty(count, np.uint32), np.empty(count, np.uint32)
-    source, place = np.empty(count, np.uint32), np.empty(row_length.size, np.uint32)
-    zeros = row_length.size + 1 - zero
-    layout = Layout(first_head, first_head + count, zeros, group, size, tail, stride, np.empty(4 * count))
+    count, place = signed(group[-1]), np.empty(row_length.size, np.uint32)
+    cones = count + listed.size
+    size, tail, stride = np.empty(cones, np.uint32), np.empty(cones, np.uint32), np.empty(cones, np.uint32)
+    layout = Layout(first_head, first_head + count, row_length.size + 1 - zero, size, tail, stride)
+    _place_listed(layout, listed, row, zero, place)
 
-    row, single = row_length.size, first_head
+    source, single = np.empty(count, np.uint32), first_head
     for k in range(soc.size - 1, -1, -1):
         row -= soc[k]
         if soc[k] == 1:
@@ -109,25 +120,35 @@ def arrange(zero: int, nonneg: int, soc: Indices, row_length: Indices) -> tuple[
             d = min(soc[k], LONGEST_GROUPED + 1)
             group[d] -= 1
             size[group[d]], source[group[d]] = soc[k], row
-    _place_cones(layout, source, place)
+    _place_second_order(layout, group, source, place)
     _place_by_length(
         row_length[zero : zero + nonneg], place[zero:], np.zeros(LONGEST_SORTED_ROW + 1, np.uint32)
     )
     for i in range(zero):
-        place[i] = zeros + i
-    return layout, place
+        place[i] = layout.zeros + i
+    return layout, Tails(group, size[:count], tail), place
 
 
 @kernel
-def _place_cones(layout: Layout, source: Indices, place: Indices) -> None:
+def _place_listed(layout: Layout, sizes: Indices, row: int, zero: int, place: Indices) -> None:
+    """From the problem's `row` on, they keep their order."""
+    for i in range(row, place.size):
+        place[i] = i + 1 - zero
+    for k in range(sizes.size):
+        c = layout.tails - layout.heads + k
+        layout.size[c], layout.tail[c], layout.stride[c] = sizes[k], place[row] + 1, 1
+        row += sizes[k]
+
+
+@kernel
+def _place_second_order(layout: Layout, group: Indices, source: Indices, place: Indices) -> None:
     free = layout.tails
     for c in range(source.size):
         d = signed(layout.size[c])
         if d > LONGEST_GROUPED:
             layout.tail[c], layout.stride[c] = free, 1
         else:
-            layout.tail[c] = free - (c - layout.group[d]) * (d - 2)
-            layout.stride[c] = layout.group[d + 1] - layout.group[d]
+            layout.tail[c], layout.stride[c] = free - (c - group[d]) * (d - 2), group[d + 1] - group[d]
         free += d - 1
         for entry in range(d):
             place[source[c] + entry] = row_of(layout, c, entry)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conic.cones.layout import Layout, arrange
+from conic.cones.layout import Layout, Shape, Tails, arrange
 from conic.linalg.graph import counts_to_ends
 from conic.linalg.matrix import Matrix
 from conic.runtime.jit import Floats, Indices, kernel
@@ -46,12 +46,12 @@ class Data(NamedTuple):
 
 
 @kernel(allocates=True)
-def new_data(A: Pattern, P: Pattern, m: int, zero: int, nonneg: int, soc: Indices) -> tuple[Data, Layout]:
+def new_data(A: Pattern, P: Pattern, m: int, shape: Shape) -> tuple[Data, Layout, Tails]:
     n, count = A.start.size - 1, A.rows.size
     length = np.zeros(m, np.uint32)
     for i in A.rows:
         length[i] += 1
-    layout, place = arrange(zero, nonneg, soc, length)
+    layout, tails, place = arrange(shape, length)
 
     start, cols, origin = np.zeros(m + 2, np.uint32), np.empty(count, np.uint32), np.empty(count, np.uint32)
     for i in range(m):
@@ -69,7 +69,8 @@ def new_data(A: Pattern, P: Pattern, m: int, zero: int, nonneg: int, soc: Indice
     # P is symmetric, so its columns are its rows.
     quadratic = Matrix(P.start[:-1], P.start[1:], P.rows, entries[count:-1])
     scales = Scales(np.empty(n), np.empty(m + 1), np.empty(1))
-    return Data(by_rows, quadratic, np.empty(n), np.zeros(m + 1), entries, scales, place, origin), layout
+    data = Data(by_rows, quadratic, np.empty(n), np.zeros(m + 1), entries, scales, place, origin)
+    return data, layout, tails
 
 
 @kernel

@@ -4,6 +4,7 @@ import contextlib
 import functools
 import math
 import time
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
@@ -13,7 +14,7 @@ from conic.data.natural import Natural, in_natural_units
 from conic.driver import log, rescue, runs
 from conic.ipm import engine, state
 from conic.linalg import blas_threads
-from conic.problem import Cones, Problem, unchecked
+from conic.problem import Problem, unchecked
 from conic.settings import Settings
 from conic.solution import Solution, Status
 
@@ -73,7 +74,7 @@ class Attempts:
         natural = functools.cache(functools.partial(in_natural_units, problem))
 
         def run(method: runs.Method, start: engine.Answer | None) -> runs.Run:
-            if method.natural and options.equilibrate:
+            if method.natural and options.equilibrate and not problem.cones.others:
                 return self._in_natural_units(problem, natural(), options, method)
             own = analysis if method is runs.METHODS[0] else self._analyse(problem, options, method)
             found = self._run(problem, own, options, method, start)
@@ -140,7 +141,7 @@ class Attempts:
         problem, cones = self._problem, self._problem.cones
         A = sparse.vstack([problem.A] if problem.P is None else [problem.P, problem.A], format="csc")
         added = A.shape[0] - cones.rows
-        rays = Problem(problem.q, A, np.zeros(A.shape[0]), Cones(added + cones.zero, cones.nonneg, cones.soc))
+        rays = Problem(problem.q, A, np.zeros(A.shape[0]), replace(cones, zero=added + cones.zero))
         run = self._best_run(rays, runs.analyse(rays, options), options)
         x, s, z = run.answer
         return run._replace(answer=engine.Answer(x, s[added:], z[added:]))
@@ -157,6 +158,8 @@ class Attempts:
         self._iterations += int(run.figures["iteration"])
         for phase, field in _PHASES.items():
             self._seconds[phase] += run.figures[field]
+        if problem.cones.others:  # the sharper checks know only linear rows and second-order cones
+            return run
         if run.outcome == state.INFEASIBLE and not proves_infeasible(problem, run.answer.z, options.tol):
             return _in_doubt(run, math.inf)
         if run.outcome == state.UNBOUNDED and not proves_unbounded(problem, run.answer.x, options.tol):
@@ -197,7 +200,7 @@ def _may_be_lopsided(problem: Problem, run: runs.Run, tol: float) -> bool:
 
     Such a cone hides residuals in its small side, or sets units beside which the whole objective is slight.
     """
-    if run.outcome not in (state.OPTIMAL, state.STALLED) or not problem.cones.soc:
+    if run.outcome not in (state.OPTIMAL, state.STALLED) or not problem.cones.soc or problem.cones.others:
         return False
     figures = run.figures
     size = min(abs(figures["objective"]), abs(figures["bound"]))

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from conic.cones.product import describe
 from conic.data.scaled import Pattern, Values
 from conic.driver import log
 from conic.errors import InputError
@@ -65,9 +66,9 @@ def analyse(problem: Problem, options: Settings, method: Method = METHODS[0]) ->
     if problem.A.shape != (problem.b.size, n) or (problem.P is not None and problem.P.shape != (n, n)):
         raise InputError("the problem's arrays have been resized; make a new Problem")
     patterns = _pattern(problem.A, n), _pattern(problem.P, n)
-    sizes = problem.b.size, cones.zero, cones.nonneg, np.array(cones.soc, np.uint32)
+    described = describe(cones.zero, cones.nonneg, cones.soc, cones.others)
     structure = bool(options.condense and method.condense), bool(options.reorder), bool(options.supernodal)
-    return Analysis(*engine.set_up(*patterns, *sizes, structure))
+    return Analysis(*engine.set_up(*patterns, problem.b.size, *described, structure))
 
 
 def values_of(problem: Problem) -> Values:

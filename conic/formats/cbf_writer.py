@@ -15,6 +15,7 @@ _LINES_AT_ONCE = 2**16
 
 def render(problem: Problem) -> Iterator[str]:
     """The file's text, in pieces. Variables and rows keep their places; a quadratic's come after them."""
+    problem.cones.refuse_others("the CBF writer")
     F, scale, cost = epigraph(problem)
     (m, n), k = problem.A.shape, cost.size
     sign = -1.0 if problem.negated else 1.0

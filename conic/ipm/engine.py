@@ -3,7 +3,9 @@
 import math
 from typing import NamedTuple
 
-from conic.cones.layout import TAU
+from conic.cones.interface import Product
+from conic.cones.layout import TAU, Shape
+from conic.cones.product import new_product
 from conic.data.scaled import Data, Pattern, Values, copy_values, new_data
 from conic.ipm.equilibration import equilibrate
 from conic.ipm.measures import lopsidedness, measure
@@ -15,7 +17,7 @@ from conic.kkt.system import load_kkt, new_kkt
 from conic.linalg.vectors import dot
 from conic.runtime.clock import now
 from conic.runtime.handle import Handle, borrow, hold
-from conic.runtime.jit import Floats, Indices, entry, kernel
+from conic.runtime.jit import Floats, entry, kernel
 
 
 class Answer(NamedTuple):
@@ -28,13 +30,13 @@ class Answer(NamedTuple):
 
 @entry(allocates=True)
 def set_up(
-    A: Pattern, P: Pattern, m: int, zero: int, nonneg: int, soc: Indices, structure: tuple[bool, bool, bool]
+    A: Pattern, P: Pattern, m: int, shape: Shape, listed: Product, structure: tuple[bool, bool, bool]
 ) -> tuple[Handle, int, int]:
     """All that depends on the patterns alone. Also returns the system's unknowns and its factor's entries."""
-    condense, reorder, supernodal = structure
-    data, layout = new_data(A, P, m, zero, nonneg, soc)
-    kkt = new_kkt(data, layout, condense, reorder, supernodal)
-    return hold(new_work(data, layout, kkt)), kkt.factor.order.size, kkt.factor.values.size
+    data, layout, tails = new_data(A, P, m, shape)
+    kkt = new_kkt(data, layout, shape, structure)
+    work = new_work(data, shape, layout, new_product(layout, tails, listed), kkt)
+    return hold(work), kkt.factor.order.size, kkt.factor.values.size
 
 
 # It allocates nothing, but opening a handle needs Numba's reference counts.

@@ -39,7 +39,7 @@ def measure(work: Work, progress: Progress, offset: float) -> None:
     qx, bz = dot(data.q, point.x), dot(data.b, point.z)
     xPx, sz = dot(point.x, Px), dot(point.s[1:], point.z[1:])
     progress.tau, progress.kappa = tau, point.s[TAU]
-    progress.mu = (sz + tau * progress.kappa) / work.layout.tails
+    progress.mu = (sz + tau * progress.kappa) / work.degree
     if progress.iteration == 0:
         progress.first_mu = progress.mu
     progress.objective = (qx + 0.5 * xPx / tau) / (tau * cost)
@@ -112,7 +112,7 @@ def lopsidedness(work: Work) -> float:
     """
     layout, s, residual, b = work.layout, work.point.s, work.newton.residual.z, work.data.b
     row, tau, worst = work.data.scales.row, work.point.z[TAU], 0.0
-    for c in range(layout.size.size):
+    for c in range(layout.tails - layout.heads):
         head, partner = row_of(layout, c, 0), row_of(layout, c, 1)
         for entry in range(2, layout.size[c]):
             if abs(s[row_of(layout, c, entry)]) > abs(s[partner]):

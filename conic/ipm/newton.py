@@ -11,15 +11,23 @@ the usual form, all that θ multiplies here vanishes at the optimum, so an inexa
 
 import math
 
-from conic.cones.algebra import inverse_step
+from conic.cones.interface import apply, inverse_step, scale
 from conic.cones.layout import TAU
-from conic.cones.scaling import apply
 from conic.ipm.state import Direction, Point, Sides, Work
 from conic.kkt.system import solve_kkt
 from conic.linalg.vectors import add, assign, combine, dot
 from conic.runtime.jit import kernel
 
 _FURTHEST = 1e3
+
+
+@kernel
+def scale_cones(work: Work) -> bool:
+    """Compute W and λ at the point. False if s or z is too near the boundary of a cone for that."""
+    W, lam, products = work.scaling
+    scale(work.cones, work.point.s, work.point.z, W, lam)
+    products[0] = dot(lam, lam)
+    return math.isfinite(products[0])
 
 
 @kernel
@@ -33,7 +41,7 @@ def solve_for_tau(work: Work) -> None:
     (residual, ray, pivot, rhs, _), scaling, point = work.newton, work.scaling, work.point
     assign(rhs.x, -1.0, residual.x)
     combine(rhs.z, -1.0, residual.z, 2.0, point.s)
-    solve_kkt(work.kkt, work.layout, scaling.axis, rhs.x, rhs.z, ray.x, ray.z)
+    solve_kkt(work.kkt, work.cones, rhs.x, rhs.z, ray.x, ray.z)
     # In exact arithmetic this is at most −τκ.
     pivot[0] = min(_last_row(residual, ray) - scaling.products[0], -(scaling.lam[TAU] ** 2))
     add(ray.x, 1.0, point.x)
@@ -44,7 +52,7 @@ def solve_for_tau(work: Work) -> None:
 def solve_embedding(work: Work, rhs: Sides, last: float, d: Point) -> None:
     """dx, dz and dτ for any right-hand side."""
     newton = work.newton
-    solve_kkt(work.kkt, work.layout, work.scaling.axis, rhs.x, rhs.z, d.x, d.z)
+    solve_kkt(work.kkt, work.cones, rhs.x, rhs.z, d.x, d.z)
     if newton.pivot[0] != math.inf:
         theta = (last - _last_row(newton.residual, d)) / newton.pivot[0]
         add(d.x, theta, newton.ray.x)
@@ -55,19 +63,17 @@ def solve_embedding(work: Work, rhs: Sides, last: float, d: Point) -> None:
 def find_direction(work: Work, eta: float, direction: Direction) -> None:
     """Meet `direction.target` and remove the share η of the residuals. ds is left in its scaled form."""
     (residual, _, _, rhs, spare), layout, scaling = work.newton, work.layout, work.scaling
-    apply(layout, scaling.W, scaling.axis, direction.target, spare)
+    apply(work.cones, scaling.W, direction.target, spare)
     assign(rhs.x, -eta, residual.x)
     combine(rhs.z, -eta, residual.z, -1.0, spare)
     last = -eta * scaling.products[0] - dot(scaling.lam[: layout.zeros], direction.target)
     solve_embedding(work, rhs, last, direction.change)
-    apply(layout, scaling.W, scaling.axis, direction.change.z, direction.scaled_z)
+    apply(work.cones, scaling.W, direction.change.z, direction.scaled_z)
     combine(direction.scaled_s[: layout.zeros], 1.0, direction.target, -1.0, direction.scaled_z)
-    find_reach(work, direction)
+    find_max_step(work, direction)
 
 
 @kernel
-def find_reach(work: Work, direction: Direction) -> None:
-    layout, scaling = work.layout, work.scaling
-    primal = inverse_step(layout, scaling.lam, scaling.det, direction.scaled_s)
-    dual = inverse_step(layout, scaling.lam, scaling.det, direction.scaled_z)
-    direction.reach[0] = 1.0 / max(primal, dual, 1.0 / _FURTHEST)
+def find_max_step(work: Work, direction: Direction) -> None:
+    ds, dz = direction.scaled_s, direction.scaled_z
+    direction.max_step[0] = 1.0 / inverse_step(work.cones, work.scaling.lam, ds, dz, 1.0 / _FURTHEST)

@@ -7,10 +7,10 @@ method (Eisenstat, Elman and Schultz 1983), with the factors as its precondition
 
 import math
 
+from conic.cones.interface import apply
 from conic.cones.layout import TAU
-from conic.cones.scaling import Spectrum, apply
 from conic.data.scaled import Data
-from conic.ipm.newton import find_reach, solve_embedding
+from conic.ipm.newton import find_max_step, solve_embedding
 from conic.ipm.regularisation import apportion
 from conic.ipm.state import KRYLOV_VECTORS, Direction, Point, Progress, Sides, Work, as_point, as_sides
 from conic.linalg.matrix import multiply, multiply_both
@@ -28,9 +28,9 @@ _SLACK = 1e-2
 @kernel
 def refine(work: Work, progress: Progress, most: int, direction: Direction) -> None:
     """Complete the direction with ds, and refine it. `progress.defect` ends at most 1 if that succeeds."""
-    layout, scaling, change = work.layout, work.scaling, direction.change
+    W, change = work.scaling.W, direction.change
     residual, defect, weights = work.newton.residual, work.krylov.defect, work.krylov.weights
-    apply(layout, scaling.W, scaling.axis, direction.scaled_s, change.s)
+    apply(work.cones, W, direction.scaled_s, change.s)
     _linear_part(work.data, change, defect)
     add(defect.flat, 1.0 - progress.sigma, residual.flat)
 
@@ -39,7 +39,8 @@ def refine(work: Work, progress: Progress, most: int, direction: Direction) -> N
     allowed_x, allowed_z = max(_SHARE * norm(residual.x), floor), max(_SHARE * norm(residual.z), floor)
     good_enough = norm(defect.x) <= allowed_x and norm(defect.z) <= allowed_z
     if not good_enough:
-        _weigh_slack(scaling.W, weights)
+        for i in range(W.size):
+            weights[i] = W[i] * W[i] / (W[i] * W[i] + _SLACK)
         _absorb(work, change, defect)
     apportion(progress, work.point, change, defect, allowed_x, allowed_z)
     progress.defect = 0.0
@@ -47,10 +48,11 @@ def refine(work: Work, progress: Progress, most: int, direction: Direction) -> N
         return
 
     _minimise_defect(work, progress, most, change, allowed_x, allowed_z)
-    _invert(scaling.W, weights)
-    apply(layout, weights, scaling.axis, change.s, direction.scaled_s)
-    apply(layout, scaling.W, scaling.axis, change.z, direction.scaled_z)
-    find_reach(work, direction)
+    for i in range(W.size):
+        weights[i] = 1.0 / W[i]
+    apply(work.cones, weights, change.s, direction.scaled_s)
+    apply(work.cones, W, change.z, direction.scaled_z)
+    find_max_step(work, direction)
 
 
 @kernel
@@ -66,29 +68,12 @@ def _linear_part(data: Data, d: Point, out: Sides) -> None:
 
 
 @kernel
-def _weigh_slack(W: Spectrum, weights: Spectrum) -> None:
-    for part in range(4):
-        eigenvalues, shares = W[part], weights[part]
-        for i in range(shares.size):
-            square = eigenvalues[i] * eigenvalues[i]
-            shares[i] = square / (square + _SLACK)
-
-
-@kernel
-def _invert(W: Spectrum, inverse: Spectrum) -> None:
-    for part in range(4):
-        eigenvalues, inverted = W[part], inverse[part]
-        for i in range(inverted.size):
-            inverted[i] = 1.0 / eigenvalues[i]
-
-
-@kernel
 def _absorb(work: Work, d: Point, defect: Sides) -> None:
     """A large W magnifies the rounding of dz into ds. But there s is slack, and can take up the defect."""
-    cones, share = work.layout.zeros, work.newton.spare
-    apply(work.layout, work.krylov.weights, work.scaling.axis, defect.z, share)
-    add(d.s[:cones], -1.0, share)
-    add(defect.z[:cones], -1.0, share)
+    rows, share = work.layout.zeros, work.newton.spare
+    apply(work.cones, work.krylov.weights, defect.z, share)
+    add(d.s[:rows], -1.0, share)
+    add(defect.z[:rows], -1.0, share)
 
 
 @kernel
@@ -134,9 +119,9 @@ def _correction(work: Work, rhs: Sides, correction: Point, image: Sides) -> None
     """A change that leaves complementarity alone and whose `image` under the equations is near `rhs`."""
     layout, scaling, spare = work.layout, work.scaling, work.newton.spare
     solve_embedding(work, rhs, 0.0, correction)
-    apply(layout, scaling.W, scaling.axis, correction.z, spare)
+    apply(work.cones, scaling.W, correction.z, spare)
     rescale(spare, -1.0)
-    apply(layout, scaling.W, scaling.axis, spare, correction.s)
+    apply(work.cones, scaling.W, spare, correction.s)
     fill(correction.s[layout.zeros :], 0.0)
     _linear_part(work.data, correction, image)
     add(image.z, -1.0, rhs.z)

@@ -2,9 +2,9 @@
 
 import math
 
-from conic.cones.algebra import add_identity, smallest_eigenvalue
+from conic.cones.interface import add_identity, smallest_eigenvalue, trace
 from conic.cones.layout import TAU
-from conic.cones.scaling import scale_cones
+from conic.ipm.newton import scale_cones
 from conic.ipm.state import Work
 from conic.kkt.system import factor_kkt, solve_kkt
 from conic.linalg.vectors import assign, dot, fill, rescale
@@ -26,46 +26,44 @@ def cold_start(work: Work, least_squares: bool) -> None:
 @kernel
 def _identity(work: Work) -> None:
     fill(work.point.flat, 0.0)
-    add_identity(work.layout, work.point.s, 1.0)
-    add_identity(work.layout, work.point.z, 1.0)
+    add_identity(work.cones, work.point.s, 1.0)
+    add_identity(work.cones, work.point.z, 1.0)
 
 
 @kernel
 def _least_squares(work: Work) -> None:
     """The shortest s and z that meet the primal and the dual equations: two solves with W = I."""
-    data, layout, scaling, rhs = work.data, work.layout, work.scaling, work.newton.rhs
+    data, cones, rhs = work.data, work.cones, work.newton.rhs
     _, x, s, z = work.point
-    scale_cones(layout, s, z, scaling)
-    factor_kkt(work.kkt, layout, scaling, _REGULARISATION, _REGULARISATION)
+    scale_cones(work)
+    factor_kkt(work.kkt, cones, work.scaling.W, _REGULARISATION, _REGULARISATION)
     fill(rhs.flat, 0.0)
-    solve_kkt(work.kkt, layout, scaling.axis, rhs.x, data.b, x, s)
+    solve_kkt(work.kkt, cones, rhs.x, data.b, x, s)
     rescale(s, -1.0)
-    fill(s[layout.zeros :], 0.0)
+    fill(s[work.layout.zeros :], 0.0)
     assign(rhs.x, -1.0, data.q)
-    solve_kkt(work.kkt, layout, scaling.axis, rhs.x, rhs.z, work.direction.change.x, z)
+    solve_kkt(work.kkt, cones, rhs.x, rhs.z, work.direction.change.x, z)
 
 
 @kernel
 def _move_inside(work: Work) -> None:
     """Shift s and z into the cones, and then on until their products are of a size (Mehrotra 1992)."""
-    layout, (_, _, s, z) = work.layout, work.point
-    add_identity(layout, s, 1.5 * max(-smallest_eigenvalue(layout, s), 0.0) + 0.01)
-    add_identity(layout, z, 1.5 * max(-smallest_eigenvalue(layout, z), 0.0) + 0.01)
-    products, s_sum, z_sum = dot(s, z), 0.0, 0.0
-    for i in range(layout.tails):
-        s_sum, z_sum = s_sum + s[i], z_sum + z[i]
-    add_identity(layout, s, 0.5 * products / z_sum)
-    add_identity(layout, z, 0.5 * products / s_sum)
-    z[TAU], s[TAU] = 1.0, dot(s, z) / layout.tails
+    cones, (_, _, s, z) = work.cones, work.point
+    add_identity(cones, s, 1.5 * max(-smallest_eigenvalue(cones, s, math.inf), 0.0) + 0.01)
+    add_identity(cones, z, 1.5 * max(-smallest_eigenvalue(cones, z, math.inf), 0.0) + 0.01)
+    products, s_sum, z_sum = dot(s, z), trace(cones, s, 0.0), trace(cones, z, 0.0)
+    add_identity(cones, s, 0.5 * products / z_sum)
+    add_identity(cones, z, 0.5 * products / s_sum)
+    z[TAU], s[TAU] = 1.0, dot(s, z) / work.degree
 
 
 @kernel
 def warm_start(work: Work, trust: float) -> None:
     """Mix the point in `work` with the identity (Skajaa, Andersen and Ye 2013)."""
-    layout, (flat, _, s, z) = work.layout, work.point
+    cones, (flat, _, s, z) = work.cones, work.point
     rescale(flat, trust)
-    fill(s[layout.zeros :], 0.0)
+    fill(s[work.layout.zeros :], 0.0)
     s[TAU] = z[TAU] = 0.0
-    add_identity(layout, s, 1.0 - trust - 1.5 * smallest_eigenvalue(layout, s))
-    add_identity(layout, z, 1.0 - trust - 1.5 * smallest_eigenvalue(layout, z))
-    z[TAU], s[TAU] = 1.0, dot(s, z) / layout.tails
+    add_identity(cones, s, 1.0 - trust - 1.5 * smallest_eigenvalue(cones, s, math.inf))
+    add_identity(cones, z, 1.0 - trust - 1.5 * smallest_eigenvalue(cones, z, math.inf))
+    z[TAU], s[TAU] = 1.0, dot(s, z) / work.degree

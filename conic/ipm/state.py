@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from conic.cones.layout import Layout
-from conic.cones.scaling import Scaling, Spectrum, new_scaling, new_spectrum
+from conic.cones.interface import Product
+from conic.cones.layout import Layout, Shape
 from conic.data.scaled import Data
 from conic.kkt.system import KKT
 from conic.runtime.jit import Floats, kernel
@@ -16,18 +16,31 @@ RUNNING, OPTIMAL, INFEASIBLE, UNBOUNDED, CUT_OFF, OUT_OF_ITERATIONS, STALLED = 0
 # The corrections that refinement can combine.
 KRYLOV_VECTORS = 6
 
-_COUNTS = "outcome iteration last_gain refinements correctors"
+_COUNTS = (
+    "outcome",
+    "iteration",  # −1 before the start
+    "last_gain",  # the last iteration at which `least_doubt` fell
+    "refinements",  # so far in this run
+    "correctors",  # likewise
+)
 _NUMBERS = (
-    "tau kappa mu first_mu sigma step delta_x delta_z harm_x harm_z rounding defect "
-    "objective bound descent primal_residual dual_residual gap error best_error "
-    "infeasibility unboundedness best_proof proof_kappa least_doubt lopsidedness "
-    "seconds_setup seconds_start seconds_residuals seconds_factor seconds_directions"
+    *("tau", "kappa", "mu", "first_mu"),  # of the embedding; μ = (s'z + τκ)/degree
+    *("sigma", "step"),  # the last centring and step length
+    *("delta_x", "delta_z"),  # the primal and the dual regularisation
+    *("harm_x", "harm_z", "rounding"),  # the defect due to each, and to rounding, over what is allowed
+    "defect",  # what refinement left, over what is allowed
+    *("objective", "bound", "primal_residual", "dual_residual", "gap"),  # as in `Solution`, with no offset
+    *("error", "best_error"),  # the worst of those measures and their guards: now, and at `Work.best`
+    *("infeasibility", "unboundedness"),  # the error of z as a Farkas certificate, and of x as a ray
+    "descent",  # −q'x/τ, by which a ray becomes the iterate again
+    *("best_proof", "proof_kappa"),  # the least of those two errors within the tolerance, and κ there
+    "least_doubt",  # the least error so far, as an optimum or as a certificate
+    "lopsidedness",  # see the measure of that name; set when the run ends
+    *("seconds_setup", "seconds_start", "seconds_residuals", "seconds_factor", "seconds_directions"),
 )
 # The scalars of a run, as one NumPy record.
 Progress = Any
-PROGRESS = np.dtype(
-    (np.record, [(name, "i8") for name in _COUNTS.split()] + [(name, "f8") for name in _NUMBERS.split()])
-)
+PROGRESS = np.dtype((np.record, [(name, "i8") for name in _COUNTS] + [(name, "f8") for name in _NUMBERS]))
 
 
 class Rules(NamedTuple):
@@ -61,7 +74,7 @@ class Direction(NamedTuple):
     target: Floats  # t in the linearised complementarity W⁻¹ds + W·dz = t
     scaled_s: Floats  # W⁻¹ds
     scaled_z: Floats  # W·dz
-    reach: Floats  # one number: the step at which it meets the boundary of a cone
+    max_step: Floats  # one number: the step at which it meets the boundary of a cone
 
 
 class Sides(NamedTuple):
@@ -85,22 +98,30 @@ class Newton(NamedTuple):
 class Krylov(NamedTuple):
     """Work space of the refinement."""
 
-    defect: Sides
-    corrections: Floats
-    images: Floats
-    weights: Spectrum
+    defect: Sides  # what a direction leaves of the true equations
+    corrections: Floats  # `KRYLOV_VECTORS` points in a row
+    images: Floats  # what each does to the defect
+    weights: Floats  # the eigenvalues of a function of W
+
+
+class Scaling(NamedTuple):
+    W: Floats  # its eigenvalues
+    lam: Floats  # λ = Wz = W⁻¹s
+    products: Floats  # one number: λ'λ, which is s'z + τκ
 
 
 class Work(NamedTuple):
-    data: Data
-    layout: Layout
+    data: Data  # the equilibrated problem
+    layout: Layout  # where its rows lie
+    cones: Product
+    degree: int
     kkt: KKT
-    scaling: Scaling
+    scaling: Scaling  # at `point`
     newton: Newton
     krylov: Krylov
-    point: Point
+    point: Point  # the iterate
     direction: Direction
-    trial: Direction
+    trial: Direction  # a centrality corrector's, which may take the place of `direction`
     best: Floats  # the `flat` of the best point so far
 
 
@@ -133,11 +154,13 @@ def _new_direction(n: int, m: int) -> Direction:
 
 
 @kernel(allocates=True)
-def new_work(data: Data, layout: Layout, kkt: KKT) -> Work:
+def new_work(data: Data, shape: Shape, layout: Layout, cones: Product, kkt: KKT) -> Work:
     n, m = data.q.size, data.b.size
     newton = Newton(_new_sides(n, m), _new_point(n, m), np.zeros(1), _new_sides(n, m), np.zeros(m))
     corrections, images = np.empty(KRYLOV_VECTORS * (n + 2 * m)), np.empty(KRYLOV_VECTORS * (n + m))
-    krylov = Krylov(_new_sides(n, m), corrections, images, new_spectrum(layout))
-    direction, trial = _new_direction(n, m), _new_direction(n, m)
-    scaling, best = new_scaling(layout, m), np.zeros(n + 2 * m)
-    return Work(data, layout, kkt, scaling, newton, krylov, _new_point(n, m), direction, trial, best)
+    krylov = Krylov(_new_sides(n, m), corrections, images, np.empty(shape.eigenvalues))
+    point, direction, trial = _new_point(n, m), _new_direction(n, m), _new_direction(n, m)
+    scaling, best = Scaling(np.empty(shape.eigenvalues), np.zeros(m), np.empty(1)), np.zeros(n + 2 * m)
+    return Work(
+        data, layout, cones, shape.degree, kkt, scaling, newton, krylov, point, direction, trial, best
+    )

@@ -2,14 +2,13 @@
 
 import math
 
-from conic.cones.algebra import add_identity, divide, keep_inside, product, pull_into_range
-from conic.cones.scaling import scale_cones
-from conic.ipm.newton import find_direction, solve_for_tau
+from conic.cones.interface import centrality, corrector, keep_inside
+from conic.ipm.newton import find_direction, scale_cones, solve_for_tau
 from conic.ipm.refinement import refine
 from conic.ipm.regularisation import adapt
 from conic.ipm.state import Direction, Progress, Rules, Work
 from conic.kkt.system import factor_kkt
-from conic.linalg.vectors import add, assign, combine, rescale
+from conic.linalg.vectors import add, assign, combine
 from conic.runtime.clock import now
 from conic.runtime.jit import kernel
 
@@ -25,7 +24,7 @@ _LONG_ENOUGH, _SPREAD = 0.9, 3.0
 def step(work: Work, progress: Progress, rules: Rules) -> bool:
     """Move `work.point`. False if there is no way on."""
     started, factor_seconds = now(), progress.seconds_factor
-    if not scale_cones(work.layout, work.point.s, work.point.z, work.scaling):
+    if not scale_cones(work):
         return False
     direction = work.direction
     for _ in range(_ATTEMPTS):
@@ -37,7 +36,7 @@ def step(work: Work, progress: Progress, rules: Rules) -> bool:
         refine(work, progress, rules.refinement, direction)
         if not (rules.adaptive and adapt(progress)):
             break
-    progress.step = step_rule(direction.reach[0])
+    progress.step = step_rule(direction.max_step[0])
     progress.seconds_directions += now() - started - (progress.seconds_factor - factor_seconds)
     if not (progress.step > _SHORTEST_STEP and progress.defect < math.inf):
         return False
@@ -52,28 +51,28 @@ def centring_rule(affine: float) -> float:
 
 
 @kernel
-def step_rule(reach: float) -> float:
-    """How far to go along a direction that meets the boundary of a cone at `reach`.
+def step_rule(max_step: float) -> float:
+    """How far to go along a direction that meets the boundary of a cone at `max_step`.
 
-    A short reach shows poor centrality, which a step to the very boundary would make worse.
+    A short one shows poor centrality, which a step to the very boundary would make worse.
     """
-    share = max(0.9, min(0.999, 0.7 + 0.3 * reach))
-    return min(1.0, share * reach)
+    share = max(0.9, min(0.999, 0.7 + 0.3 * max_step))
+    return min(1.0, share * max_step)
 
 
 @kernel
 def move(work: Work, length: float, direction: Direction) -> None:
     """Every status rests on s and z being in their cones, so that is enforced and not assumed."""
     add(work.point.flat, length, direction.change.flat)
-    keep_inside(work.layout, work.point.s)
-    keep_inside(work.layout, work.point.z)
+    keep_inside(work.cones, work.point.s)
+    keep_inside(work.cones, work.point.z)
 
 
 @kernel
 def linearise(work: Work, progress: Progress, hold_tau: bool) -> None:
     """Factor the Newton system, and solve for the part that all directions share."""
     started = now()
-    factor_kkt(work.kkt, work.layout, work.scaling, progress.delta_x, progress.delta_z)
+    factor_kkt(work.kkt, work.cones, work.scaling.W, progress.delta_x, progress.delta_z)
     progress.seconds_factor += now() - started
     if hold_tau:
         work.newton.pivot[0] = math.inf
@@ -93,42 +92,38 @@ def predict(work: Work) -> float:
     """Aim at s∘z = 0 and no residual. Returns the step that this direction allows."""
     assign(work.direction.target, -1.0, work.scaling.lam)
     find_direction(work, 1.0, work.direction)
-    return min(1.0, work.direction.reach[0])
+    return min(1.0, work.direction.max_step[0])
 
 
 @kernel
 def correct(work: Work, progress: Progress, second_order: bool) -> None:
     """Aim at s∘z = σμe: λ∘t = σμe − λ∘λ − (W⁻¹ds)∘(W·dz), with the predictor's ds and dz."""
-    layout, scaling, direction, wanted = work.layout, work.scaling, work.direction, work.newton.spare
-    product(layout, direction.scaled_s, direction.scaled_z, wanted)
-    rescale(wanted, -1.0 if second_order else 0.0)
-    add_identity(layout, wanted, progress.sigma * progress.mu)
-    divide(layout, wanted, scaling.lam, scaling.det, direction.target)
-    add(direction.target, -1.0, scaling.lam)
+    lam, direction, centre = work.scaling.lam, work.direction, progress.sigma * progress.mu
+    weight = 1.0 if second_order else 0.0
+    corrector(work.cones, lam, direction.scaled_s, direction.scaled_z, weight, centre, direction.target)
+    add(direction.target, -1.0, lam)
     find_direction(work, 1.0 - progress.sigma, direction)
 
 
 @kernel
 def improve_centrality(work: Work, progress: Progress, correctors: int) -> Direction:
     """Aim at a longer step, and pull the products s∘z that it would give toward σμ, while that pays."""
-    layout, scaling, products = work.layout, work.scaling, work.newton.spare
-    direction, trial, centre = work.direction, work.trial, progress.sigma * progress.mu
+    lam, direction, trial, centre = work.scaling.lam, work.direction, work.trial, progress.sigma * progress.mu
+    low, high = centre / _SPREAD, centre * _SPREAD
     for _ in range(correctors):
-        reach = direction.reach[0]
-        if reach >= _LONG_ENOUGH:
+        max_step = direction.max_step[0]
+        if max_step >= _LONG_ENOUGH:
             break
-        aim = min(1.0, 1.3 * reach + 0.3)
-        combine(trial.scaled_s, 1.0, scaling.lam, aim, direction.scaled_s)
-        combine(trial.scaled_z, 1.0, scaling.lam, aim, direction.scaled_z)
-        product(layout, trial.scaled_s, trial.scaled_z, products)
-        pull_into_range(layout, products, centre / _SPREAD, centre * _SPREAD, trial.scaled_s)
-        divide(layout, trial.scaled_s, scaling.lam, scaling.det, trial.target)
+        aim = min(1.0, 1.3 * max_step + 0.3)
+        combine(trial.scaled_s, 1.0, lam, aim, direction.scaled_s)
+        combine(trial.scaled_z, 1.0, lam, aim, direction.scaled_z)
+        centrality(work.cones, lam, trial.scaled_s, trial.scaled_z, low, high, trial.target)
         add(trial.target, 1.0, direction.target)
         find_direction(work, 1.0 - progress.sigma, trial)
         progress.correctors += 1
-        gain = trial.reach[0] - reach
+        gain = trial.max_step[0] - max_step
         if gain > 0.0:
             direction, trial = trial, direction
-        if not gain > 0.1 * (aim - reach):
+        if not gain > 0.1 * (aim - max_step):
             break
     return direction

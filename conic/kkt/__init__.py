@@ -5,5 +5,6 @@
 
 Short rows and small cones G are *condensed*: they add G'(H + δ)⁻¹G to P and leave the system. The other rows
 are *kept*. A kept cone's H is a multiple of I plus two rank-one terms, each of which gets an extra unknown,
-so that the matrix stays sparse and quasi-definite (as in Domahidi, Chu and Boyd 2013).
+so that the matrix stays sparse and quasi-definite (as in Domahidi, Chu and Boyd 2013). Any other kind of
+cone is kept as a dense block.
 """

@@ -12,7 +12,7 @@ MOST_COLUMNS = 12
 
 
 class Kept(NamedTuple):
-    """The rows that stay in the system, in the order of their unknowns, and the cones among them."""
+    """The rows that stay in the system, in the order of their unknowns, and the second-order cones there."""
 
     rows: Indices
     cones: Indices
@@ -48,7 +48,9 @@ def select(A: Matrix, layout: Layout, n: int, condense: bool) -> Kept:
         if cone >= 0:
             cones[cone_count] = cone
             cone_count += 1
-    for i in range(layout.zeros, m):
+    # The listed kinds, and the zero rows.
+    listed = layout.tails - layout.heads
+    for i in range(row_of(layout, listed, 0) if listed < layout.size.size else layout.zeros, m):
         rows[row_count] = i
         row_count += 1
     return Kept(rows[:row_count], cones[:cone_count])

@@ -1,12 +1,11 @@
 """Laying out, factoring and solving the system."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
-from conic.cones.layout import TAU, Layout, heads, row_of, spares, tail_combine
-from conic.cones.scaling import Scaling, Spectrum, apply, new_spectrum
+from conic.cones.interface import KKTPart, Product, apply, weigh
+from conic.cones.layout import TAU, Layout, Shape
 from conic.data.scaled import Data
 from conic.kkt.selection import Kept, select
 from conic.kkt.terms import CONSTANTS, MINUS_ONE, ONE, REGULARISATION, Crossings, list_terms
@@ -36,7 +35,7 @@ class Assembly(NamedTuple):
 class KKT(NamedTuple):
     condensed: Matrix  # A without its kept rows
     kept: Kept
-    inverse: Spectrum  # of H + δ
+    inverse: Floats  # the eigenvalues of (H + δ)⁻¹
     assembly: Assembly
     factor: Factor
     unknowns: Floats  # work space
@@ -44,7 +43,8 @@ class KKT(NamedTuple):
 
 
 @kernel(allocates=True)
-def new_kkt(data: Data, layout: Layout, condense: bool, reorder: bool, supernodal: bool) -> KKT:
+def new_kkt(data: Data, layout: Layout, shape: Shape, structure: tuple[bool, bool, bool]) -> KKT:
+    condense, reorder, supernodal = structure
     A, n, m = data.A, data.q.size, data.b.size
     kept = select(A, layout, n, condense)
     stop = np.empty(m, np.uint32)
@@ -52,7 +52,7 @@ def new_kkt(data: Data, layout: Layout, condense: bool, reorder: bool, supernoda
         stop[i] = A.stop[i]
     for i in kept.rows:
         stop[i] = A.start[i]
-    terms, crossings = list_terms(data, Matrix(A.start, stop, A.cols, A.values), layout, kept)
+    terms, crossings = list_terms(data, Matrix(A.start, stop, A.cols, A.values), layout, kept, shape.dense)
 
     extra = n + kept.rows.size
     signs = np.empty(extra + 2 * kept.cones.size)
@@ -63,13 +63,14 @@ def new_kkt(data: Data, layout: Layout, condense: bool, reorder: bool, supernoda
         order[k] = k
     factor, slots = lay_out(terms.rows, terms.cols, signs, order, False, supernodal)
 
-    weights = np.zeros(CONSTANTS + 3 * m + crossings.first.size)
+    weights = np.zeros(CONSTANTS + 3 * m + shape.dense + crossings.first.size)
     weights[ONE], weights[MINUS_ONE] = 1.0, -1.0
     assembly = Assembly(
         slots, terms.left, terms.right, terms.weight, np.empty(slots.size), weights, crossings
     )
     condensed = Matrix(A.start[: layout.zeros], stop, A.cols, A.values)
-    return KKT(condensed, kept, new_spectrum(layout), assembly, factor, np.empty(signs.size), np.zeros(m))
+    inverse = np.empty(shape.eigenvalues)
+    return KKT(condensed, kept, inverse, assembly, factor, np.empty(signs.size), np.zeros(m))
 
 
 @kernel
@@ -81,12 +82,17 @@ def load_kkt(kkt: KKT, data: Data) -> None:
 
 
 @kernel
-def factor_kkt(kkt: KKT, layout: Layout, scaling: Scaling, delta_x: float, delta_z: float) -> None:
-    slot, _, _, weight, products, weights, crossings = kkt.assembly
+def factor_kkt(kkt: KKT, cones: Product, W: Floats, delta_x: float, delta_z: float) -> None:
+    (slot, _, _, weight, products, weights, (first, second)), inverse = kkt.assembly, kkt.inverse
+    for i in range(W.size):
+        inverse[i] = 1.0 / (W[i] * W[i] + delta_z)
+    # The embedding's own row is no part of this system.
+    inverse[TAU] = 0.0
     weights[REGULARISATION] = delta_x
-    _invert(scaling.W, delta_z, kkt.inverse)
-    _weigh_condensed(layout, kkt.inverse, scaling.axis, crossings, weights[CONSTANTS:])
-    _weigh_kept(layout, kkt.kept, scaling, delta_z, weights[CONSTANTS:])
+    m, own, (kept_rows, kept_cones) = kkt.spare.size, weights[CONSTANTS:], kkt.kept
+    crossed, dense = own[own.size - first.size :], own[3 * m :]
+    part = KKTPart(own, own[m:], own[2 * m :], crossed, dense, first, second, kept_rows, kept_cones)
+    weigh(cones, W, inverse, delta_z, part)
     values = kkt.factor.values
     fill(values, 0.0)
     for t in range(slot.size):
@@ -95,59 +101,11 @@ def factor_kkt(kkt: KKT, layout: Layout, scaling: Scaling, delta_x: float, delta
 
 
 @kernel
-def _invert(W: Spectrum, delta: float, inverse: Spectrum) -> None:
-    for part in range(4):
-        eigenvalues, inverted = W[part], inverse[part]
-        for i in range(inverted.size):
-            inverted[i] = 1.0 / (eigenvalues[i] * eigenvalues[i] + delta)
-    # The embedding's own row is no part of this system.
-    inverse.linear[TAU] = 0.0
-
-
-@kernel
-def _weigh_condensed(
-    layout: Layout, f: Spectrum, axis: Floats, crossings: Crossings, weights: Floats
-) -> None:
-    """On a cone f(W) = [mean, half·a'; half·a, rest·I + (mean − rest)·aa'], for plus, minus = mean ± half."""
-    m = axis.size
-    diagonal, edge, bent, crossed = weights, weights[m:], weights[2 * m :], weights[3 * m :]
-    assign(diagonal[: layout.heads], 1.0, f.linear)
-    mean, (half, bend, nothing, _) = diagonal[heads(layout)], spares(layout)
-    for c in range(mean.size):
-        mean[c], half[c] = 0.5 * (f.plus[c] + f.minus[c]), 0.5 * (f.plus[c] - f.minus[c])
-        bend[c], nothing[c] = mean[c] - f.rest[c], 0.0
-    tail_combine(layout, edge, half, axis, nothing, axis)
-    tail_combine(layout, bent, bend, axis, nothing, axis)
-    for c in range(mean.size):
-        for entry in range(1, layout.size[c]):
-            i = row_of(layout, c, entry)
-            diagonal[i] = f.rest[c] + bent[i] * axis[i]
-    for x in range(crossed.size):
-        crossed[x] = bent[crossings.first[x]] * axis[crossings.second[x]]
-
-
-@kernel
-def _weigh_kept(layout: Layout, kept: Kept, scaling: Scaling, delta: float, weights: Floats) -> None:
-    """For a cone, H = rest²·I + uu' − vv', with u along (1, a) and v along (1, −a)."""
-    W, axis, m = scaling.W, scaling.axis, scaling.axis.size
-    diagonal, u, v = weights, weights[m:], weights[2 * m :]
-    for i in kept.rows:
-        diagonal[i] = -delta - (W.linear[i] ** 2 if i < layout.heads else 0.0)
-    for c in kept.cones:
-        rest = W.rest[c] ** 2
-        up, down = math.sqrt(0.5 * abs(W.plus[c] ** 2 - rest)), math.sqrt(0.5 * abs(rest - W.minus[c] ** 2))
-        for entry in range(layout.size[c]):
-            i = row_of(layout, np.int64(c), np.int64(entry))
-            diagonal[i] -= rest
-            u[i], v[i] = (up * axis[i], -down * axis[i]) if entry else (up, down)
-
-
-@kernel
-def solve_kkt(kkt: KKT, layout: Layout, axis: Floats, rx: Floats, rz: Floats, dx: Floats, dz: Floats) -> None:
+def solve_kkt(kkt: KKT, cones: Product, rx: Floats, rz: Floats, dx: Floats, dz: Floats) -> None:
     n, rows, unknowns, spare = rx.size, kkt.kept.rows, kkt.unknowns, kkt.spare
     of_rows = unknowns[n:]
     assign(unknowns[:n], 1.0, rx)
-    apply(layout, kkt.inverse, axis, rz, spare)
+    apply(cones, kkt.inverse, rz, spare)
     add_transposed(kkt.condensed, spare, unknowns)
     for k in range(rows.size):
         of_rows[k] = rz[rows[k]]
@@ -157,7 +115,7 @@ def solve_kkt(kkt: KKT, layout: Layout, axis: Floats, rx: Floats, rz: Floats, dx
 
     assign(dx, 1.0, unknowns)
     multiply(kkt.condensed, dx, spare)
-    add(spare[: layout.zeros], -1.0, rz)
-    apply(layout, kkt.inverse, axis, spare, dz)
+    add(spare[: kkt.condensed.start.size], -1.0, rz)
+    apply(cones, kkt.inverse, spare, dz)
     for k in range(rows.size):
         dz[rows[k]] = of_rows[k]

@@ -13,10 +13,9 @@ from conic.kkt.selection import Kept
 from conic.linalg.matrix import Matrix
 from conic.runtime.jit import Indices, kernel, signed
 
-# The weights are these three, then three for each row, then one for each `Crossing`.
+# The weights are these three, then three for each row, then the dense blocks, then one for each crossing.
 ONE, MINUS_ONE, REGULARISATION, CONSTANTS = 0, 1, 2, 3
-# A row's DIAGONAL weight is its own entry of (H + δ)⁻¹ if it is condensed, and of −(H + δ) if it is kept.
-# A condensed tail's PLUS is its entry in the head's row. A kept cone's PLUS and MINUS are its rank-one terms.
+# A row's three are those of `KKTPart`.
 DIAGONAL, PLUS, MINUS = 0, 1, 2
 
 
@@ -38,14 +37,18 @@ class Crossings(NamedTuple):
 
 
 @kernel(allocates=True)
-def list_terms(data: Data, condensed: Matrix, layout: Layout, kept: Kept) -> tuple[Terms, Crossings]:
+def list_terms(
+    data: Data, condensed: Matrix, layout: Layout, kept: Kept, dense: int
+) -> tuple[Terms, Crossings]:
     room, crossing_room = _room(data, condensed, layout, kept)
+    room += dense
     table = np.empty(5 * room, np.uint32).reshape(5, room)
     terms = Terms(table[0], table[1], table[2], table[3], table[4])
     crossings = Crossings(np.empty(crossing_room, np.uint32), np.empty(crossing_room, np.uint32))
     t = _objective_terms(data, terms)
     t = _kept_terms(data, layout, kept, terms, t)
-    t, x = _condensed_terms(condensed, layout, terms, t, crossings)
+    t = _dense_terms(data, layout, kept, terms, t)
+    t, x = _condensed_terms(condensed, layout, terms, t, crossings, CONSTANTS + 3 * data.b.size + dense)
     terms = Terms(table[0][:t], table[1][:t], table[2][:t], table[3][:t], table[4][:t])
     return terms, Crossings(crossings.first[:x], crossings.second[:x])
 
@@ -66,13 +69,8 @@ def _room(data: Data, condensed: Matrix, layout: Layout, kept: Kept) -> tuple[in
 
 @kernel
 def _append(terms: Terms, t: int, row: int, col: int, left: int, right: int, weight: int) -> int:
-    terms.rows[t], terms.cols[t], terms.left[t], terms.right[t], terms.weight[t] = (
-        row,
-        col,
-        left,
-        right,
-        weight,
-    )
+    terms.rows[t], terms.cols[t] = row, col
+    terms.left[t], terms.right[t], terms.weight[t] = left, right, weight
     return t + 1
 
 
@@ -92,10 +90,13 @@ def _kept_terms(data: Data, layout: Layout, kept: Kept, terms: Terms, t: int) ->
     A, n, m, one = data.A, data.q.size, data.b.size, data.entries.size - 1
     unknown, extra, cones, remaining = n, n + kept.rows.size, 0, 0
     for i in kept.rows:
-        t = _append(terms, t, unknown, unknown, one, one, CONSTANTS + DIAGONAL * m + i)
+        in_cone = layout.heads <= i < layout.zeros
+        low_rank = in_cone and (remaining > 0 or cones < kept.cones.size)
+        if low_rank or not in_cone:
+            t = _append(terms, t, unknown, unknown, one, one, CONSTANTS + DIAGONAL * m + i)
         for k in range(signed(A.start[i]), signed(A.stop[i])):
             t = _append(terms, t, unknown, signed(A.cols[k]), k, one, ONE)
-        if layout.heads <= i < layout.zeros:
+        if low_rank:
             if remaining == 0:
                 remaining, cones = signed(layout.size[kept.cones[cones]]), cones + 1
             remaining -= 1
@@ -108,8 +109,21 @@ def _kept_terms(data: Data, layout: Layout, kept: Kept, terms: Terms, t: int) ->
 
 
 @kernel
+def _dense_terms(data: Data, layout: Layout, kept: Kept, terms: Terms, t: int) -> int:
+    """The rows of these cones and the zero rows are the last that are kept."""
+    m, one = data.b.size, data.entries.size - 1
+    weight = CONSTANTS + 3 * m
+    for c in range(layout.tails - layout.heads, layout.size.size):
+        first = data.q.size + kept.rows.size - m + row_of(layout, c, 0)
+        for row in range(first, first + layout.size[c]):
+            for col in range(first, row + 1):
+                t, weight = _append(terms, t, row, col, one, one, weight), weight + 1
+    return t
+
+
+@kernel
 def _condensed_terms(
-    G: Matrix, layout: Layout, terms: Terms, t: int, crossings: Crossings
+    G: Matrix, layout: Layout, terms: Terms, t: int, crossings: Crossings, first_crossing: int
 ) -> tuple[int, int]:
     m, x = G.start.size, 0
     for block in range(layout.tails):
@@ -126,7 +140,7 @@ def _condensed_terms(
                     weight = CONSTANTS + PLUS * m + i
                 else:
                     crossings.first[x], crossings.second[x] = i, j
-                    weight, x = CONSTANTS + 3 * m + x, x + 1
+                    weight, x = first_crossing + x, x + 1
                 t = _outer_product(G, i, j, weight, terms, t)
     return t, x
 

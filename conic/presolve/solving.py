@@ -67,7 +67,9 @@ def reduce(problem: Problem, methods: list[planning.Method]) -> Reduced | None:
 def applies(problem: Problem, options: Settings) -> list[planning.Method]:
     """The reductions that `solve` would try."""
     # A callback is promised the iterates of the problem as given.
-    return [] if options.callback is not None or problem.integers else planning.methods(problem)
+    if options.callback is not None or problem.integers or problem.cones.others:
+        return []
+    return planning.methods(problem)
 
 
 def solve(problem: Problem, options: Settings, new_solver: Callable[..., Any]) -> Solution | None:

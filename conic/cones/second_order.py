@@ -1,0 +1,246 @@
+"""Second-order cones, u₀ ≥ ‖u₁‖.
+
+In their Jordan algebra (Alizadeh and Goldfarb 2003) u∘v = (u'v, u₀v₁ + v₀u₁), the identity is e = (1, 0), the
+eigenvalues of u are u₀ ± ‖u₁‖, and det u is their product. The Nesterov-Todd scaling (Vandenberghe 2010)
+has an eigenvalue `plus` along (1, a), `minus` along (1, −a) and `rest` elsewhere, for a unit vector a.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from conic.cones.interface import KKTPart
+from conic.cones.layout import Layout, Tails, row_of, tail_combine, tail_dot
+from conic.cones.nonnegative import pull
+from conic.runtime.jit import Floats, kernel
+from conic.runtime.maximum import larger
+
+
+class SecondOrder(NamedTuple):
+    layout: Layout
+    tails: Tails
+    axis: Floats  # a, in the rows of the tails
+    det: Floats  # of λ, for each cone
+    spare: Floats  # work space, four numbers for each cone
+
+
+@kernel
+def _heads(cones: SecondOrder) -> slice:
+    return slice(cones.layout.heads, cones.layout.tails)
+
+
+@kernel
+def _split(numbers: Floats, first: int, count: int) -> tuple[Floats, Floats, Floats, Floats]:
+    """Parts with a number for each cone: those of the work space, or `plus`, `minus` and `rest`."""
+    a, b, c = first + count, first + 2 * count, first + 3 * count
+    return numbers[first:a], numbers[a:b], numbers[b:c], numbers[c:]
+
+
+@kernel
+def add_identity(cones: SecondOrder, u: Floats, amount: float) -> None:
+    head = u[_heads(cones)]
+    for c in range(head.size):
+        head[c] += amount
+
+
+@kernel
+def trace(cones: SecondOrder, u: Floats, total: float) -> float:
+    for i in range(cones.layout.heads, cones.layout.tails):
+        total += u[i]
+    return total
+
+
+@kernel
+def smallest_eigenvalue(cones: SecondOrder, u: Floats, smallest: float) -> float:
+    head, square = u[_heads(cones)], cones.spare
+    tail_dot(cones.tails, u, u, square)
+    for c in range(head.size):
+        smallest = min(smallest, head[c] - math.sqrt(square[c]))
+    return smallest
+
+
+@kernel
+def keep_inside(cones: SecondOrder, u: Floats) -> None:
+    head, square = u[_heads(cones)], cones.spare
+    tail_dot(cones.tails, u, u, square)
+    for c in range(head.size):
+        head[c] = max(head[c], math.sqrt(square[c]) * (1.0 + 1e-15), 1e-150)
+
+
+@kernel
+def scale(cones: SecondOrder, s: Floats, z: Floats, W: Floats, lam: Floats) -> None:
+    layout, tails, axis, det, spare = cones
+    if det.size == 0:
+        return
+    s0, z0, lam0 = s[_heads(cones)], z[_heads(cones)], lam[_heads(cones)]
+    plus, minus, rest, _ = _split(W, layout.heads, det.size)
+    of_s, of_z, s_unit, z_unit = _split(spare, 0, det.size)
+    _normaliser(tails, s0, s, s_unit)
+    _normaliser(tails, z0, z, z_unit)
+
+    # With s and z normalised to determinant 1, λ/√det λ = (γ, a mix of their tails) for 2γ² = 1 + s'z.
+    tail_dot(tails, s, z, lam0)
+    for c in range(det.size):
+        det[c] = 1.0 / (s_unit[c] * z_unit[c])
+        lam0[c] = math.sqrt(0.5 * (det[c] + s0[c] * z0[c] + lam0[c]))
+    for c in range(det.size):
+        root = math.sqrt(det[c])
+        gamma, s_head, z_head = lam0[c] / root, s0[c] * s_unit[c], z0[c] * z_unit[c]
+        share = root / (s_head + z_head + 2.0 * gamma)
+        of_s[c], of_z[c] = share * (gamma + z_head) * s_unit[c], share * (gamma + s_head) * z_unit[c]
+    tail_combine(tails, lam, of_s, s, of_z, z)
+
+    # The scaling point's tail is their difference over 2γ. Its length gives the eigenvalues.
+    for c in range(det.size):
+        rest[c] = math.sqrt(z_unit[c] / s_unit[c])
+        half = 0.5 * math.sqrt(det[c]) / lam0[c]
+        of_s[c], of_z[c] = half * s_unit[c], -half * z_unit[c]
+    tail_combine(tails, axis, of_s, s, of_z, z)
+    tail_dot(tails, axis, axis, plus)
+    for c in range(det.size):
+        length = math.sqrt(plus[c])
+        stretch = length + math.sqrt(1.0 + plus[c])
+        plus[c], minus[c] = rest[c] * stretch, rest[c] / stretch
+        inverse = 1.0 / length if length > 1e-12 else 0.0
+        of_s[c] *= inverse
+        of_z[c] *= inverse
+    tail_combine(tails, axis, of_s, s, of_z, z)
+
+
+@kernel
+def _normaliser(tails: Tails, head: Floats, u: Floats, out: Floats) -> None:
+    """out = 1/√det u."""
+    tail_dot(tails, u, u, out)
+    for c in range(head.size):
+        radius = math.sqrt(out[c])
+        out[c] = 1.0 / (np.sqrt(head[c] - radius) * np.sqrt(head[c] + radius))
+
+
+@kernel
+def apply(cones: SecondOrder, f: Floats, v: Floats, out: Floats) -> None:
+    layout, tails, axis, det, along = cones
+    if det.size == 0:
+        return
+    v0, head = v[_heads(cones)], out[_heads(cones)]
+    plus, minus, rest, _ = _split(f, layout.heads, det.size)
+    tail_dot(tails, axis, v, along)
+    for c in range(head.size):
+        up, down = 0.5 * plus[c] * (v0[c] + along[c]), 0.5 * minus[c] * (v0[c] - along[c])
+        head[c] = up + down
+        along[c] = up - down - rest[c] * along[c]
+    tail_combine(tails, out, rest, v, along, axis)
+
+
+@kernel
+def weigh(cones: SecondOrder, W: Floats, inverse: Floats, delta: float, part: KKTPart) -> None:
+    _weigh_condensed(cones, inverse, part)
+    _weigh_kept(cones, W, delta, part)
+
+
+@kernel
+def _weigh_condensed(cones: SecondOrder, f: Floats, part: KKTPart) -> None:
+    """f(W) = [mean, half·a'; half·a, rest·I + (mean − rest)·aa'], for plus, minus = mean ± half."""
+    layout, tails, axis, det, spare = cones
+    diagonal, bent, crossed = part.diagonal, part.minus, part.crossed
+    plus, minus, rest, _ = _split(f, layout.heads, det.size)
+    mean, (half, bend, nothing, _) = diagonal[_heads(cones)], _split(spare, 0, det.size)
+    for c in range(mean.size):
+        mean[c], half[c] = 0.5 * (plus[c] + minus[c]), 0.5 * (plus[c] - minus[c])
+        bend[c], nothing[c] = mean[c] - rest[c], 0.0
+    tail_combine(tails, part.plus, half, axis, nothing, axis)
+    tail_combine(tails, bent, bend, axis, nothing, axis)
+    for c in range(mean.size):
+        for entry in range(1, layout.size[c]):
+            i = row_of(layout, c, entry)
+            diagonal[i] = rest[c] + bent[i] * axis[i]
+    for x in range(crossed.size):
+        crossed[x] = bent[part.first[x]] * axis[part.second[x]]
+
+
+@kernel
+def _weigh_kept(cones: SecondOrder, W: Floats, delta: float, part: KKTPart) -> None:
+    """H = rest²·I + uu' − vv', with u along (1, a) and v along (1, −a)."""
+    layout, axis = cones.layout, cones.axis
+    plus, minus, rest, _ = _split(W, layout.heads, cones.det.size)
+    for c in part.kept_cones:
+        square = rest[c] ** 2
+        up, down = math.sqrt(0.5 * abs(plus[c] ** 2 - square)), math.sqrt(0.5 * abs(square - minus[c] ** 2))
+        for entry in range(layout.size[c]):
+            i = row_of(layout, np.int64(c), np.int64(entry))
+            part.diagonal[i] = -delta - square
+            part.plus[i], part.minus[i] = (up * axis[i], -down * axis[i]) if entry else (up, down)
+
+
+@kernel
+def corrector(
+    cones: SecondOrder, lam: Floats, ds: Floats, dz: Floats, weight: float, centre: float, out: Floats
+) -> None:
+    _product(cones, ds, dz, out)
+    head, wanted = out[_heads(cones)], ds[_heads(cones)]
+    factor, nothing, _, _ = _split(cones.spare, 0, head.size)
+    for c in range(head.size):
+        wanted[c], factor[c], nothing[c] = centre - weight * head[c], -weight, 0.0
+    tail_combine(cones.tails, ds, factor, out, nothing, out)
+    _divide(cones, ds, lam, out)
+
+
+@kernel
+def centrality(
+    cones: SecondOrder, lam: Floats, s: Floats, z: Floats, low: float, high: float, out: Floats
+) -> None:
+    _product(cones, s, z, out)
+    head, wanted = out[_heads(cones)], s[_heads(cones)]
+    square, turn, nothing, _ = _split(cones.spare, 0, head.size)
+    tail_dot(cones.tails, out, out, square)
+    for c in range(head.size):
+        radius = math.sqrt(square[c])
+        upper, lower = pull(head[c] + radius, low, high), pull(head[c] - radius, low, high)
+        wanted[c], turn[c], nothing[c] = 0.5 * (upper + lower), 0.5 * (upper - lower) / (radius + 1e-300), 0.0
+    tail_combine(cones.tails, s, turn, out, nothing, out)
+    _divide(cones, s, lam, out)
+
+
+@kernel
+def _product(cones: SecondOrder, u: Floats, v: Floats, out: Floats) -> None:
+    """out = u∘v"""
+    u0, v0, head, along = u[_heads(cones)], v[_heads(cones)], out[_heads(cones)], cones.spare
+    for c in range(head.size):
+        head[c] = u0[c] * v0[c]
+    tail_dot(cones.tails, u, v, along)
+    for c in range(head.size):
+        head[c] += along[c]
+    tail_combine(cones.tails, out, v0, u, u0, v)
+
+
+@kernel
+def _divide(cones: SecondOrder, v: Floats, lam: Floats, out: Floats) -> None:
+    """Solve λ∘out = v."""
+    lam0, v0, head, det = lam[_heads(cones)], v[_heads(cones)], out[_heads(cones)], cones.det
+    along, of_v, of_lam, _ = _split(cones.spare, 0, det.size)
+    tail_dot(cones.tails, lam, v, along)
+    for c in range(head.size):
+        head[c] = (lam0[c] * v0[c] - along[c]) / det[c]
+    for c in range(head.size):
+        of_v[c] = 1.0 / lam0[c]
+        of_lam[c] = -head[c] * of_v[c]
+    tail_combine(cones.tails, out, of_v, v, of_lam, lam)
+
+
+@kernel
+def inverse_step(cones: SecondOrder, lam: Floats, ds: Floats, dz: Floats, inverse: float) -> float:
+    return _inverse_step(cones, lam, dz, _inverse_step(cones, lam, ds, inverse))
+
+
+@kernel
+def _inverse_step(cones: SecondOrder, lam: Floats, d: Floats, inverse: float) -> float:
+    lam0, d0, det = lam[_heads(cones)], d[_heads(cones)], cones.det
+    along, square, _, _ = _split(cones.spare, 0, det.size)
+    tail_dot(cones.tails, lam, d, along)
+    tail_dot(cones.tails, d, d, square)
+    for c in range(det.size):
+        # 1/α is the larger root t of det(t·λ + d) = 0.
+        mixed = lam0[c] * d0[c] - along[c]
+        discriminant = mixed * mixed - det[c] * (d0[c] * d0[c] - square[c])
+        inverse = larger(inverse, (math.sqrt(abs(discriminant)) - mixed) / det[c])
+    return inverse
