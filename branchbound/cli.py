@@ -14,7 +14,7 @@ from typing import Any
 import branchbound
 from conic import InputError, Problem
 from conic.formats import read_named
-from conic.formats.atomic import replacing
+from conic.runtime.atomic import replacing
 
 # Of the JSON object and of the solution file.
 FORMAT = 1

@@ -10,7 +10,7 @@ from typing import Any
 from bench.harness.check import AGREEMENT
 from bench.harness.results import Record, Results, make_folder, save, write_text
 from conic import InputError
-from conic.formats.atomic import replacing
+from conic.runtime.atomic import replacing
 
 # Added to every time in the shifted mean, so that the smallest problems do not decide it.
 SHIFT = 0.01

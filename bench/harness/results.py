@@ -7,7 +7,7 @@ from dataclasses import asdict, astuple, dataclass, field, fields
 from pathlib import Path
 
 from conic import InputError
-from conic.formats.atomic import replacing
+from conic.runtime.atomic import replacing
 
 FORMAT = 1
 

@@ -19,7 +19,7 @@ import conic
 from branchbound.data.feasibility import TOLERANCE, Completion, duals, violation
 from branchbound.data.plugins import BranchingRule, Heuristic, SearchNode, Separator
 from branchbound.data.result import Progress, Result
-from branchbound.data.units import Units, better_units
+from branchbound.data.units import NaturalUnits, better_units
 from conic.problem import checked_vector
 from conic.runtime.jit import Floats
 from conic.runtime.stopwatch import Stopwatch
@@ -82,7 +82,7 @@ class SearchData:
 
     def __init__(self, problem: conic.Problem, settings: SearchSettings) -> None:
         self.problem, self.settings = problem, settings
-        self.units: Units | None = None
+        self.units: NaturalUnits | None = None
         self.sign = -1.0 if problem.negated else 1.0
         self.integers = np.array(problem.integers, dtype=np.intp)
         self.x: Floats | None = None

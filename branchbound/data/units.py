@@ -19,14 +19,14 @@ from conic.runtime.jit import Floats
 _ORDINARY = 1e4
 
 
-class Units(NamedTuple):
+class NaturalUnits(NamedTuple):
     problem: conic.Problem  # in the given variables and objective
     slacks: sparse.csr_matrix  # those of `problem`, from the given ones
     columns: Floats
     objective: float
 
 
-def better_units(problem: conic.Problem, root: conic.Solution) -> Units | None:
+def better_units(problem: conic.Problem, root: conic.Solution) -> NaturalUnits | None:
     """None if the given units will do. The root's solution says, at little cost, whether to look."""
     continuous = np.ones(root.x.size, bool)
     continuous[list(problem.integers)] = False
@@ -44,7 +44,7 @@ def better_units(problem: conic.Problem, root: conic.Solution) -> Units | None:
     # A cone's sides are parted first, since the product of the two matrices would cancel.
     basis, join = natural.rotation.basis, natural.rotation.inverse @ sparse.diags(1 / natural.rows)
     A, b = sparse.csc_matrix(join @ (basis @ problem.A)).sorted_indices(), join @ (basis @ problem.b)
-    return Units(unchecked(problem, A=A, b=b), join @ basis, natural.columns, natural.objective)
+    return NaturalUnits(unchecked(problem, A=A, b=b), join @ basis, natural.columns, natural.objective)
 
 
 def _is_lopsided(problem: conic.Problem, s: Floats) -> bool:

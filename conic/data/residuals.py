@@ -10,7 +10,7 @@ from conic.problem import Problem
 Vector = NDArray[np.float64]
 
 
-class Residuals(NamedTuple):
+class ResidualSizes(NamedTuple):
     """The magnitude of each equation's residual, and the size that it is measured against."""
 
     primal: Vector
@@ -24,10 +24,10 @@ class Residuals(NamedTuple):
         return norm(self.primal / primal), norm(self.dual / dual)
 
 
-def residuals(problem: Problem, x: Vector, s: Vector, z: Vector) -> Residuals:
+def residuals(problem: Problem, x: Vector, s: Vector, z: Vector) -> ResidualSizes:
     q, b, Ax, Atz, Px = problem.q, problem.b, problem.A @ x, z @ problem.A, curvature(problem, x)
     primal_size = np.maximum(np.abs(b), norm(1.0, Ax))
-    return Residuals(np.abs(Ax + s - b), primal_size, np.abs(Px + q + Atz), norm(1.0, Px, q, Atz))
+    return ResidualSizes(np.abs(Ax + s - b), primal_size, np.abs(Px + q + Atz), norm(1.0, Px, q, Atz))
 
 
 def terms(problem: Problem, x: Vector, z: Vector) -> tuple[Vector, Vector]:

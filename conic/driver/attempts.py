@@ -68,12 +68,12 @@ class Attempts:
         options: Settings,
         start: engine.Answer | None = None,
         methods: tuple[runs.Method, ...] = runs.METHODS,
-    ) -> runs.Run:
+    ) -> runs.RunResult:
         """Run the first method, and the others for as long as each stalls."""
         usual, *safer = methods
         natural = functools.cache(functools.partial(in_natural_units, problem))
 
-        def run(method: runs.Method, start: engine.Answer | None) -> runs.Run:
+        def run(method: runs.Method, start: engine.Answer | None) -> runs.RunResult:
             if method.natural and options.equilibrate and not problem.cones.others:
                 return self._in_natural_units(problem, natural(), options, method)
             own = analysis if method is runs.METHODS[0] else self._analyse(problem, options, method)
@@ -94,7 +94,7 @@ class Attempts:
 
     def _in_natural_units(
         self, problem: Problem, natural: Natural, options: Settings, method: runs.Method
-    ) -> runs.Run:
+    ) -> runs.RunResult:
         """Solve in natural units; and again, to the last digit, if that falls short in the user's."""
         self._say(f"The log is in natural units, in which the objective counts in {natural.objective:g}s.")
         options = rescue.settings_for(natural, options)
@@ -114,7 +114,7 @@ class Attempts:
         self._seconds["setup"] += time.perf_counter() - started
         return analysis
 
-    def _diagnosis(self, run: runs.Run, analysis: runs.Analysis) -> runs.Run:
+    def _diagnosis(self, run: runs.RunResult, analysis: runs.Analysis) -> runs.RunResult:
         """Ask the two easier questions apart: is there a point, and is there a ray? Unbounded needs both."""
         if run.stopped:
             return _cut_short(run, state.RUNNING)
@@ -135,7 +135,7 @@ class Attempts:
             return ray
         return _cut_short(run, ray.outcome) if ray.outcome in _LIMITS else run
 
-    def _ray(self, options: Settings) -> runs.Run:
+    def _ray(self, options: Settings) -> runs.RunResult:
         """With Px = 0 as equations. In the embedding Px falls only as √τ, which rounding can cut short."""
         self._say("Looking for a ray of descent.")
         problem, cones = self._problem, self._problem.cones
@@ -153,7 +153,7 @@ class Attempts:
         options: Settings,
         method: runs.Method,
         start: engine.Answer | None,
-    ) -> runs.Run:
+    ) -> runs.RunResult:
         run = runs.run(problem, analysis, options, method, start, self._iterations, self._deadline)
         self._iterations += int(run.figures["iteration"])
         for phase, field in _PHASES.items():
@@ -170,7 +170,7 @@ class Attempts:
         if self._options.verbose:
             print(words)
 
-    def _solution(self, run: runs.Run) -> Solution:
+    def _solution(self, run: runs.RunResult) -> Solution:
         answer, figures = run.answer, run.figures
         status = _STATUS.get(run.outcome, Status.limit)
         objective, bound = figures["objective"], figures["bound"]
@@ -195,7 +195,7 @@ class Attempts:
         )
 
 
-def _may_be_lopsided(problem: Problem, run: runs.Run, tol: float) -> bool:
+def _may_be_lopsided(problem: Problem, run: runs.RunResult, tol: float) -> bool:
     """Whether an optimum may owe its small measures to rotated cones with one side far above the other.
 
     Such a cone hides residuals in its small side, or sets units beside which the whole objective is slight.
@@ -210,11 +210,11 @@ def _may_be_lopsided(problem: Problem, run: runs.Run, tol: float) -> bool:
     return slight or not figures["lopsidedness"] <= 100 * tol
 
 
-def _in_doubt(run: runs.Run, error: float) -> runs.Run:
+def _in_doubt(run: runs.RunResult, error: float) -> runs.RunResult:
     return _cut_short(run, state.STALLED)._replace(figures=run.figures | {"error": error})
 
 
-def _is_better(run: runs.Run, other: runs.Run) -> bool:
+def _is_better(run: runs.RunResult, other: runs.RunResult) -> bool:
     error = other.figures["error"]
     if run.outcome in (state.INFEASIBLE, state.UNBOUNDED):
         # A point near an optimum outweighs a certificate, unless that is good to rounding.
@@ -222,7 +222,7 @@ def _is_better(run: runs.Run, other: runs.Run) -> bool:
     return run.outcome == state.CUT_OFF or run.figures["error"] < error or math.isnan(error)
 
 
-def _cut_short(run: runs.Run, outcome: int) -> runs.Run:
+def _cut_short(run: runs.RunResult, outcome: int) -> runs.RunResult:
     """The run with an outcome that claims nothing. A ray becomes the iterate that it came from."""
     if run.outcome == state.UNBOUNDED:
         length = run.figures["descent"]

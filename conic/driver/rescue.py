@@ -37,7 +37,9 @@ def settings_for(natural: Natural, options: Settings) -> Settings:
     )
 
 
-def as_given(problem: Problem, natural: Natural, run: runs.Run, tol: float) -> tuple[runs.Run, bool]:
+def as_given(
+    problem: Problem, natural: Natural, run: runs.RunResult, tol: float
+) -> tuple[runs.RunResult, bool]:
     """The run in the given units, and whether it meets the tolerance with no allowance for rounding."""
     x, s, z = natural.given(*run.answer)
     figures = run.figures | {name: run.figures[name] * natural.objective for name in ("objective", "bound")}
@@ -67,7 +69,7 @@ def as_given(problem: Problem, natural: Natural, run: runs.Run, tol: float) -> t
     return run._replace(answer=engine.Answer(x, s, z), figures=figures, outcome=outcome), strict
 
 
-def _gaps(natural: Natural, run: runs.Run) -> tuple[float, float]:
+def _gaps(natural: Natural, run: runs.RunResult) -> tuple[float, float]:
     """The relative gap with an allowance for rounding, and without. In the user's rows s'z would cancel."""
     problem, (x, s, z), figures = natural.problem, run.answer, run.figures
     found, (of_rows, of_columns) = residuals(problem, x, s, z), terms(problem, x, z)

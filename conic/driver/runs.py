@@ -54,7 +54,7 @@ METHODS = (
 NATURAL_FIRST = (METHODS[1], METHODS[0], *METHODS[2:])
 
 
-class Run(NamedTuple):
+class RunResult(NamedTuple):
     answer: engine.Answer
     figures: dict[str, float]  # the fields of `state.PROGRESS`
     outcome: int  # RUNNING if the deadline or the callback ended it
@@ -106,7 +106,7 @@ def run(
     start: engine.Answer | None,
     spent: int,
     deadline: float,
-) -> Run:
+) -> RunResult:
     """Iterate to an outcome, the deadline or the callback's word. Earlier runs took `spent` iterations."""
     n, m = problem.q.size, problem.b.size
     answer = start or engine.Answer(np.empty(n), np.empty(m), np.empty(m))
@@ -125,7 +125,7 @@ def run(
                 log.print_iterate(iterate)
             stopped = options.callback is not None and options.callback(iterate)
         if stopped or figures["outcome"] != state.RUNNING or time.perf_counter() >= deadline:
-            return Run(answer, figures, figures["outcome"], bool(stopped))
+            return RunResult(answer, figures, figures["outcome"], bool(stopped))
 
 
 def reported(problem: Problem, value: float) -> float:

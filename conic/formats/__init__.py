@@ -7,8 +7,8 @@ import re
 
 from conic.errors import InputError
 from conic.formats import text
-from conic.formats.atomic import replacing
 from conic.problem import Problem
+from conic.runtime.atomic import replacing
 
 __all__ = ["read", "read_named", "write"]
 

@@ -43,9 +43,9 @@ def epigraph(problem: Problem) -> Epigraph:
 def _typical_sizes(problem: Problem) -> NDArray[np.float64]:
     """A guess at |x|: the geometric mean, over a variable's rows, of the size at which the row could bind."""
     A = abs(problem.A).tocsr()
-    reach = A @ np.ones(A.shape[1])
-    telling = (np.abs(problem.b) > _ROUNDING * reach) & (reach > 0)
-    logs = np.log(np.abs(problem.b[telling])) - np.log(reach[telling])
+    row_sums = A @ np.ones(A.shape[1])
+    telling = (np.abs(problem.b) > _ROUNDING * row_sums) & (row_sums > 0)
+    logs = np.log(np.abs(problem.b[telling])) - np.log(row_sums[telling])
     member = (A[telling] > 0).T.astype(np.float64)
     # Two more votes, for the whole problem's mean and for 1, temper a loose bound.
     overall = logs.mean() if logs.size else 0.0

@@ -27,7 +27,7 @@ _CONSTANT = b"Constant"
 
 
 def parse(data: bytes, path: text.FilePath) -> FileModel:
-    return _Parser(Scanner(data), path).run(data.rstrip().count(b"\n") + 1)
+    return _LpParser(Scanner(data), path).run(data.rstrip().count(b"\n") + 1)
 
 
 @dataclass
@@ -39,7 +39,7 @@ class _Sum:
     constant: float | None = None
 
 
-class _Parser:
+class _LpParser:
     """One method for each section and each part of the grammar. Each begins at `token`, and moves it on."""
 
     def __init__(self, scanner: Scanner, path: text.FilePath) -> None:

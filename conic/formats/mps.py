@@ -38,7 +38,7 @@ def parse(data: bytes, path: text.FilePath) -> FileModel:
     errors = []
     for fixed in (False, True):
         try:
-            sections = _Parser(path, fixed).run(data)
+            sections = _MpsParser(path, fixed).run(data)
         except InputError as error:
             errors.append(error)
         else:
@@ -47,7 +47,7 @@ def parse(data: bytes, path: text.FilePath) -> FileModel:
     raise max(errors, key=lambda error: error.line or 0)
 
 
-class _Parser:
+class _MpsParser:
     """One method for each section, which takes the words of a line."""
 
     def __init__(self, path: text.FilePath, fixed: bool) -> None:

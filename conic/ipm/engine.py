@@ -10,7 +10,17 @@ from conic.data.scaled import Data, Pattern, Values, copy_values, new_data
 from conic.ipm.equilibration import equilibrate
 from conic.ipm.measures import lopsidedness, measure
 from conic.ipm.start import cold_start, warm_start
-from conic.ipm.state import INFEASIBLE, RUNNING, STALLED, UNBOUNDED, Point, Progress, Rules, Work, new_work
+from conic.ipm.state import (
+    INFEASIBLE,
+    RUNNING,
+    STALLED,
+    UNBOUNDED,
+    PrimalDual,
+    Progress,
+    Rules,
+    Work,
+    new_work,
+)
 from conic.ipm.step import step
 from conic.ipm.termination import judge, settle
 from conic.kkt.system import load_kkt, new_kkt
@@ -113,7 +123,7 @@ def _begin(work: Work, progress: Progress, rules: Rules, answer: Answer, trust: 
 
 
 @kernel
-def _write_answer(data: Data, point: Point, outcome: int, answer: Answer) -> None:
+def _write_answer(data: Data, point: PrimalDual, outcome: int, answer: Answer) -> None:
     """A certificate is scaled so that b'z = −1, and a ray so that q'x = −1."""
     column, row, cost = data.scales
     primal, dual = 1.0 / point.z[TAU], 1.0 / (point.z[TAU] * cost[0])
@@ -129,7 +139,7 @@ def _write_answer(data: Data, point: Point, outcome: int, answer: Answer) -> Non
 
 
 @kernel
-def _read_answer(data: Data, answer: Answer, point: Point) -> None:
+def _read_answer(data: Data, answer: Answer, point: PrimalDual) -> None:
     column, row, cost = data.scales
     for j in range(column.size):
         point.x[j] = answer.x[j] / column[j]

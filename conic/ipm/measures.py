@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from conic.cones.layout import TAU, row_of
 from conic.data.scaled import Data
-from conic.ipm.state import Point, Progress, Sides, Work
+from conic.ipm.state import PrimalDual, Progress, Sides, Work
 from conic.linalg.matrix import multiply, multiply_both
 from conic.linalg.vectors import dot, fill, norm
 from conic.runtime.jit import Floats, kernel
@@ -69,7 +69,7 @@ def measure(work: Work, progress: Progress, offset: float) -> None:
 
 
 @kernel
-def _primal(data: Data, point: Point, Ax: Floats, residual: Floats) -> tuple[Size, Size]:
+def _primal(data: Data, point: PrimalDual, Ax: Floats, residual: Floats) -> tuple[Size, Size]:
     """Write Ax + s − τb. Returns its relative size, and the size of Ax + s."""
     b, s, row, tau = data.b, point.s, data.scales.row, point.z[TAU]
     size, scaled_size, slack, scaled_slack = tau, tau, 0.0, 0.0
@@ -124,7 +124,7 @@ def lopsidedness(work: Work) -> float:
 
 
 @kernel
-def _blur(data: Data, point: Point, residual: Sides) -> float:
+def _blur(data: Data, point: PrimalDual, residual: Sides) -> float:
     """What the residuals and rounding can hide of the objective. It matters where x or z is huge."""
     P, x, terms = data.P, point.x, 0.0
     for j in range(x.size):
@@ -135,7 +135,7 @@ def _blur(data: Data, point: Point, residual: Sides) -> float:
 
 
 @kernel
-def _local_error(data: Data, point: Point, residual: Sides, terms: Sides) -> float:
+def _local_error(data: Data, point: PrimalDual, residual: Sides, terms: Sides) -> float:
     """The largest residual of an equation, relative to its own terms, or to the smaller of two units."""
     A, P, (column, row, cost), tau = data.A, data.P, data.scales, point.z[TAU]
     for j in range(column.size):

@@ -13,7 +13,7 @@ import math
 
 from conic.cones.interface import apply, inverse_step, scale
 from conic.cones.layout import TAU
-from conic.ipm.state import Direction, Point, Sides, Work
+from conic.ipm.state import Direction, PrimalDual, Sides, Work
 from conic.kkt.system import solve_kkt
 from conic.linalg.vectors import add, assign, combine, dot
 from conic.runtime.jit import kernel
@@ -31,7 +31,7 @@ def scale_cones(work: Work) -> bool:
 
 
 @kernel
-def _last_row(residual: Sides, d: Point) -> float:
+def _last_row(residual: Sides, d: PrimalDual) -> float:
     return dot(residual.x, d.x) - dot(residual.z, d.z)
 
 
@@ -49,7 +49,7 @@ def solve_for_tau(work: Work) -> None:
 
 
 @kernel
-def solve_embedding(work: Work, rhs: Sides, last: float, d: Point) -> None:
+def solve_embedding(work: Work, rhs: Sides, last: float, d: PrimalDual) -> None:
     """dx, dz and dτ for any right-hand side."""
     newton = work.newton
     solve_kkt(work.kkt, work.cones, rhs.x, rhs.z, d.x, d.z)

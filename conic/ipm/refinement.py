@@ -12,7 +12,7 @@ from conic.cones.layout import TAU
 from conic.data.scaled import Data
 from conic.ipm.newton import find_max_step, solve_embedding
 from conic.ipm.regularisation import apportion
-from conic.ipm.state import KRYLOV_VECTORS, Direction, Point, Progress, Sides, Work, as_point, as_sides
+from conic.ipm.state import KRYLOV_VECTORS, Direction, PrimalDual, Progress, Sides, Work, as_point, as_sides
 from conic.linalg.matrix import multiply, multiply_both
 from conic.linalg.vectors import add, assign, dot, fill, norm, rescale
 from conic.runtime.jit import kernel
@@ -56,7 +56,7 @@ def refine(work: Work, progress: Progress, most: int, direction: Direction) -> N
 
 
 @kernel
-def _linear_part(data: Data, d: Point, out: Sides) -> None:
+def _linear_part(data: Data, d: PrimalDual, out: Sides) -> None:
     """The left sides of the dual and the primal equations."""
     multiply(data.P, d.x, out.x)
     multiply_both(data.A, d.x, out.z, d.z, out.x)
@@ -68,7 +68,7 @@ def _linear_part(data: Data, d: Point, out: Sides) -> None:
 
 
 @kernel
-def _absorb(work: Work, d: Point, defect: Sides) -> None:
+def _absorb(work: Work, d: PrimalDual, defect: Sides) -> None:
     """A large W magnifies the rounding of dz into ds. But there s is slack, and can take up the defect."""
     rows, share = work.layout.zeros, work.newton.spare
     apply(work.cones, work.krylov.weights, defect.z, share)
@@ -78,7 +78,7 @@ def _absorb(work: Work, d: Point, defect: Sides) -> None:
 
 @kernel
 def _minimise_defect(
-    work: Work, progress: Progress, most: int, change: Point, allowed_x: float, allowed_z: float
+    work: Work, progress: Progress, most: int, change: PrimalDual, allowed_x: float, allowed_z: float
 ) -> None:
     (defect, corrections, images, _), rhs = work.krylov, work.newton.rhs
     n, size = change.x.size, defect.flat.size
@@ -115,7 +115,7 @@ def _minimise_defect(
 
 
 @kernel
-def _correction(work: Work, rhs: Sides, correction: Point, image: Sides) -> None:
+def _correction(work: Work, rhs: Sides, correction: PrimalDual, image: Sides) -> None:
     """A change that leaves complementarity alone and whose `image` under the equations is near `rhs`."""
     layout, scaling, spare = work.layout, work.scaling, work.newton.spare
     solve_embedding(work, rhs, 0.0, correction)

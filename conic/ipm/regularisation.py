@@ -7,7 +7,7 @@ to rounding. After each step both move to where they do little harm, or no more 
 import math
 
 from conic.cones.layout import TAU
-from conic.ipm.state import Point, Progress, Sides
+from conic.ipm.state import PrimalDual, Progress, Sides
 from conic.runtime.jit import Floats, kernel
 from conic.runtime.maximum import larger
 
@@ -18,7 +18,12 @@ _SPOILED = 100.0
 
 @kernel
 def apportion(
-    progress: Progress, point: Point, change: Point, defect: Sides, allowed_x: float, allowed_z: float
+    progress: Progress,
+    point: PrimalDual,
+    change: PrimalDual,
+    defect: Sides,
+    allowed_x: float,
+    allowed_z: float,
 ) -> None:
     """Tell how much of an unrefined defect is due to each regularisation, and how much to rounding."""
     theta = change.z[TAU] / point.z[TAU]

@@ -60,7 +60,7 @@ class Rules(NamedTuple):
     hold_tau: bool
 
 
-class Point(NamedTuple):
+class PrimalDual(NamedTuple):
     """x, s and z, with τ = z[TAU] and κ = s[TAU]. `flat` is the three in a row."""
 
     flat: Floats
@@ -70,7 +70,7 @@ class Point(NamedTuple):
 
 
 class Direction(NamedTuple):
-    change: Point
+    change: PrimalDual
     target: Floats  # t in the linearised complementarity W⁻¹ds + W·dz = t
     scaled_s: Floats  # W⁻¹ds
     scaled_z: Floats  # W·dz
@@ -89,7 +89,7 @@ class Newton(NamedTuple):
     """The linearised embedding at one point."""
 
     residual: Sides
-    ray: Point  # how the direction changes with θ = dτ/τ
+    ray: PrimalDual  # how the direction changes with θ = dτ/τ
     pivot: Floats  # one number: the coefficient of θ in the last equation; infinite while τ is held
     rhs: Sides  # work space
     spare: Floats  # work space, a number for each row
@@ -119,16 +119,16 @@ class Work(NamedTuple):
     scaling: Scaling  # at `point`
     newton: Newton
     krylov: Krylov
-    point: Point  # the iterate
+    point: PrimalDual  # the iterate
     direction: Direction
     trial: Direction  # a centrality corrector's, which may take the place of `direction`
     best: Floats  # the `flat` of the best point so far
 
 
 @kernel
-def as_point(flat: Floats, n: int) -> Point:
+def as_point(flat: Floats, n: int) -> PrimalDual:
     m = (flat.size - n) // 2
-    return Point(flat, flat[:n], flat[n : n + m], flat[n + m :])
+    return PrimalDual(flat, flat[:n], flat[n : n + m], flat[n + m :])
 
 
 @kernel
@@ -137,9 +137,9 @@ def as_sides(flat: Floats, n: int) -> Sides:
 
 
 @kernel(allocates=True)
-def _new_point(n: int, m: int) -> Point:
+def _new_point(n: int, m: int) -> PrimalDual:
     flat = np.zeros(n + 2 * m)
-    return Point(flat, flat[:n], flat[n : n + m], flat[n + m :])
+    return PrimalDual(flat, flat[:n], flat[n : n + m], flat[n + m :])
 
 
 @kernel(allocates=True)

@@ -1,4 +1,4 @@
-"""A conic model as a list of named blocks of constraints, and its assembly into a `conic.Problem`."""
+"""A conic model as a list of named blocks of constraints, and its assembly into a `Problem`."""
 
 import copy
 from collections.abc import Callable, Iterator
@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-import conic
+from conic.errors import InputError
 from conic.modelling.affine import Affine, Floats, Integers, interleave, stack
+from conic.problem import Cones, Problem
 
 # A coefficient this small beside its row's largest is what rounding left of a cancellation.
 _NOISE = 1e-15
@@ -148,7 +149,7 @@ class Model:
         blocks = sorted(self.blocks, key=lambda block: ("zero", "nonneg", "soc").index(block.cone))
         slack = stack([block.slack for block in blocks])
         if np.iscomplexobj(slack.values) or np.iscomplexobj(slack.constant) or np.isnan(slack.constant).any():
-            raise conic.InputError("a constraint is complex, or holds a NaN")
+            raise InputError("a constraint is complex, or holds a NaN")
         zero, nonneg = (sum(len(b.slack) for b in blocks if b.cone == cone) for cone in ("zero", "nonneg"))
         widths = [b.width for b in blocks if b.cone == "soc" for _ in range(len(b.slack) // b.width)]
 
@@ -157,13 +158,13 @@ class Model:
         b = slack.constant * scale
         kept = np.flatnonzero(_needed_rows(A, b, zero, zero + nonneg))
         ends = np.searchsorted(kept, [zero, zero + nonneg])
-        cones = conic.Cones(ends[0], ends[1] - ends[0], widths)
+        cones = Cones(ends[0], ends[1] - ends[0], widths)
 
         q, P, offset = self._cost()
         largest = max(np.abs(q).max(initial=0.0), 0.0 if P is None else np.abs(P.data).max())
         unit = 2.0 ** round(np.log2(cost_size or largest or 1.0))
         P = None if P is None else P / unit
-        problem = conic.Problem(q / unit, A[kept], b[kept], cones, P, offset / unit, self._integers)
+        problem = Problem(q / unit, A[kept], b[kept], cones, P, offset / unit, self._integers)
         return AssembledModel(problem, unit, blocks, kept, scale, self.attributions)
 
     def _cost(self) -> tuple[Floats, Any, float]:
@@ -180,14 +181,14 @@ class Model:
 class AssembledModel:
     """A problem, and the way back from its rows to the model's blocks."""
 
-    problem: conic.Problem
+    problem: Problem
     cost_unit: float  # the model's cost for each unit of the problem's objective
     blocks: list[Block]
     kept: Integers  # of the blocks' rows, one after another, those that the problem has
     scale: Floats  # and the factor on each
     attributions: list[Attribution]
 
-    def in_own_units(self) -> conic.Problem:
+    def in_own_units(self) -> Problem:
         """The problem with the model's cost as its objective."""
         problem, unit = self.problem, self.cost_unit
         P = None if problem.P is None else problem.P * unit

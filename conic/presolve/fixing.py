@@ -133,16 +133,16 @@ class _Search:
         lower = np.where(self.free, self.lower.value, -self.x)
         width = upper + lower
         # The nearer bound sets the scale of rounding errors, since the other may stand for infinity.
-        nearer = np.minimum(np.abs(upper), np.abs(lower))
-        reach = np.where(nearer < np.inf, nearer, 0.0)
-        if (width < -ROUNDING * reach).any():
+        bound = np.minimum(np.abs(upper), np.abs(lower))
+        nearer = np.where(bound < np.inf, bound, 0.0)
+        if (width < -ROUNDING * nearer).any():
             return 0
-        pinned = width <= ROUNDING * reach
+        pinned = width <= ROUNDING * nearer
 
         # How far each row's activity can fall below its right side, and rise above it.
         fall = self.positive @ lower + self.negative @ upper + self.b
         rise = self.positive @ upper + self.negative @ lower - self.b
-        noise = ROUNDING * (self.positive @ reach + self.negative @ reach + np.abs(self.b))
+        noise = ROUNDING * (self.positive @ nearer + self.negative @ nearer + np.abs(self.b))
         if (self.open & ((fall < -noise) | (self.equal & (rise < -noise)))).any():
             return 0
         self.open &= (rise > noise) | (self.equal & (fall > noise))

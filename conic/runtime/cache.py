@@ -22,7 +22,7 @@ from numba.core.compiler import CompileResult
 from numba.core.runtime import rtsys
 
 from conic.errors import InputError
-from conic.formats.atomic import replacing
+from conic.runtime.atomic import replacing
 from conic.runtime.pauses import announce_compilation
 from conic.runtime.sources import digest, source_digest
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from conic.formats.atomic import replacing
+from conic.runtime.atomic import replacing
 from powermodel.data.network import Complexes, Floats, Mask, Network
 from powermodel.data.options import Options
 from powermodel.data.wind import Wind

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from conic.errors import InputError
-from conic.formats.atomic import replacing
+from conic.runtime.atomic import replacing
 from powermodel.data.columns import NONE, PV, REF, Branch, Bus, DcLine, Gen, GenCost
 from powermodel.data.dispatch import Dispatch
 from powermodel.data.network import NETTED_WIND, Floats, Network, Tables

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from conic.errors import InputError
-from conic.formats.atomic import replacing
+from conic.runtime.atomic import replacing
 from powermodel.data.dispatch import Dispatch
 from powermodel.data.models import MODELS
 

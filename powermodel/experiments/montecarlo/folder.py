@@ -19,7 +19,7 @@ from typing import Any
 import numpy as np
 
 from conic.errors import InputError
-from conic.formats.atomic import replacing
+from conic.runtime.atomic import replacing
 from powermodel.data.dispatch import plain
 from powermodel.data.network import Floats
 from powermodel.experiments.montecarlo.job import ChunkOutcomes, Plan

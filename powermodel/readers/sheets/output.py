@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from conic.formats.atomic import replacing
+from conic.runtime.atomic import replacing
 from powermodel.readers.text import PathLike
 
 # Where a cell may start with a formula's first character. A spreadsheet that expects another separator
