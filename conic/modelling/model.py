@@ -1,4 +1,4 @@
-"""A conic model as a list of named blocks of constraints, and its assembly into a `Problem`."""
+"""A conic model as a list of named blocks of constraints, and its assembly into a `conic.Problem`."""
 
 import copy
 from collections.abc import Callable, Iterator
