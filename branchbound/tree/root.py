@@ -77,6 +77,7 @@ def solve_from_root(
     problem: conic.Problem, settings: SearchSettings, solve_root: RootSolver, start: Floats | None = None
 ) -> Result:
     """`solve`, for a caller with its own way to solve the root relaxation."""
+    problem.cones.refuse_others("the search")
     search = SearchData(problem, settings)
     try:
         with excusing(search.watch.excuse):
@@ -119,6 +120,7 @@ def _run(search: SearchData, solve_root: RootSolver) -> Status:
         return _unbounded(search)
 
     if root.status in (Status.optimal, Status.inaccurate):
+        search.choose_units(root)
         _try_rounding(search, root)
     search.report()
     if not search.closed and not search.must_stop:

@@ -5,10 +5,10 @@ import gzip
 import os
 import re
 
-from conic.atomic import replacing
 from conic.errors import InputError
 from conic.formats import text
 from conic.problem import Problem
+from conic.runtime.atomic import replacing
 
 __all__ = ["read", "read_named", "write"]
 

@@ -3,19 +3,31 @@
 import math
 from typing import NamedTuple
 
-from conic.cones.layout import TAU
-from conic.data import Data, Pattern, Values, copy_values, new_data
-from conic.equilibration import equilibrate
-from conic.ipm.measures import measure
+from conic.cones.interface import Product
+from conic.cones.layout import TAU, Shape
+from conic.cones.product import new_product
+from conic.data.scaled import Data, Pattern, Values, copy_values, new_data
+from conic.ipm.equilibration import equilibrate
+from conic.ipm.measures import lopsidedness, measure
 from conic.ipm.start import cold_start, warm_start
-from conic.ipm.state import INFEASIBLE, RUNNING, STALLED, UNBOUNDED, Point, Progress, Rules, Work, new_work
+from conic.ipm.state import (
+    INFEASIBLE,
+    RUNNING,
+    STALLED,
+    UNBOUNDED,
+    PrimalDual,
+    Progress,
+    Rules,
+    Work,
+    new_work,
+)
 from conic.ipm.step import step
 from conic.ipm.termination import judge, settle
 from conic.kkt.system import load_kkt, new_kkt
+from conic.linalg.vectors import dot
 from conic.runtime.clock import now
 from conic.runtime.handle import Handle, borrow, hold
-from conic.runtime.jit import Floats, Indices, entry, kernel
-from conic.vectors import dot
+from conic.runtime.jit import Floats, entry, kernel
 
 
 class Answer(NamedTuple):
@@ -28,13 +40,13 @@ class Answer(NamedTuple):
 
 @entry(allocates=True)
 def set_up(
-    A: Pattern, P: Pattern, m: int, zero: int, nonneg: int, soc: Indices, structure: tuple[bool, bool, bool]
+    A: Pattern, P: Pattern, m: int, shape: Shape, listed: Product, structure: tuple[bool, bool, bool]
 ) -> tuple[Handle, int, int]:
     """All that depends on the patterns alone. Also returns the system's unknowns and its factor's entries."""
-    condense, reorder, supernodal = structure
-    data, layout = new_data(A, P, m, zero, nonneg, soc)
-    kkt = new_kkt(data, layout, condense, reorder, supernodal)
-    return hold(new_work(data, layout, kkt)), kkt.factor.order.size, kkt.factor.values.size
+    data, layout, tails = new_data(A, P, m, shape)
+    kkt = new_kkt(data, layout, shape, structure)
+    work = new_work(data, shape, layout, new_product(layout, tails, listed), kkt)
+    return hold(work), kkt.factor.order.size, kkt.factor.values.size
 
 
 # It allocates nothing, but opening a handle needs Numba's reference counts.
@@ -83,6 +95,8 @@ def _iterate(
             break
     if progress.outcome == STALLED:
         progress.outcome = settle(work, progress, rules)
+    if progress.outcome != RUNNING:
+        progress.lopsidedness = lopsidedness(work)
     _write_answer(work.data, work.point, progress.outcome, answer)
 
 
@@ -109,7 +123,7 @@ def _begin(work: Work, progress: Progress, rules: Rules, answer: Answer, trust: 
 
 
 @kernel
-def _write_answer(data: Data, point: Point, outcome: int, answer: Answer) -> None:
+def _write_answer(data: Data, point: PrimalDual, outcome: int, answer: Answer) -> None:
     """A certificate is scaled so that b'z = −1, and a ray so that q'x = −1."""
     column, row, cost = data.scales
     primal, dual = 1.0 / point.z[TAU], 1.0 / (point.z[TAU] * cost[0])
@@ -125,7 +139,7 @@ def _write_answer(data: Data, point: Point, outcome: int, answer: Answer) -> Non
 
 
 @kernel
-def _read_answer(data: Data, answer: Answer, point: Point) -> None:
+def _read_answer(data: Data, answer: Answer, point: PrimalDual) -> None:
     column, row, cost = data.scales
     for j in range(column.size):
         point.x[j] = answer.x[j] / column[j]

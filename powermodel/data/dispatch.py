@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from conic.atomic import replacing
+from conic.runtime.atomic import replacing
 from powermodel.data.network import Complexes, Floats, Mask, Network
 from powermodel.data.options import USUAL_RISK, Options
 from powermodel.data.reserve import reserve_price

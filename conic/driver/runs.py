@@ -9,10 +9,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from conic import equilibration, log
-from conic.data import Pattern, Values
+from conic.cones.product import describe
+from conic.data.scaled import Pattern, Values
+from conic.driver import log
 from conic.errors import InputError
-from conic.ipm import engine, regularisation, state
+from conic.ipm import engine, equilibration, regularisation, state
 from conic.problem import Cones, Problem
 from conic.runtime.handle import Handle
 from conic.settings import Settings
@@ -24,6 +25,7 @@ _PAUSE_SECONDS = 0.05
 _TRUST = 0.99
 _NAMES = state.PROGRESS.names or ()
 _NO_ENTRIES = np.empty(0)
+PROOFS = (state.INFEASIBLE, state.UNBOUNDED)
 
 
 class Analysis(NamedTuple):
@@ -39,18 +41,20 @@ class Method(NamedTuple):
     least_squares: bool
     condense: bool
     hold_tau: bool
+    natural: bool = False  # solve the problem in its natural units
 
 
 # The first is the fastest. The others give up condensing, whose sums lose digits.
 METHODS = (
     Method(equilibration.MEAN, least_squares=True, condense=True, hold_tau=True),
-    Method(equilibration.UNITS, least_squares=True, condense=False, hold_tau=False),
+    Method(equilibration.MEAN, least_squares=True, condense=False, hold_tau=False, natural=True),
     Method(equilibration.LARGEST, least_squares=False, condense=False, hold_tau=False),
-    Method(equilibration.NONE, least_squares=True, condense=False, hold_tau=False),
+    Method(equilibration.NONE, least_squares=True, condense=False, hold_tau=False, natural=True),
 )
+NATURAL_FIRST = (METHODS[1], METHODS[0], *METHODS[2:])
 
 
-class Run(NamedTuple):
+class RunResult(NamedTuple):
     answer: engine.Answer
     figures: dict[str, float]  # the fields of `state.PROGRESS`
     outcome: int  # RUNNING if the deadline or the callback ended it
@@ -62,9 +66,9 @@ def analyse(problem: Problem, options: Settings, method: Method = METHODS[0]) ->
     if problem.A.shape != (problem.b.size, n) or (problem.P is not None and problem.P.shape != (n, n)):
         raise InputError("the problem's arrays have been resized; make a new Problem")
     patterns = _pattern(problem.A, n), _pattern(problem.P, n)
-    sizes = problem.b.size, cones.zero, cones.nonneg, np.array(cones.soc, np.uint32)
+    described = describe(cones.zero, cones.nonneg, cones.soc, cones.others)
     structure = bool(options.condense and method.condense), bool(options.reorder), bool(options.supernodal)
-    return Analysis(*engine.set_up(*patterns, *sizes, structure))
+    return Analysis(*engine.set_up(*patterns, problem.b.size, *described, structure))
 
 
 def values_of(problem: Problem) -> Values:
@@ -102,7 +106,7 @@ def run(
     start: engine.Answer | None,
     spent: int,
     deadline: float,
-) -> Run:
+) -> RunResult:
     """Iterate to an outcome, the deadline or the callback's word. Earlier runs took `spent` iterations."""
     n, m = problem.q.size, problem.b.size
     answer = start or engine.Answer(np.empty(n), np.empty(m), np.empty(m))
@@ -121,7 +125,7 @@ def run(
                 log.print_iterate(iterate)
             stopped = options.callback is not None and options.callback(iterate)
         if stopped or figures["outcome"] != state.RUNNING or time.perf_counter() >= deadline:
-            return Run(answer, figures, figures["outcome"], bool(stopped))
+            return RunResult(answer, figures, figures["outcome"], bool(stopped))
 
 
 def reported(problem: Problem, value: float) -> float:
