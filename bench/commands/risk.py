@@ -14,7 +14,7 @@ import numpy as np
 
 import powermodel
 from bench.harness.report import table
-from conic.atomic import replacing
+from conic.runtime.atomic import replacing
 from powermodel import Wind
 from powermodel.data.bundled import RTS_DAYS
 from powermodel.data.network import Floats
