@@ -26,13 +26,13 @@ _ROUGHEST, _MARGIN = 1e-4, 1e-2
 
 def proves_infeasible(problem: Problem, z: Vector, tol: float) -> bool:
     """Whether z is a Farkas certificate: in the dual cone, with A'z = 0 and b'z < 0."""
-    if not is_significant(problem.b, z):
-        return False
     A, b, rotation = problem.A, problem.b, find_rotation(problem) if problem.cones.soc else None
     if rotation is None:
         z = z.copy()
     else:
         A, b, z = rotation.basis @ A, rotation.basis @ b, rotation.inverse @ z
+        if not outweighs_rounding(problem, rotation, z):
+            return False
     sizes, depth, tol = abs(A), -float(b @ z), _accuracy(b, z, tol)
     while True:
         if rotation is not None:
@@ -65,9 +65,11 @@ def proves_unbounded(problem: Problem, x: Vector, tol: float) -> bool:
     return False
 
 
-def is_significant(data: Vector, ray: Vector) -> bool:
-    """Whether b'z or q'x is negative by more than the rounding of the data can account for."""
-    return -float(data @ ray) > _SIGNIFICANT * float(np.abs(data) @ np.abs(ray))
+def outweighs_rounding(problem: Problem, rotation: Rotation, z: Vector) -> bool:
+    """Whether b'z < 0, for z in the rotation's basis, rests on more than what a cancelling sum has left."""
+    b = rotation.basis @ problem.b
+    terms = (b != 0) * (abs(rotation.basis) @ np.abs(problem.b))
+    return -float(b @ z) > _SIGNIFICANT * float(terms @ np.abs(z))
 
 
 def _accuracy(data: Vector, ray: Vector, tol: float) -> float:
@@ -77,7 +79,7 @@ def _accuracy(data: Vector, ray: Vector, tol: float) -> float:
 
 
 def _descends(data: Vector, ray: Vector, at_first: float) -> bool:
-    return is_significant(data, ray) and -float(data @ ray) > _TRACE * at_first
+    return -float(data @ ray) > max(_SIGNIFICANT * float(np.abs(data) @ np.abs(ray)), _TRACE * at_first)
 
 
 def _shrink_into_dual_cone(rotation: Rotation, z: Vector) -> None:

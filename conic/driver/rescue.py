@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from conic.data.certificates import is_significant
+from conic.data.certificates import outweighs_rounding
 from conic.data.natural import Natural
 from conic.data.residuals import residuals, terms
 from conic.driver import runs
@@ -46,7 +46,8 @@ def as_given(
     if run.outcome == state.INFEASIBLE:
         z /= natural.objective
         # Where a cone's two sides cancel, natural units can magnify the rounding that is left.
-        if not is_significant(problem.b, z):
+        rotation = natural.rotation
+        if not outweighs_rounding(problem, rotation, rotation.inverse @ run.answer.z / natural.rows):
             return run._replace(outcome=state.STALLED, figures=figures | {"error": math.inf}), True
     if run.outcome == state.UNBOUNDED:
         x, s = x / natural.objective, s / natural.objective

@@ -21,7 +21,7 @@ def test_agrees_with_clarabel_in_any_units(model):
     """Clarabel gets the model in units of 1. Its answer in the others follows from the model's degree."""
     reference, degree = model(np.random.default_rng(1), 1.0)
     reference.solve(solver="CLARABEL", tol_gap_abs=1e-11, tol_gap_rel=1e-9)
-    for unit in (1.0, 1e-4, 1e4, 1e8):
+    for unit in (1.0, 1e-8, 1e-4, 1e4, 1e8):
         problem, _ = model(np.random.default_rng(1), unit)
         problem.solve(solver=MISOCP())
         assert problem.status == reference.status, unit
