@@ -18,7 +18,11 @@ _NOISE = 1e-15
 
 
 class Label(NamedTuple):
-    """A block's name, and for reports the kind of `element` that each row is about and its `unit`."""
+    """A block's name, and for reports the kind of `element` that each row is about and its `unit`.
+
+    A dispatch knows the elements "unit", "bus", "branch" and "island". With a `unit` of "MW", "MVAr" or "MVA"
+    it takes the rows to be per unit, and with "deg" in radians, and converts their prices.
+    """
 
     kind: str
     element: str = ""
@@ -135,7 +139,10 @@ class Model:
 
     def _add(self, cone: Any, slack: Affine, width: int, label: Name, of: Integers | None) -> Block:
         label = Label(label) if isinstance(label, str) else label
-        elements = np.arange(len(slack) // width) if of is None else np.asarray(of)
+        count = len(slack) // width
+        elements = np.arange(count) if of is None else np.atleast_1d(of)
+        if len(elements) != count:
+            raise InputError(f"{_called(label)} has {count} entries, but `of` lists {len(elements)}")
         block = Block(cone, slack, width, label, elements, self.scope)
         if len(slack):
             self.blocks.append(block)
@@ -148,8 +155,9 @@ class Model:
         """
         blocks = sorted(self.blocks, key=lambda block: ("zero", "nonneg", "soc").index(block.cone))
         slack = stack([block.slack for block in blocks])
-        if np.iscomplexobj(slack.values) or np.iscomplexobj(slack.constant) or np.isnan(slack.constant).any():
-            raise InputError("a constraint is complex, or holds a NaN")
+        if not _is_real(slack):
+            name = _called(next(block.label for block in blocks if not _is_real(block.slack)))
+            raise InputError(f"{name} is complex, or holds a NaN (a complex one needs .real or .imag)")
         zero, nonneg = (sum(len(b.slack) for b in blocks if b.cone == cone) for cone in ("zero", "nonneg"))
         widths = [b.width for b in blocks if b.cone == "soc" for _ in range(len(b.slack) // b.width)]
 
@@ -217,6 +225,14 @@ class AssembledModel:
         for block in self.blocks:
             yield block, slice(start, start + len(block.slack), block.width)
             start += len(block.slack)
+
+
+def _called(label: Label | None) -> str:
+    return f"the constraint {label.kind!r}" if label else "a constraint with no name"
+
+
+def _is_real(rows: Affine) -> bool:
+    return not any(np.iscomplexobj(part) or np.isnan(part).any() for part in (rows.values, rows.constant))
 
 
 def _normalise_rows(A: Any, count: int) -> Floats:

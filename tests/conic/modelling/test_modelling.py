@@ -58,9 +58,18 @@ def test_entries_are_picked_as_numpy_picks_them(index):
 @pytest.mark.parametrize(("factor", "bound"), [(1j, 0.0), (1.0, np.nan)])
 def test_a_row_that_is_not_real_is_refused(factor, bound):
     model = Model()
-    model.at_most(model.variables(1) * factor, bound)
-    with pytest.raises(conic.InputError, match="complex, or holds a NaN"):
+    model.at_most(model.variables(1), 1.0, "sound")
+    model.at_most(model.variables(1) * factor, bound, "mine")
+    with pytest.raises(conic.InputError, match="the constraint 'mine' is complex, or holds a NaN"):
         model.assemble()
+
+
+def test_each_entry_is_about_one_element():
+    model = Model()
+    x = model.variables(3)
+    assert model.at_most(x[2], 1.0, "cap", of=2).elements.tolist() == [2]
+    with pytest.raises(conic.InputError, match="'cap' has 3 entries, but `of` lists 1"):
+        model.at_most(x, 1.0, "cap", of=[2])
 
 
 def test_scopes_share_one_model():
