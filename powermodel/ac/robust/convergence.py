@@ -9,6 +9,9 @@ from powermodel.ac.robust.subproblem import WorstCases
 # The least change that is progress: as a share of the cost, and of the fraction of the box.
 COST_PROGRESS, FRACTION_PROGRESS = 5e-5, 5e-3
 EXPLORING_ROUNDS, MOST_ROUNDS = 12, 40
+# On a large network fewer rounds explore: until iterations times modelled buses come to this much work, and
+# to this many for each bus of the network.
+EXPLORING_WORK, WORK_BY_BUS = 3e6, 1000
 STALLS = 2  # that end the exploring
 # Once the cost stalls, each round ties the schedule four times as firmly to the last one.
 PROXIMAL_WEIGHT = 1e-2
@@ -22,11 +25,16 @@ class Convergence:
         self.rounds = 0  # master problems solved
         self.stalls = 0  # rounds in which the merit stood still, or that came after the exploring ones
         self.last: Candidate | None = None
-        self._is_settled = False
+        self._is_settled, self._work = False, 0
 
     @property
     def is_exploring(self) -> bool:
         return self.stalls < STALLS
+
+    @property
+    def _is_late(self) -> bool:
+        allowed = max(EXPLORING_WORK, WORK_BY_BUS * len(self.problem.network.buses))
+        return self.rounds >= EXPLORING_ROUNDS or self._work > allowed
 
     @property
     def proximal_weight(self) -> float:
@@ -42,7 +50,10 @@ class Convergence:
         progress = self._progress(found)
         stood_still = self.last is not None and abs(found.merit - self.last.merit) < progress
         was_exact = worst_cases.is_safe(worst_cases.watched) and _unused_room(found, worst_cases) < progress
-        self.stalls += stood_still or self.rounds >= EXPLORING_ROUNDS
+        self._work += (
+            found.solution.iterations * len(found.master.scenarios) * len(self.problem.network.buses)
+        )
+        self.stalls += stood_still or self._is_late
         self.last, self._is_settled = found, stood_still or was_exact
 
     def stop_exploring(self) -> None:
@@ -53,7 +64,7 @@ class Convergence:
         """Whether to stop at the incumbent. `restructured` says that the round changed more than cuts."""
         # The master problem leaves limits out, so its merit is about the best that later rounds can give.
         gap, progress = incumbent.merit - found.merit, self._progress(found)
-        if self.rounds >= EXPLORING_ROUNDS:
+        if self._is_late:
             return gap < 4 * progress
         return gap < progress and self._is_settled and not (restructured and self.is_exploring)
 
