@@ -146,7 +146,7 @@ def _binding(limits: Sequence[Limit]) -> Iterator[str]:
 
 def _conflict(dispatch: Dispatch) -> Iterator[str]:
     kinds = sorted(_by_kind(dispatch.conflicts), key=lambda kind: -sum(limit.value for limit in kind))
-    if kinds and dispatch.status == "infeasible":
+    if kinds and dispatch.status == "infeasible" and "proof" not in dispatch.details:
         yield "These limits cannot all hold. Each line has its share of the proof."
     elif kinds:
         yield "These limits were in the way. Each line has its share of the blame."

@@ -10,10 +10,12 @@ from conic import Status
 from conic.runtime.stopwatch import Stopwatch, stopwatch
 from powermodel.ac import grid, opf
 from powermodel.ac.powerflow import Schedule
+from powermodel.ac.proof import refute
 from powermodel.ac.robust.generation import ScenarioGeneration
 from powermodel.ac.robust.master import Candidate
 from powermodel.ac.robust.problem import RobustProblem
 from powermodel.ac.verify.limits import Quantity
+from powermodel.ac.verify.region import Region
 from powermodel.data.dispatch import Dispatch, Limit
 from powermodel.data.limits import LimitDuals, binding_limits, by_value, ranked_limits
 from powermodel.data.network import Floats, Network
@@ -44,7 +46,34 @@ def solve(network: Network, wind: Wind, options: Options, relaxed: Dispatch) -> 
             conflicts=relaxed.conflicts or nominal.conflicts,
             details={"largest_gamma": None, "forecast_cost": nominal.objective, "out_of_time": False},
         )
-        return _generate(frame, nominal, relaxed, watch) if nominal.found else _no_forecast(frame, nominal)
+        result = _generate(frame, nominal, relaxed, watch) if nominal.found else _no_forecast(frame, nominal)
+        return _explained(result, watch) if result.status == Status.failed else result
+
+
+def _explained(failure: Dispatch, watch: Stopwatch) -> Dispatch:
+    """The search found no dispatch, though the RACOPF has one. Try to prove that there is none."""
+    network, wind, options = failure.network, failure.wind, failure.options
+    policy, fallback = Policy(network, wind, options), failure.at_largest_gamma
+    region = Region(policy.errors, policy.farm_island)
+    errors = [side * region.radius for side in (region.most, region.least)]
+    finding = refute(network, policy, errors if fallback else [0 * errors[0], *errors], options.limits, watch)
+    if finding:
+        failure = dataclasses.replace(failure, conflicts=failure.conflicts or finding.limits)
+    if not (finding and finding.buses):
+        return failure
+    error = finding.error * network.base_mva
+    which = f"{abs(error.sum()):,.1f} MW {'more' if error.sum() > 0 else 'less'} wind than scheduled"
+    proof = (
+        f"There is no dispatch that holds in AC for gamma = {options.gamma:g}. With "
+        f"{which if error.any() else 'the wind at its forecast'}, a relaxation of the network at "
+        f"{finding.buses:,} of its buses has no operating point, whatever the units do."
+    )
+    return dataclasses.replace(
+        failure,
+        status=Status.infeasible,
+        remarks=(proof, *(failure.remarks[1:] if fallback else ())),
+        details=failure.details | {"proof": {"error_mw": error.tolist(), "buses": finding.buses}},
+    )
 
 
 def _no_forecast(frame: Dispatch, nominal: Dispatch) -> Dispatch:

@@ -148,7 +148,7 @@ def test_the_largest_gamma_that_a_line_allows():
     inputs = grids.two_buses(rating=70), Wind([2], [50], [30])
     dispatch = powermodel.solve(*inputs, model="ac", limits="active")
     largest = dispatch.details["largest_gamma"]
-    assert dispatch.status == "failed" and not dispatch.found
+    assert dispatch.status == "infeasible" and dispatch.details["proof"]["error_mw"] == [-30]
     assert 0.99 * 2 / 3 <= largest <= 2 / 3
     assert dispatch.conflicts[0][:3] == ("rating", "branch 1 (1-2)", pytest.approx(1, abs=0.01))
     assert powermodel.solve(*inputs, model="ac", limits="active", gamma=largest).status == "optimal"
@@ -163,7 +163,8 @@ def test_the_largest_gamma_before_the_voltage_collapses():
 
 def test_a_box_beyond_the_relaxation_is_infeasible_and_still_has_its_largest_gamma():
     huge, large = (grids.solved("case30_ieee", gamma=gamma) for gamma in (1000, 8))
-    assert (huge.status, large.status) == ("infeasible", "failed")
+    assert (huge.status, large.status) == ("infeasible", "infeasible")
+    assert "proof" in large.details and "proof" not in huge.details
     assert huge.details["largest_gamma"] == pytest.approx(large.details["largest_gamma"], rel=0.01)
     assert worst_by_pypower(grids.solved("case30_ieee", gamma=huge.details["largest_gamma"])) <= TOLERANCE
 

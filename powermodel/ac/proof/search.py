@@ -1,0 +1,97 @@
+"""The search for a proof: a wind and a part of the network at which the relaxation cannot balance."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from conic.runtime.stopwatch import Stopwatch
+from powermodel.ac.proof.imbalance import Imbalance, least_imbalance
+from powermodel.ac.proof.relaxation import Part, Relaxation
+from powermodel.ac.proof.supply import Supply, supply_at
+from powermodel.data.dispatch import Limit
+from powermodel.data.network import Floats, Mask, Network
+from powermodel.data.policy import Policy
+
+# Per unit. A smaller imbalance is the solver's noise.
+LEAST_IMBALANCE = 1e-4
+# Parts grow around so many of the buses that matter most. The whole network comes last.
+CORES = (4, 16, 64)
+# Tightening ends once it has solved for so many branches in all, or a pass leaves this share of the ranges.
+EFFORT, STAGNANT = 40_000, 0.9
+# The relaxation is built anew after so many branches.
+BATCH = 10
+
+
+class Finding(NamedTuple):
+    """A wind at which no operating point was found."""
+
+    error: Floats  # by which each farm exceeds its schedule, per unit
+    limits: tuple[Limit, ...]  # that were in the way
+    buses: int  # in the part that provably has no operating point; 0 without a proof
+
+
+def refute(
+    network: Network, policy: Policy, errors: list[Floats], limits: str, watch: Stopwatch
+) -> Finding | None:
+    """Try to prove that one of these winds has no operating point. None if each seems to have one.
+
+    Only the wind that seems furthest from one is tried.
+    """
+    if not np.isfinite(network.buses.v_max).all():
+        return None
+    hints: list[tuple[Imbalance, Floats]] = []
+    for error in errors:
+        if hint := _imbalance(network, supply_at(network, policy, error), limits, watch):
+            hints.append((hint, error))
+    if not hints:
+        return None
+    hint, error = max(hints, key=lambda pair: pair[0].total)
+    supply = supply_at(network, policy, error)
+    for inside in _parts(network, hint.weight):
+        # A part that seems to have an operating point is not worth the effort.
+        own = hint if inside.all() else _imbalance(network, supply.within(inside), limits, watch)
+        if own and has_no_point(Part(network, inside, supply, limits), watch):
+            return Finding(error, own.limits, int(inside.sum()))
+    return Finding(error, hint.limits, 0)
+
+
+def has_no_point(part: Part, watch: Stopwatch) -> bool:
+    """Whether the relaxation proves it, as the part's ranges of θ are narrowed by optimising each in turn."""
+    if watch.left == 0:
+        return False
+    relaxation, links = Relaxation(part, watch), part.linked
+    for _ in range(EFFORT // max(2 * len(links) * len(part.lines), 1)):
+        if relaxation.least_imbalance() > 0:
+            return True
+        widths = np.diff(part.angles[:, links], axis=0)[0]
+        for done, link in enumerate(np.argsort(-widths).tolist(), start=1):
+            if watch.left == 0:
+                return False
+            angles = part.angles[:, links[link]]
+            angles[0] = max(angles[0], relaxation.least_angle(link, 1.0))
+            angles[1] = min(angles[1], -relaxation.least_angle(link, -1.0))
+            if angles[0] > angles[1]:
+                return True
+            if done % BATCH == 0 or done == len(links):
+                relaxation = Relaxation(part, watch)
+        if np.diff(part.angles[:, links], axis=0).sum() >= STAGNANT * widths.sum():
+            break
+    return relaxation.least_imbalance() > 0
+
+
+def _imbalance(network: Network, supply: Supply, limits: str, watch: Stopwatch) -> Imbalance | None:
+    found = least_imbalance(network, supply, limits, watch.left) if watch.left != 0 else None
+    return found if found and found.total > LEAST_IMBALANCE else None
+
+
+def _parts(network: Network, weight: Floats) -> Iterator[Mask]:
+    """Each core with its neighbours."""
+    start, end, order = network.branches.from_bus, network.branches.to_bus, np.argsort(-weight, kind="stable")
+    for size in CORES:
+        inside = np.isin(np.arange(len(order)), order[:size])
+        touched = inside[start] | inside[end]
+        inside[start[touched]] = inside[end[touched]] = True
+        if not inside.all():
+            yield inside
+    yield np.ones(len(order), bool)
