@@ -155,3 +155,18 @@ def test_what_cannot_be_stated_is_refused():
 def test_users_of_the_conic_solver_do_not_load_this_one():
     code = "import sys, conic, branchbound; sys.exit('conic.nlp' in sys.modules)"
     subprocess.run([sys.executable, "-c", code], cwd=Path(__file__).parents[3], check=True)
+
+
+@pytest.mark.parametrize("least", [-1.0, 1.0])
+def test_an_acceptable_point_ends_a_creep_only_if_it_is_feasible(least):
+    # Newton's method comes to the flat minimum of x⁴ only linearly. No point has −x² ≥ 1.
+    program = Program()
+    x, y = program.variables(1, start=3.0), program.variables(1, start=9.0)
+    program.equal(y - x * x, 0.0)
+    program.between(least, -y, np.inf)
+    program.minimise(y * y)
+    exact, accepted = (program.solve(tol=1e-15, acceptable=value) for value in (0.0, 1e-5))
+    assert accepted.converged == (least < 0)
+    if least < 0:
+        assert accepted.iterations < exact.iterations
+        assert accepted.violation <= 1e-5 and accepted.objective < 1e-7
