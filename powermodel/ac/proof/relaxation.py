@@ -100,7 +100,9 @@ class Relaxation:
         into = flow - 0.5j * part.charging * u, z / abs(z) * loss - flow - 0.5j * part.charging * w_end
         self._limit_flows(into)
         self._imbalance = self._balance(w, into)
-        self._theta = self._close_loops(u - z.conj() * flow)
+        product = u - z.conj() * flow
+        self._join_parallels(product * (part.ratio * np.exp(1j * part.shift)))
+        self._theta = self._close_loops(product)
 
         self._problem = self._model.assemble().problem
         self._solver = conic.Solver(self._problem, tol=1e-7)
@@ -158,6 +160,18 @@ class Relaxation:
             self._model.at_most(power - slack, most)
             total += slack.sum()
         return total
+
+    def _join_parallels(self, product: Affine) -> None:
+        """Branches between the same buses have one V_from·conj(V_to), or its conjugate."""
+        start, end = self.part.start, self.part.end
+        _, first, pair = np.unique(
+            np.sort([start, end], axis=0), axis=1, return_index=True, return_inverse=True
+        )
+        lead = first[pair.ravel()]
+        others = np.flatnonzero(lead != np.arange(len(lead)))
+        lead, turned = lead[others], np.where(start[others] == start[lead[others]], 1.0, -1.0)
+        self._model.equal(product.real[others], product.real[lead])
+        self._model.equal(product.imag[others] * turned, product.imag[lead])
 
     def _close_loops(self, product: Affine) -> Affine:
         """Returns θ of the linked branches."""

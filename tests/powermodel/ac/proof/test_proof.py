@@ -77,6 +77,18 @@ def test_the_proof_ends_where_the_operating_points_begin(error, proved):
     assert search.has_no_point(whole(triangle(), Wind([3], [70], [25]), [error]), Stopwatch(None)) == proved
 
 
+@pytest.mark.parametrize(("load", "proved"), [(148, False), (152, True)])
+def test_parallel_lines_share_a_flow_with_no_tightening(load, proved, monkeypatch):
+    # The first takes 2/3 of the load, and may take 100 MW. The second is written the other way round.
+    tables = grids.two_buses(x=0.02, load=load, rating=100, v_min=0.9).tables
+    case = {name: getattr(tables, name) for name in ("bus", "gen", "gencost")}
+    branch = tables.branch[[0, 0]]
+    branch[1, [0, 1, 3, 5]] = 2, 1, 0.04, 400
+    monkeypatch.setattr(search, "EFFORT", 0)
+    part = whole(powermodel.read_case({"baseMVA": 100.0, "branch": branch, **case}), Wind(), [])
+    assert search.has_no_point(part, Stopwatch(None)) == proved
+
+
 @pytest.mark.parametrize("curtail", [False, True])
 def test_wind_that_may_be_curtailed_proves_nothing(curtail):
     # The unit cannot take in the 20 MW that the farm would give beyond the load.
@@ -85,7 +97,7 @@ def test_wind_that_may_be_curtailed_proves_nothing(curtail):
 
 
 @pytest.mark.parametrize("limits", ["apparent", "active"])
-@pytest.mark.parametrize("name", ["case5_pjm", "case14_ieee__sad", "case30_ieee__api", "archipelago"])
+@pytest.mark.parametrize("name", ["case5_pjm", "case14_ieee__sad", "case24_ieee_rts__api", "archipelago"])
 def test_tightening_cuts_off_no_operating_point(name, limits, monkeypatch):
     monkeypatch.setattr(search, "EFFORT", 4000)
     network = grids.archipelago()[0] if name == "archipelago" else grids.network(name)
