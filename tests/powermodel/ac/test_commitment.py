@@ -11,6 +11,7 @@ from powermodel import InputError, Wind
 from powermodel.ac.commitment import search, trials
 from powermodel.cli import main
 from powermodel.data.policy import fixed_shares
+from tests.powermodel.ac import grids
 from tests.powermodel.ac.robust.test_operations import worst_at_vertices
 from tests.powermodel.formulation.networks import branch, bus, case, quadratic, unit
 
@@ -76,6 +77,25 @@ def test_it_finds_the_cheapest_commitment(seed, flags):
     assert not np.any([part[~dispatch.on] for part in (dispatch.p_mw, dispatch.q_mvar, dispatch.reserve_mw)])
     if flags.get("beta"):
         assert dispatch.beta == pytest.approx(fixed_shares(dispatch.network, dispatch.on))
+
+
+def test_a_capability_curve_shrinks_with_the_units_that_run():
+    # At their least output the twins' curves leave each 9 of its 12 MVAr.
+    buses, units, lines, costs = feeder(0.96)
+    curves = [[0] * 6, *[[0, 10, 0, 12, 0, 6]] * 2]
+    units = [[*row, *curve, *[0] * 5] for row, curve in zip(units, curves, strict=True)]
+    tables, wind = (buses, units, lines, costs), Wind([2], [40], [35])
+    dispatch = powermodel.solve(case(*tables), wind, model="ac", commit=True)
+    assert dispatch.objective == pytest.approx(by_enumeration(tables, wind, [1, 2]), rel=1e-4)
+    assert dispatch.on[1] and powermodel.verify(dispatch).holds
+
+
+def test_islands_a_dc_line_and_a_dispatchable_load():
+    network, wind = grids.archipelago()
+    dispatch = powermodel.solve(network, wind, model="ac", commit=True)
+    all_running = powermodel.solve(network, wind, model="ac")
+    assert dispatch.status == "optimal" and dispatch.objective <= (1 + 1e-4) * all_running.objective
+    assert worst_at_vertices(dispatch) <= TOLERANCE
 
 
 def test_without_wind():
