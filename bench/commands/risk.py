@@ -2,6 +2,7 @@
 
 import argparse
 import dataclasses
+import itertools
 import json
 import statistics
 import sys
@@ -21,13 +22,14 @@ from powermodel.data.network import Floats
 from powermodel.studies.inputs import prepare
 
 BUDGET = 2
+HALVES = ("first", "second")
 NONE, HISTORY, EQUAL_BOX = "no reserve", "history", "box of the same coverage"
 
 
 class Outcome(NamedTuple):
-    """One set in one hour. The figures are None if there is no dispatch."""
+    """One set in one problem. The figures are None if there is no dispatch."""
 
-    time: str
+    problem: str  # the hour, and the half that was fitted
     name: str
     status: str
     seconds: float  # of processor time
@@ -47,34 +49,39 @@ def main(argv: list[str] | None = None) -> int:
     add("--days", nargs="+", default=RTS_DAYS, choices=RTS_DAYS, metavar="DAY", help="default: all four")
     add("--only", nargs="+", metavar="WORD", help="the sets whose names hold one of these")
     add("--risk", type=float, default=0.05, help="default: %(default)s")
-    add("--fit", default="first", choices=("first", "second"), help="which half of the year is fitted")
+    add(
+        "--fit",
+        nargs="+",
+        default=HALVES,
+        choices=HALVES,
+        help="the half of the errors to fit (default each)",
+    )
     add("--gap", type=float, default=0.01, help="of each commitment (default %(default)s)")
     add("--time-limit", type=float, default=120.0, metavar="S", help="of each solve (default %(default)s)")
     add("-o", "--output", type=Path, metavar="FILE.json", help="keep each outcome here, and resume from it")
     args = parser.parse_args(argv)
 
-    settings = {name: getattr(args, name) for name in ("model", "risk", "fit", "gap", "time_limit")}
-    done = _resumed(args.output, settings)
-    outcomes = []
-    for at in (f"{day} {hour:02d}:00" for hour in args.hours for day in args.days):
-        flags = {name: settings[name] for name in ("model", "gap", "time_limit")}
+    flags = {name: getattr(args, name) for name in ("model", "gap", "time_limit")}
+    settings = flags | {"risk": args.risk}
+    done, outcomes = _resumed(args.output, settings), []
+    for half, hour, day in itertools.product(args.fit, args.hours, args.days):
+        at = f"{day} {hour:02d}:00"
         network, wind, options = prepare(
             "rts", at=at, units="rts", errors="rts", commit=True, curtail=True, **flags
         )
         assert wind.past_errors is not None
-        fitted, unseen = np.array_split(wind.possible(wind.past_errors), 2)[
-            :: 1 if args.fit == "first" else -1
-        ]
+        first, second = np.array_split(wind.possible(wind.past_errors), 2)
+        fitted, unseen = (first, second) if half == "first" else (second, first)
         for name, (farms, choice) in candidates(wind, fitted, args.risk).items():
             if args.only and not any(word in name for word in args.only):
                 continue
-            if (at, name) not in done:
+            if (key := (f"{at}, {half} half", name)) not in done:
                 started = time.process_time()
                 dispatch = powermodel.solve(network, farms, dataclasses.replace(options, **choice))
-                done[at, name] = _judged(name, dispatch, time.process_time() - started, unseen)
-                print(*done[at, name], file=sys.stderr)
+                done[key] = _judged(*key, dispatch, time.process_time() - started, unseen)
+                print(*done[key], file=sys.stderr)
                 _keep(args.output, settings, list(done.values()))
-            outcomes.append(done[at, name])
+            outcomes.append(done[key])
     print(summary(outcomes))
     return 0
 
@@ -105,17 +112,24 @@ def candidates(wind: Wind, fitted: Floats, risk: float) -> dict[str, tuple[Wind,
 
 
 def covering_box(errors: Floats, coverage: float) -> tuple[Floats, Floats]:
-    """The smallest box that holds this share of the rows, with equally many cut off every end."""
-    ordered = np.sort(errors, axis=0)
-    for cut in range(len(errors) // 2, -1, -1):
-        low, high = np.minimum(ordered[cut], 0.0), np.maximum(ordered[-1 - cut], 0.0)
+    """The smallest box that holds this share of the rows, with as many cut off each end of a farm's range.
+
+    As in the history set, farms lose rows in proportion to their variances. Equal numbers would make the
+    large farms' ranges wider, and so the box a weaker rival.
+    """
+    ordered, farms, variance = np.sort(errors, axis=0), np.arange(errors.shape[1]), errors.var(axis=0)
+    for most in range(len(errors) // 2, -1, -1):
+        cut = np.floor(most * variance / variance.max()).astype(int)
+        low, high = np.minimum(ordered[cut, farms], 0.0), np.maximum(ordered[-1 - cut, farms], 0.0)
         if np.all((low <= errors) & (errors <= high), axis=1).mean() >= coverage:
             break
     return 0.0 - low, high
 
 
-def _judged(name: str, dispatch: powermodel.Dispatch, seconds: float, unseen: Floats) -> Outcome:
-    head = Outcome(str(dispatch.network.time), name, str(dispatch.status), round(seconds, 2))
+def _judged(
+    problem: str, name: str, dispatch: powermodel.Dispatch, seconds: float, unseen: Floats
+) -> Outcome:
+    head = Outcome(problem, name, str(dispatch.status), round(seconds, 2))
     if not dispatch.found:
         return head
     replay = powermodel.verify(dispatch, scenarios=0, errors=unseen).replay
@@ -131,11 +145,11 @@ def _judged(name: str, dispatch: powermodel.Dispatch, seconds: float, unseen: Fl
 
 
 def summary(outcomes: Sequence[Outcome]) -> str:
-    """A row for each set, over the hours in which it has a dispatch; then history against the box."""
+    """A row for each set, over the problems in which it has a dispatch; then history against the box."""
     found: dict[str, dict[str, Any]] = {outcome.name: {} for outcome in outcomes}
     for outcome in outcomes:
         if outcome.cost is not None:
-            found[outcome.name][outcome.time] = outcome
+            found[outcome.name][outcome.problem] = outcome
 
     def paired(name: str, other: str) -> list[tuple[float, float]]:
         own, others = found.get(name, {}), found.get(other, {})
@@ -157,12 +171,12 @@ def summary(outcomes: Sequence[Outcome]) -> str:
         rows[-1] += [f"{mean['up_mw']:,.0f}", f"{mean['down_mw']:,.0f}"]
         shares = (mean["covered"], mean["broken"], max(hour.broken for hour in hours.values()))
         rows[-1] += [f"{100 * share:.1f} %" for share in shares]
-    header = ["set", "hours with a dispatch", "proved to have none", "$/h", "$/h over no reserve"]
-    lines = [table([*header, "up, MW", "down, MW", "covered", "broken", "in the worst hour"], rows), ""]
+    header = ["set", "with a dispatch", "proved to have none", "$/h", "$/h over no reserve"]
+    lines = [table([*header, "up, MW", "down, MW", "covered", "broken", "at worst"], rows), ""]
     if pairs := paired(HISTORY, EQUAL_BOX):
         ours, theirs = np.mean(pairs, axis=0)
         lines.append(
-            f"In the {len(pairs)} hours in which both have a dispatch, history costs {ours:,.0f} $/h and the "
+            f"In the {len(pairs)} problems in which both have a dispatch, history costs {ours:,.0f} $/h and the "
             f"box {theirs:,.0f}. History is the cheaper in {sum(a < b for a, b in pairs)} of them."
         )
     if gaps := [hour.gap for hours in found.values() for hour in hours.values()]:
@@ -176,7 +190,7 @@ def _resumed(path: Path | None, settings: dict[str, Any]) -> dict[tuple[str, str
     try:
         stored = json.loads(path.read_text("utf-8"))
         if stored["format"] == 1 and stored["settings"] == settings:
-            return {(row["time"], row["name"]): Outcome(**row) for row in stored["outcomes"]}
+            return {(row["problem"], row["name"]): Outcome(**row) for row in stored["outcomes"]}
     except (OSError, ValueError, LookupError, TypeError):
         pass
     raise powermodel.InputError("is not a run of this command with these settings; give another file", path)

@@ -46,6 +46,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--workers", type=int, metavar="N", help="how many cores to use (default all)")
     add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster (needs the cluster extra)")
     add("--out", metavar="DIR", help="keep finished chunks here, and resume from them")
+    add("--gap", type=float, default=1e-4, help="at which the search for a policy ends (default 1e-4)")
     add("--time-limit", type=float, metavar="SECONDS", help="then stop, and report the scenarios done")
 
     common.add_case_arguments(parser, without=_LISTS)
@@ -57,7 +58,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     settings = given_lists(args, *_LISTS) | {name: getattr(args, name) for name in _PASSED_ON}
     try:
-        result = simulate(*common.load(args), **settings, progress=True)
+        result = simulate(*common.load(args, gap=args.gap), **settings, progress=True)
     except KeyboardInterrupt:
         if args.out:
             print(f"racopf: finished chunks are in {args.out}; the same command resumes", file=sys.stderr)

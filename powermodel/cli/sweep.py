@@ -39,6 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="count the past errors that break a limit in AC; with no file, those of --errors",
     )
     parser.add_argument("--workers", type=int, metavar="N", help="how many cores to use (default all)")
+    parser.add_argument("--gap", type=float, default=1e-4, help="at which each search ends (default 1e-4)")
     parser.add_argument("--time-limit", type=float, metavar="SECONDS", help="for each point")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     outputs.add_csv_argument(parser, "a row for each point")
@@ -47,7 +48,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     lists = given_lists(args, *_LISTS)
-    inputs = common.load(args, time_limit=args.time_limit, risk=min(lists.get("risk", ()), default=None))
+    inputs = common.load(
+        args, gap=args.gap, time_limit=args.time_limit, risk=min(lists.get("risk", ()), default=None)
+    )
     result = sweep(*inputs, **lists, replay=args.replay, workers=args.workers, progress=True)
     common.show(args, result.to_dict(), report(result))
     if args.csv:

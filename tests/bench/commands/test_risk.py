@@ -7,7 +7,7 @@ from powermodel import InputError, Options, studies
 
 def test_the_box_is_the_smallest_with_the_history_sets_coverage():
     errors = np.column_stack([np.arange(-50.0, 51), np.arange(-50.0, 51)[::-1] * 2])
-    assert [side.tolist() for side in risk.covering_box(errors, 0.9)] == [[45, 90], [45, 90]]
+    assert [side.tolist() for side in risk.covering_box(errors, 0.9)] == [[49, 90], [49, 90]]
 
     wind = studies.load("rts").wind
     fitted = wind.possible(np.random.default_rng(0).normal(0, 35, (500, 4)))
@@ -32,9 +32,7 @@ def test_costs_are_compared_in_the_same_hours():
 
 
 def test_a_run_is_resumed_only_with_its_own_settings(tmp_path, capsys):
-    flags = (
-        f"--model dc --days 2020-07-06 --hours 11 --only letter --gap 0.1 -o {tmp_path / 'run.json'}".split()
-    )
+    flags = f"--model dc --days 2020-07-06 --hours 11 --fit first --only letter --gap 0.1 -o {tmp_path / 'run.json'}".split()
     risk.main(flags)
     first = capsys.readouterr()
     risk.main(flags)
