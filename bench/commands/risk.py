@@ -176,8 +176,8 @@ def summary(outcomes: Sequence[Outcome]) -> str:
     if pairs := paired(HISTORY, EQUAL_BOX):
         ours, theirs = np.mean(pairs, axis=0)
         lines.append(
-            f"In the {len(pairs)} problems in which both have a dispatch, history costs {ours:,.0f} $/h and the "
-            f"box {theirs:,.0f}. History is the cheaper in {sum(a < b for a, b in pairs)} of them."
+            f"In the {len(pairs)} problems in which both have a dispatch, history costs {ours:,.0f} $/h and "
+            f"the box {theirs:,.0f}. History is the cheaper in {sum(a < b for a, b in pairs)} of them."
         )
     if gaps := [hour.gap for hours in found.values() for hour in hours.values()]:
         lines.append(f"The median gap is {statistics.median(gaps):.1%}, and the largest {max(gaps):.1%}.")

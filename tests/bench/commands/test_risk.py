@@ -32,7 +32,8 @@ def test_costs_are_compared_in_the_same_hours():
 
 
 def test_a_run_is_resumed_only_with_its_own_settings(tmp_path, capsys):
-    flags = f"--model dc --days 2020-07-06 --hours 11 --fit first --only letter --gap 0.1 -o {tmp_path / 'run.json'}".split()
+    flags = ["--model=dc", "--days=2020-07-06", "--hours=11", "--fit=first", "--only=letter", "--gap=0.1"]
+    flags += ["-o", str(tmp_path / "run.json")]
     risk.main(flags)
     first = capsys.readouterr()
     risk.main(flags)
