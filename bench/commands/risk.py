@@ -7,7 +7,8 @@ import json
 import statistics
 import sys
 import time
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -145,42 +146,47 @@ def _judged(
 
 
 def summary(outcomes: Sequence[Outcome]) -> str:
-    """A row for each set, over the problems in which it has a dispatch; then history against the box."""
+    """A row for each set; then history against the box."""
     found: dict[str, dict[str, Any]] = {outcome.name: {} for outcome in outcomes}
     for outcome in outcomes:
         if outcome.cost is not None:
             found[outcome.name][outcome.problem] = outcome
+    # Hours differ in cost far more than sets do, so costs compare only over the same problems.
+    common = set.intersection(*[set(solved) for solved in found.values() if solved] or [set()])
 
-    def paired(name: str, other: str) -> list[tuple[float, float]]:
-        own, others = found.get(name, {}), found.get(other, {})
-        return [(own[at].cost, others[at].cost) for at in own if at in others]
+    def mean(key: str, chosen: Iterable[Outcome], form: str) -> str:
+        values = [getattr(outcome, key) for outcome in chosen]
+        return format(statistics.mean(values), form).replace("%", " %") if values else "-"
 
     rows = []
-    for name, hours in found.items():
-        tried = [outcome for outcome in outcomes if outcome.name == name]
-        proved = sum(outcome.status == "infeasible" for outcome in tried)
-        rows.append([name, f"{len(hours)} of {len(tried)}", str(proved)])
-        if not hours:
-            rows[-1] += ["-"] * 7
-            continue
-        mean = {
-            key: statistics.mean(getattr(hour, key) for hour in hours.values()) for key in Outcome._fields[4:]
-        }
-        extra = [own - base for own, base in paired(name, NONE)]
-        rows[-1] += [f"{mean['cost']:,.0f}", f"{statistics.mean(extra):,.0f}" if extra else "-"]
-        rows[-1] += [f"{mean['up_mw']:,.0f}", f"{mean['down_mw']:,.0f}"]
-        shares = (mean["covered"], mean["broken"], max(hour.broken for hour in hours.values()))
-        rows[-1] += [f"{100 * share:.1f} %" for share in shares]
-    header = ["set", "with a dispatch", "proved to have none", "$/h", "$/h over no reserve"]
-    lines = [table([*header, "up, MW", "down, MW", "covered", "broken", "at worst"], rows), ""]
-    if pairs := paired(HISTORY, EQUAL_BOX):
-        ours, theirs = np.mean(pairs, axis=0)
-        lines.append(
-            f"In the {len(pairs)} problems in which both have a dispatch, history costs {ours:,.0f} $/h and "
-            f"the box {theirs:,.0f}. History is the cheaper in {sum(a < b for a, b in pairs)} of them."
+    for name, solved in found.items():
+        shared = [outcome for problem, outcome in solved.items() if problem in common]
+        worst = sorted(solved.values(), key=lambda outcome: outcome.broken)[-1:]
+        rows.append(
+            [
+                name,
+                f"{len(solved)} of {sum(outcome.name == name for outcome in outcomes)}",
+                *(mean(key, shared, ",.0f") for key in ("cost", "up_mw", "down_mw")),
+                *(mean(key, solved.values(), ".1%") for key in ("covered", "broken")),
+                mean("broken", worst, ".1%"),
+            ]
         )
-    if gaps := [hour.gap for hours in found.values() for hour in hours.values()]:
+    header = ["set", "dispatches", "$/h", "up, MW", "down, MW", "covered", "broken in AC", "at worst"]
+    lines = [
+        table(header, rows),
+        "",
+        f"Cost and reserve are means over the {len(common)} problems in common.",
+    ]
+    history, box = found.get(HISTORY, {}), found.get(EQUAL_BOX, {})
+    if savings := [1 - history[key].cost / box[key].cost for key in history.keys() & box.keys()]:
+        lines.append(
+            f"History is cheaper than the box in {sum(saving > 0 for saving in savings)} of {len(savings)}; "
+            f"it saves from {min(savings):.1%} to {max(savings):.1%}."
+        )
+    if gaps := [outcome.gap for solved in found.values() for outcome in solved.values()]:
         lines.append(f"The median gap is {statistics.median(gaps):.1%}, and the largest {max(gaps):.1%}.")
+    endings = Counter(outcome.status for outcome in outcomes)
+    lines.append(f"The solves ended: {', '.join(f'{count} {name}' for name, count in endings.items())}.")
     return "\n".join(lines)
 
 

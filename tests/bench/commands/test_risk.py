@@ -27,8 +27,8 @@ def test_costs_are_compared_in_the_same_hours():
     outcomes += [outcome("a", risk.HISTORY, 110, 0.02), outcome("b", risk.HISTORY, 1030, 0.06)]
     outcomes += [outcome("a", risk.EQUAL_BOX, 120), risk.Outcome("b", risk.EQUAL_BOX, "infeasible", 0)]
     text = risk.summary(outcomes)
-    assert "| history | 2 of 2 | 0 | 570 | 20 | 10 | 20 | 95.0 % | 4.0 % | 6.0 % |" in text
-    assert "| 1 of 2 | 1 | 120 | 20 |" in text and "history costs 110 $/h and the box 120" in text
+    assert "| history | 2 of 2 | 110 | 10 | 20 | 95.0 % | 4.0 % | 6.0 % |" in text
+    assert "| 1 of 2 | 120 |" in text and "in 1 of 1; it saves from 8.3% to 8.3%" in text
 
 
 def test_a_run_is_resumed_only_with_its_own_settings(tmp_path, capsys):
