@@ -1,12 +1,14 @@
 """Vectors of affine expressions, so that a model can be written without counting rows or columns."""
 
-from collections.abc import Sequence
+import operator
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-Floats = NDArray[np.float64]
+from conic.runtime.jit import Floats
+
 Integers = NDArray[np.int64]
 
 _NO_TERMS = np.zeros(0, dtype=np.int64)
@@ -56,16 +58,12 @@ class Affine:
         )
 
     def __mul__(self, factor: Any) -> "Affine":
-        if isinstance(factor, Affine):
-            raise TypeError("a product of two expressions is not affine")
-        if (factor := np.asarray(factor)).ndim:
-            return self._with(self.values * self._checked(factor)[self.rows], self.constant * factor)
-        return self._with(self.values * factor, self.constant * factor)
+        return self._scaled(operator.mul, factor)
 
     __radd__, __rmul__ = __add__, __mul__
 
-    def __truediv__(self, divisor: float) -> "Affine":
-        return self._with(self.values / divisor, self.constant / divisor)
+    def __truediv__(self, divisor: Any) -> "Affine":
+        return self._scaled(operator.truediv, divisor)
 
     def __neg__(self) -> "Affine":
         return Affine(self.rows, self.columns, -self.values, -self.constant)
@@ -124,6 +122,13 @@ class Affine:
             raise ValueError(f"cannot combine vectors of lengths {len(self)} and {len(vector)}")
         return vector
 
+    def _scaled(self, operation: Callable[[Any, Any], Any], factor: Any) -> "Affine":
+        if isinstance(factor, Affine):
+            raise TypeError("a product of two expressions is not affine")
+        factor = np.asarray(factor)
+        of_terms = self._checked(factor)[self.rows] if factor.ndim else factor
+        return self._with(operation(self.values, of_terms), operation(self.constant, factor))
+
     def _with(self, values: NDArray[Any], constant: NDArray[Any]) -> "Affine":
         if values.all():
             return Affine(self.rows, self.columns, values, constant)
@@ -145,6 +150,8 @@ def stack(parts: Sequence[Affine]) -> Affine:
 
 def interleave(parts: Sequence[Affine]) -> Affine:
     """Every part's first entry, then every part's second, and so on."""
+    for part in parts[1:]:
+        parts[0]._checked(part.constant)
     whole = stack(parts)
     place = np.arange(len(whole)).reshape(-1, len(parts)).T.ravel()
     return whole.sum_by(place, len(whole))

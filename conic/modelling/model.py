@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from conic.errors import InputError
-from conic.modelling.affine import Affine, Floats, Integers, interleave, stack
+from conic.modelling.affine import Affine, Integers, interleave, stack
 from conic.problem import Cones, Problem
+from conic.runtime.jit import Floats
 
 # A coefficient this small beside its row's largest is what rounding left of a cancellation.
 _NOISE = 1e-15

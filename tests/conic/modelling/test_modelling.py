@@ -38,6 +38,20 @@ def test_an_expression_has_the_value_of_the_same_steps_on_numbers(seed):
     assert interleave([expression, -expression])(x) == pytest.approx(np.column_stack([value, -value]).ravel())
 
 
+def test_an_expression_is_divided_entry_by_entry():
+    x, point, divisor = Model().variables(3), np.array([1.0, 10.0, 100.0]), np.array([2.0, 4.0, 5.0])
+    assert (x[::-1] / divisor)(point) == pytest.approx([50, 2.5, 0.2])
+    assert ((x + x[::-1] + 1) / divisor)(point) == pytest.approx([51, 5.25, 20.4])
+    with pytest.raises(ValueError, match="lengths 1 and 3"):
+        x.sum() / divisor
+
+
+def test_the_parts_of_a_cone_must_be_of_one_length():
+    model = Model()
+    with pytest.raises(ValueError, match="lengths 1 and 3"):
+        model.cone(model.variables(1), model.variables(3))
+
+
 def test_expressions_of_two_lengths_are_not_added():
     model = Model()
     with pytest.raises(ValueError, match="lengths 2 and 3"):
