@@ -55,8 +55,7 @@ class Budget:
             )
 
     def allocate(self, rows: int, columns: int) -> None:
-        if max(rows, columns, rows * columns) > limits.ARRAY_SIZE:
-            raise InputError(f"a matrix exceeds the limit of {limits.ARRAY_SIZE:,} numbers")
+        check_size(max(rows, columns, rows * columns))
         self.spend(rows * columns)
 
     def keep(self, numbers: int) -> None:
@@ -76,6 +75,16 @@ class Budget:
         passing = max(before - self.left - self.kept, 0)
         self.left += passing
         self.step(passing // limits.NUMBERS_PER_STEP)
+
+
+def check_size(numbers: int) -> None:
+    if numbers > limits.ARRAY_SIZE:
+        raise InputError(f"a matrix exceeds the limit of {limits.ARRAY_SIZE:,} numbers")
+
+
+def check_nesting(depth: int, line: int | None = None) -> None:
+    if depth > limits.NESTING:
+        raise InputError(f"the nesting is deeper than the limit of {limits.NESTING}", line=line)
 
 
 def scalar(number: float | bool) -> np.ndarray:
@@ -125,8 +134,7 @@ def size_text(matrix: np.ndarray) -> str:
 
 def copied(value: Value, budget: Budget, depth: int = 0) -> Value:
     """A copy that shares nothing. Every variable holds one, so that a part of it can be assigned in place."""
-    if depth > limits.NESTING:
-        raise InputError(f"the nesting is deeper than the limit of {limits.NESTING}")
+    check_nesting(depth)
     budget.keep(OBJECT_COST)
     if isinstance(value, str):
         return value
@@ -144,11 +152,10 @@ def copied(value: Value, budget: Budget, depth: int = 0) -> Value:
 def elementwise(function: Callable[..., np.ndarray], operands: Sequence[Value], budget: Budget) -> np.ndarray:
     matrices = [numeric(operand) for operand in operands]
     try:
-        budget.allocate(*np.broadcast_shapes(*(matrix.shape for matrix in matrices)))
-    except InputError:
-        raise
+        shape = np.broadcast_shapes(*(matrix.shape for matrix in matrices))
     except ValueError:
         raise InputError(f"the sizes {' and '.join(map(size_text, matrices))} do not agree") from None
+    budget.allocate(*shape)
     result = function(*matrices)
     if function in MAY_BE_COMPLEX and (np.isnan(result) & ~np.isnan(sum(map(np.abs, matrices)))).any():
         raise InputError("the result is a complex number, which is not supported")

@@ -7,32 +7,15 @@ import numpy as np
 
 from conic.errors import InputError
 from powermodel.data import columns
-from powermodel.readers.matlab.arrays import (
-    OBJECT_COST,
-    Budget,
-    Value,
-    elementwise,
-    is_cell,
-    numeric,
-    scalar,
-    shape_of,
-    single,
-)
+from powermodel.readers.matlab import arrays
+from powermodel.readers.matlab.arrays import Budget, Value, is_cell, numeric, scalar, shape_of, single
 
 CONSTANTS = {"pi": np.pi, "eps": 2.0**-52, "nargin": 0.0, "nargout": 1.0}
 FILLERS = {"zeros": 0.0, "ones": 1.0, "Inf": np.inf, "inf": np.inf, "NaN": np.nan, "nan": np.nan}
 FILLERS |= {"true": True, "false": False}
+AS_IN_NUMPY = "abs sign sqrt exp log log2 log10 sin cos tan deg2rad rad2deg floor ceil isinf isnan isfinite"
 OF_ONE: dict[str, Callable[..., np.ndarray]] = {
-    "abs": np.abs,
-    "sign": np.sign,
-    "sqrt": np.sqrt,
-    "exp": np.exp,
-    "log": np.log,
-    "log2": np.log2,
-    "log10": np.log10,
-    "sin": np.sin,
-    "cos": np.cos,
-    "tan": np.tan,
+    **{name: getattr(np, name) for name in AS_IN_NUMPY.split()},
     "asin": np.arcsin,
     "acos": np.arccos,
     "atan": np.arctan,
@@ -42,15 +25,8 @@ OF_ONE: dict[str, Callable[..., np.ndarray]] = {
     "asind": lambda x: np.degrees(_real(np.arcsin, x)),
     "acosd": lambda x: np.degrees(_real(np.arccos, x)),
     "atand": lambda x: np.degrees(np.arctan(x)),
-    "deg2rad": np.radians,
-    "rad2deg": np.degrees,
-    "floor": np.floor,
-    "ceil": np.ceil,
     "fix": np.trunc,
     "round": lambda x: np.trunc(x) + np.sign(x) * (np.abs(x - np.trunc(x)) >= 0.5),  # halves go away from 0
-    "isinf": np.isinf,
-    "isnan": np.isnan,
-    "isfinite": np.isfinite,
     "double": np.positive,
     "logical": lambda x: x != 0,
     "not": np.logical_not,
@@ -93,9 +69,9 @@ def call(name: str, arguments: list[Value], budget: Budget) -> list[Value]:
         case _, _ if name in FILLERS:
             return [np.full(_shape(arguments, budget), FILLERS[name])]
         case _, [_] if name in OF_ONE:
-            return [elementwise(OF_ONE[name], arguments, budget)]
+            return [arrays.elementwise(OF_ONE[name], arguments, budget)]
         case _, [_, _] if name in OF_TWO:
-            return [elementwise(OF_TWO[name], arguments, budget)]
+            return [arrays.elementwise(OF_TWO[name], arguments, budget)]
         case _, [x, *axis] if name in REDUCTIONS and len(axis) < 2:
             return [_reduce(name, numeric(x), axis, budget)]
         case "min" | "max", [x, np.ndarray(size=0), dimension]:
@@ -193,9 +169,8 @@ def _same_text(left: Value, right: Value, budget: Budget) -> np.ndarray:
     if not isinstance(right, str):
         raise InputError("'strcmp' needs a string as one of its arguments")
     cells = left if isinstance(left, np.ndarray) and is_cell(left) else np.full((1, 1), None)
-    budget.spend((OBJECT_COST + len(right) // 100) * cells.size)
+    budget.spend((arrays.OBJECT_COST + len(right) // 100) * cells.size)
     if isinstance(left, str):
         return scalar(left == right)
-    return np.array([isinstance(text, str) and text == right for text in cells.flat], bool).reshape(
-        cells.shape
-    )
+    same = [isinstance(text, str) and text == right for text in cells.flat]
+    return np.array(same, bool).reshape(cells.shape)

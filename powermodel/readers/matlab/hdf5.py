@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from conic.errors import InputError
-from powermodel.readers import limits
 from powermodel.readers.extras import require
+from powermodel.readers.matlab.arrays import check_size
 from powermodel.readers.matlab.matfile import Allowance, Unread, damaged
 
 MARKS = (b"\x00\x02IM", b"\x02\x00MI")  # the header's last four bytes
@@ -73,7 +73,6 @@ class Hdf5Reader(Allowance):
         if dataset.external or dataset.is_virtual:
             raise InputError("the file keeps data in other files, which MATLAB does not do")
         size = max(dataset.size, math.prod(dataset.chunks or ()))  # a chunk is unpacked whole
-        if size > limits.ARRAY_SIZE:
-            raise InputError(f"a matrix exceeds the limit of {limits.ARRAY_SIZE:,} numbers")
+        check_size(size)
         self.spend(size * max(dataset.dtype.itemsize, 8))
         return dataset[()]

@@ -45,21 +45,16 @@ def assign(matrix: np.ndarray, subscripts: Sequence[Subscript], value: Value, bu
         matrix.T.flat[indices[0]] = value.ravel(order="F")
         return matrix
     if matrix.shape == (0, 0):  # here a colon takes its length from the value
-        lengths = [
-            value.size if len(other) == 1 else own
-            for own, other in zip(value.shape, indices[::-1], strict=True)
-        ]
-        indices = [
-            np.arange(n) if s is None else i for s, i, n in zip(subscripts, indices, lengths, strict=True)
-        ]
+        for axis, other in enumerate(indices[::-1]):
+            if subscripts[axis] is None:
+                indices[axis] = np.arange(value.size if len(other) == 1 else value.shape[axis])
     rows, columns = indices
     places = (len(rows), len(columns))
     budget.allocate(*places)
     if value.size != 1:
         if [n for n in value.shape if n != 1] != [n for n in places if n != 1]:
-            raise InputError(
-                f"a {size_text(value)} matrix cannot be assigned to {places[0]} by {places[1]} places"
-            )
+            wanted = f"{len(rows)} by {len(columns)} places"
+            raise InputError(f"a {size_text(value)} matrix cannot be assigned to {wanted}")
         value = value.reshape(places)
     matrix = _grown(matrix, (max(len(matrix), _extent(rows)), max(matrix.shape[1], _extent(columns))), budget)
     matrix[np.ix_(rows, columns)] = value

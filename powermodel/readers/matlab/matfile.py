@@ -14,6 +14,7 @@ import numpy as np
 
 from conic.errors import InputError
 from powermodel.readers import limits
+from powermodel.readers.matlab.arrays import check_nesting, check_size
 
 HEADER_BYTES = 128
 BYTE_ORDERS = {b"\x00\x01IM": "<", b"\x01\x00MI": ">"}  # the header's last four bytes
@@ -70,8 +71,7 @@ class Allowance:
         self.arrays_left -= count
         if self.arrays_left < 0:
             raise InputError(f"the file holds more arrays than the limit of {limits.MAT_ARRAYS:,}")
-        if depth > limits.NESTING:
-            raise InputError(f"the nesting is deeper than the limit of {limits.NESTING}")
+        check_nesting(depth)
 
     def spend(self, size: int) -> None:
         self.bytes_left -= size
@@ -134,8 +134,7 @@ class MatReader(Allowance):
         is_read = kind in (CELL, CHAR, *NUMERIC) or (kind == STRUCT and shape == (1, 1))
         if len(shape) != 2 or not is_read:
             return name, Unread(shape)
-        if max(*shape, math.prod(shape)) > limits.ARRAY_SIZE:
-            raise InputError(f"a matrix exceeds the limit of {limits.ARRAY_SIZE:,} numbers")
+        check_size(max(*shape, math.prod(shape)))
         if kind == STRUCT:
             return name, {field: self.array(self._next(parts), depth + 1)[1] for field in self._fields(parts)}
         if kind == CELL:

@@ -15,7 +15,7 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple, NoReturn
 
 from conic.errors import InputError
-from powermodel.readers import limits
+from powermodel.readers.matlab.arrays import check_nesting
 from powermodel.readers.matlab.scanner import CLOSER, Lexeme, MatlabScanner
 
 
@@ -57,17 +57,15 @@ class Parser:
         return Script(outputs, body)
 
     def _signature(self) -> list[str]:
-        if self._accept("["):
-            outputs = [self._expect("name").value]
+        bracket = self._accept("[")
+        outputs = [self._expect("name").value]
+        if bracket:
             while self._accept(","):
                 outputs.append(self._expect("name").value)
             self._expect("]")
-        else:
-            outputs = [self._expect("name").value]
         if not self._accept("="):
-            raise InputError(
-                "the function returns nothing; it should begin 'function mpc ='", line=self.next.line
-            )
+            cause = "the function returns nothing; it should begin 'function mpc ='"
+            raise InputError(cause, line=self.next.line)
         # The function's name and arguments do not matter.
         while self.next.kind not in (";", "eof") and not self._accept(")"):
             self._take()
@@ -166,7 +164,7 @@ class Parser:
         while step := self._accept("field", "(", "{"):
             arguments = () if step.kind == "field" else self._arguments(CLOSER[step.kind])
             steps.append(Syntax(step.kind, step.line, step.value, arguments))
-            self._check_nesting(len(steps))
+            check_nesting(len(steps), self.next.line)
         return Syntax("reference", name.line, name.value, tuple(steps))
 
     def _arguments(self, closer: str) -> tuple[Syntax, ...]:
@@ -195,13 +193,9 @@ class Parser:
     @contextlib.contextmanager
     def _nested(self) -> Iterator[None]:
         self.depth += 1
-        self._check_nesting(self.depth)
+        check_nesting(self.depth, self.next.line)
         yield
         self.depth -= 1
-
-    def _check_nesting(self, depth: int) -> None:
-        if depth > limits.NESTING:
-            raise InputError(f"the nesting is deeper than the limit of {limits.NESTING}", line=self.next.line)
 
     def _take(self) -> Lexeme:
         token = self.next

@@ -117,11 +117,8 @@ class MatlabScanner:
         name_at = (-1, -1)  # the function's name is skipped: tools write names that MATLAB would not take
         while True:
             if self._in_table and self.previous in ("[", "{", ";"):
-                while (
-                    rows := (self._number_lines() or self._number_rows())
-                    if self.brackets[-1].kind == "["
-                    else self._name_rows()
-                ):
+                numeric = self.brackets[-1].kind == "["
+                while rows := (self._number_lines() or self._number_rows()) if numeric else self._name_rows():
                     yield Lexeme("rows", rows.lines[0], rows)
                     yield Lexeme(";", self.line)
             start = self.at
@@ -154,9 +151,8 @@ class MatlabScanner:
                 return None
             match = TOKEN.match(self.text, self.at)
             if match is None:
-                raise InputError(
-                    f"the character {self.text[self.at]!r} is not supported here", line=self.line
-                )
+                cause = f"the character {self.text[self.at]!r} is not supported here"
+                raise InputError(cause, line=self.line)
             self.at = match.end()
             if match.lastgroup == "continuation":
                 self.line += 1
@@ -207,9 +203,8 @@ class MatlabScanner:
                 raise InputError(f"this '{token.kind}' has no opening bracket to match", line=token.line)
         elif token.kind == "=" and self._in_table:
             kind, line, _ = self.brackets[-1]
-            raise InputError(
-                f"the '{kind}' of line {line} is not closed before this statement", line=token.line
-            )
+            cause = f"the '{kind}' of line {line} is not closed before this statement"
+            raise InputError(cause, line=token.line)
 
     def _number_lines(self) -> NumberRows | None:
         """A run of lines in the usual layout, one row to a line, which NumPy converts in one call."""
