@@ -12,7 +12,7 @@ from scipy import io, sparse
 
 from conic import InputError, Problem
 from conic.formats import read
-from conic.formats.ranges import conic_rows
+from conic.formats.model import conic_rows
 
 _SUFFIX = re.compile(r"\.(mat|(cbf|mps|qps|sif|lp)(\.gz)?)$", re.IGNORECASE)
 

@@ -54,6 +54,5 @@ class Chords:
         s = mip.b[rows] + self._slope[rows] * y[place]
         squares, factor = np.bincount(place, tail * s * s), np.bincount(place, ~tail * s)
         quotient = np.divide(squares, factor, out=np.where(squares > 0, np.inf, 0.0), where=factor > 0)
-        return np.where(
-            mip.rotated[self._cones], np.where(factor < -1e-9, np.inf, quotient), np.sqrt(squares)
-        )
+        quotient[factor < -1e-9] = np.inf
+        return np.where(mip.rotated[self._cones], quotient, np.sqrt(squares))

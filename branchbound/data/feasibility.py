@@ -4,6 +4,7 @@ import numpy as np
 from scipy import sparse
 
 import conic
+from conic import Status
 from conic.runtime.jit import Floats
 
 TOLERANCE = 1e-6
@@ -86,15 +87,13 @@ class Completion:
             self._solver.update(q=q, b=b[self._rows])
         solution = self._solver.solve(tol=tol, time_limit=time_limit)
         # Where the integers leave a cone no interior, a nearly feasible point can be far too cheap.
-        if solution.status != conic.Status.optimal and not (
-            rough and solution.status == conic.Status.inaccurate
-        ):
+        if solution.status != Status.optimal and not (rough and solution.status == Status.inaccurate):
             return None
         x[free], z[self._rows] = solution.x, solution.z
         if violation(problem, x) > TOLERANCE:
             # The engine's tolerance is relative to the largest row, and ours to each row's own size.
             sharper = self._solver.solve(tol=1e-4 * tol, time_limit=time_limit)
-            if sharper.status in (conic.Status.optimal, conic.Status.inaccurate):
+            if sharper.status in (Status.optimal, Status.inaccurate):
                 x[free], z[self._rows] = sharper.x, sharper.z
         return x, z, solution.iterations
 

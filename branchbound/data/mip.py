@@ -3,16 +3,13 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
-import conic
+from conic.data import Mask, Positions
 from conic.presolve.program import ROUNDING
 from conic.presolve.substitution import product
+from conic.problem import Problem
 from conic.runtime.jit import Floats
-
-Mask = NDArray[np.bool_]
-Positions = NDArray[np.intp]
 
 # Every number up to 12 divides this.
 _DENOMINATORS = 27720
@@ -49,7 +46,7 @@ class MIP:
     origin: Positions
 
     @staticmethod
-    def of(problem: conic.Problem, units: Floats | None = None) -> "MIP":
+    def of(problem: Problem, units: Floats | None = None) -> "MIP":
         """The problem, with each variable counted in its unit if those are given."""
         n, cones = problem.q.size, problem.cones
         A = problem.A.tocsr()
@@ -163,11 +160,8 @@ def steps(rows: sparse.csr_matrix) -> Floats:
     that matters. Entries may be decimals, or simple fractions of one another. No row may be empty."""
     sizes, starts, count = np.abs(rows.data), rows.indptr[:-1], np.diff(rows.indptr)
     found = np.zeros(count.size)
-    for unit in (
-        np.minimum.reduceat(sizes, starts) / _DENOMINATORS,
-        np.full(count.size, 1e-4),
-        np.ones(count.size),
-    ):
+    fractions = np.minimum.reduceat(sizes, starts) / _DENOMINATORS
+    for unit in (fractions, np.full(count.size, 1e-4), np.ones(count.size)):
         units = sizes / np.repeat(unit, count)
         whole = (np.abs(units - np.round(units)) <= 1e-15 * units) & (units < 1e13)
         step = unit * np.gcd.reduceat(np.where(whole, np.round(units), 1).astype(np.int64), starts)

@@ -193,15 +193,9 @@ class SearchData:
         if settings.callback is None and not settings.verbose:
             return
         with self.lock:
-            now = Progress(
-                None if self.x is None else self.x.copy(),
-                self.sign * self.value,
-                self.sign * min(self.bound, self.value),
-                self.gap,
-                self.nodes,
-                self.open_nodes,
-                self.watch.seconds,
-            )
+            x = None if self.x is None else self.x.copy()
+            objective, bound = self.sign * self.value, self.sign * min(self.bound, self.value)
+            now = Progress(x, objective, bound, self.gap, self.nodes, self.open_nodes, self.watch.seconds)
             if settings.verbose:
                 self._log_progress(now, last)
             if settings.callback is not None and not last and settings.callback(now):

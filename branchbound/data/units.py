@@ -36,10 +36,8 @@ def better_units(problem: conic.Problem, root: conic.Solution) -> NaturalUnits |
     if not (any(0 < size < 1 / _ORDINARY for size in sizes) or _is_lopsided(problem, root.s)):
         return None
     natural = in_natural_units(problem)
-    if (
-        natural.imbalance <= _ORDINARY
-        and min(natural.objective, natural.rows.min(initial=1.0)) >= 1 / _ORDINARY
-    ):
+    smallest = min(natural.objective, natural.rows.min(initial=1.0))
+    if natural.imbalance <= _ORDINARY and smallest >= 1 / _ORDINARY:
         return None
     # A cone's sides are parted first, since the product of the two matrices would cancel.
     basis, join = natural.rotation.basis, natural.rotation.inverse @ sparse.diags(1 / natural.rows)

@@ -60,9 +60,8 @@ class NodeQueue:
 
     @property
     def bound(self) -> float:
-        return min(
-            self._heap[0][0] if self._heap else math.inf, self._stack[-1][0] if self._stack else math.inf
-        )
+        of_heap = self._heap[0][0] if self._heap else math.inf
+        return min(of_heap, self._stack[-1][0]) if self._stack else of_heap
 
     def add(self, node: TreeNode) -> None:
         if self._bytes > self._cap / 2:

@@ -76,9 +76,8 @@ class Worker:
         self._tried.add(key)
         cutoff = self.cutoff
         relaxed = self.relaxation.solve(cutoff, start, exact=True)
-        return (
-            self.mip.original(relaxed.x) if relaxed.bound < cutoff and not self.search.out_of_time else None
-        )
+        found = relaxed.bound < cutoff and not self.search.out_of_time
+        return self.mip.original(relaxed.x) if found else None
 
     def expand(self, node: TreeNode, rules: Sequence[BranchingRule[TreeNode]] = ()) -> list[TreeNode]:
         """The children of a node, the more promising first; none if the node is finished."""

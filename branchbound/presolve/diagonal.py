@@ -84,10 +84,7 @@ def within_cones(mip: MIP, switched: Mask) -> MIP:
         rows = sparse.csr_matrix(tail[:, : j.size]) @ matrix(np.arange(j.size), j, 1.0, (j.size, A.shape[1]))
         sizes = mip.sizes.copy()
         sizes[k] += len(tail) - b.size
-        mip = replace(
-            mip,
-            A=sparse.vstack([mip.A[:first], rows, mip.A[end:]], format="csr"),
-            b=np.r_[mip.b[:first], tail[:, j.size :].sum(axis=1), mip.b[end:]],
-            sizes=sizes,
-        )
+        A = sparse.vstack([mip.A[:first], rows, mip.A[end:]], format="csr")
+        b = np.r_[mip.b[:first], tail[:, j.size :].sum(axis=1), mip.b[end:]]
+        mip = replace(mip, A=A, b=b, sizes=sizes)
     return mip

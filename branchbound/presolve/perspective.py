@@ -49,11 +49,8 @@ def probe(mip: MIP, must_stop: Callable[[], bool]) -> tuple[MIP, Switches]:
                 # A binary that pins a variable through another binary is the weaker switch of the two.
                 if j.size:
                     j = j[(found.switch[j] < 0) | (value < found.off[j])]
-                    found.switch[j], found.off[j], found.pinned[j] = (
-                        domain.integers[k],
-                        value,
-                        domain.lower[j],
-                    )
+                    found.switch[j], found.off[j] = domain.integers[k], value
+                    found.pinned[j] = domain.lower[j]
         if not possible:
             raise Infeasible
         lower[k], upper[k] = possible[0], possible[-1]
@@ -82,15 +79,11 @@ def _with_squares(mip: MIP, A: sparse.csr_matrix, b: Floats, cost: Floats) -> MI
     count = b.size
     mip = mip.with_variables(cost)
     each = np.arange(count)
-    rows = sparse.hstack(
-        [
-            matrix(3 * each + 2, each, 1.0, (3 * count, count)) @ A,
-            matrix(3 * each, each, -1.0, (3 * count, count)),
-        ]
-    )
+    tails = matrix(3 * each + 2, each, 1.0, (3 * count, count)) @ A
+    heads = matrix(3 * each, each, -1.0, (3 * count, count))
     return replace(
         mip,
-        A=sparse.vstack([mip.A, rows], format="csr"),
+        A=sparse.vstack([mip.A, sparse.hstack([tails, heads])], format="csr"),
         b=np.r_[mip.b, np.c_[np.zeros(count), np.ones(count), b].ravel()],
         sizes=np.r_[mip.sizes, np.full(count, 3)],
         rotated=np.r_[mip.rotated, np.ones(count, dtype=bool)],

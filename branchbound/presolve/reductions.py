@@ -82,12 +82,8 @@ def _turn(mip: MIP, partners: np.ndarray, eligible: np.ndarray) -> MIP:
         source = np.arange(m)
         source[p] = u + 1
         same = np.setdiff1d(np.arange(m), np.r_[u, u + 1])
-        return matrix(
-            np.r_[same, u, u, u + 1, u + 1],
-            np.r_[source[same], u, p, u, p],
-            np.r_[np.ones(same.size), of_u, of_p, of_u, -of_p],
-            (m, m),
-        )
+        rows, columns = np.r_[same, u, u, u + 1, u + 1], np.r_[source[same], u, p, u, p]
+        return matrix(rows, columns, np.r_[np.ones(same.size), of_u, of_p, of_u, -of_p], (m, m))
 
     if not cones.size:
         return mip
@@ -148,11 +144,8 @@ def _propagated(mip: MIP) -> MIP:
     """Take over the implied bounds of integers, and the values of the variables that can have only one."""
     domain = settled_domain(mip)
     taken = mip.integer | (domain.lower == domain.upper)
-    return replace(
-        mip,
-        lower=np.where(taken, domain.lower, mip.lower),
-        upper=np.where(taken, domain.upper, mip.upper),
-    )
+    lower, upper = np.where(taken, domain.lower, mip.lower), np.where(taken, domain.upper, mip.upper)
+    return replace(mip, lower=lower, upper=upper)
 
 
 def _use_locks(mip: MIP) -> MIP:
@@ -204,9 +197,8 @@ def _eliminate(mip: MIP) -> MIP:
     uses = np.bincount(A.indices, minlength=n) + np.isfinite(mip.lower) + np.isfinite(mip.upper)
     fill = (length[row] - 2) * (uses[column] - 1) - length[row]
     size = np.abs(E.data) * np.where(mip.integer[column], _PIVOT, 1.0)
-    stable = (
-        size >= _PIVOT ** np.where(uses[column] > 1, 1, 2) * np.maximum.reduceat(size, E.indptr[:-1])[row]
-    )
+    largest = np.maximum.reduceat(size, E.indptr[:-1])[row]
+    stable = size >= _PIVOT ** np.where(uses[column] > 1, 1, 2) * largest
     eligible = ~mip.integer & (np.diff(mip.P.indptr) == 0) & (mip.lower < mip.upper)
     candidates = np.flatnonzero(stable & (fill <= 0) & eligible[column])
     candidates = candidates[np.lexsort((uses[column[candidates]], fill[candidates]))]
@@ -254,10 +246,8 @@ def _solved_for(mip: MIP, chosen: Positions) -> MIP:
     identity = sparse.identity(mip.q.size, format="csr")
     below, above = j[np.isfinite(mip.lower[j])], j[np.isfinite(mip.upper[j])]
     mip = mip.with_rows(np.setdiff1d(np.arange(mip.zero), i), np.arange(mip.zero, mip.linear))
-    mip = mip.with_inequalities(
-        sparse.vstack([-identity[below], identity[above]]), np.r_[-mip.lower[below], mip.upper[above]]
-    )
-    return mip.substituted(kept, basis, origin)
+    bounds = sparse.vstack([-identity[below], identity[above]]), np.r_[-mip.lower[below], mip.upper[above]]
+    return mip.with_inequalities(*bounds).substituted(kept, basis, origin)
 
 
 def _without_implied_bounds(mip: MIP) -> MIP:

@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-import conic
 from branchbound.data.mip import MIP
 from branchbound.presolve.propagation import FIXED, Constraints, LocalBounds, slack_range
 from conic.data.scaled import Values
+from conic.problem import Cones, Problem
 from conic.runtime.jit import Floats, Ints, entry, kernel
 
 _NOISE = 1e-12
@@ -43,7 +43,7 @@ class NodeLayout(NamedTuple):
     blur: Floats
 
 
-def lay_out(mip: MIP) -> tuple[NodeLayout, conic.Problem]:
+def lay_out(mip: MIP) -> tuple[NodeLayout, Problem]:
     """The layout, and a problem with its pattern."""
     A, linear = mip.A, mip.linear
     below = np.flatnonzero(mip.integer | np.isfinite(mip.lower))
@@ -62,8 +62,8 @@ def lay_out(mip: MIP) -> tuple[NodeLayout, conic.Problem]:
     pattern = sparse.csc_matrix(
         (np.ones(keys.size), keys % m, np.searchsorted(keys, m * np.arange(n + 1))), (m, n)
     )
-    cones = conic.Cones(mip.zero, linear - mip.zero + bounded.size, mip.sizes)
-    problem = conic.Problem(mip.q, pattern, np.zeros(m), cones, mip.P if mip.P.nnz else None)
+    cones = Cones(mip.zero, linear - mip.zero + bounded.size, mip.sizes)
+    problem = Problem(mip.q, pattern, np.zeros(m), cones, mip.P if mip.P.nnz else None)
     P = mip.P if problem.P is None else problem.P
     slots = places.astype(np.int32)
     layout = NodeLayout(

@@ -85,34 +85,37 @@ class Relaxation:
         return relaxed
 
     def _iterate(self, cutoff: float, offset: float, trust: float, exact: bool) -> Relaxed:
-        search, ipm, domain = self._search, self._ipm, self._domain
+        self._ipm.begin(trust)
+        best, last, rough = self._raise_bound(cutoff, offset, exact)
+        self._count(int(self._ipm.progress["iteration"]))
+        return self._read_point(cutoff, best, last, rough)
+
+    def _raise_bound(self, cutoff: float, offset: float, exact: bool) -> tuple[float, float, bool]:
+        """The best bound of any iterate, that of the last, and whether a rough point was enough."""
+        search, ipm = self._search, self._ipm
         progress, enough = ipm.progress, 10 * search.settings.tol
-        ipm.begin(trust)
-        status, rough, best, bound = None, False, -math.inf, -math.inf
+        status, rough, best, last = None, False, -math.inf, -math.inf
         while status is None and not rough and best < cutoff and not search.out_of_time:
             status = ipm.step()
             bound, doubt, fraction, blurred = self._dual_bound()
-            bound = bound + offset if doubt == 0.0 or progress["dual_residual"] <= enough else -math.inf
-            best = max(best, bound)
+            is_valid = doubt == 0.0 or progress["dual_residual"] <= enough
+            last = bound + offset if is_valid else -math.inf
+            best = max(best, last)
             if fraction > _CLEARLY_FRACTIONAL and not exact and progress["primal_residual"] < _RESIDUAL:
                 rough = self._is_decided(float(progress["objective"]) + offset, best, cutoff)
         if status is Status.optimal:
             best = max(best, float(progress["bound"]) + offset)
         elif status is Status.infeasible and blurred < 0.5:  # its certificate has b'z = −1
             best = math.inf
-        self._count(int(progress["iteration"]))
-        usable = best < cutoff and (rough or bool(progress["error"] < _USABLE_ERROR))
+        return best, last, rough
+
+    def _read_point(self, cutoff: float, best: float, last: float, rough: bool) -> Relaxed:
+        ipm, domain = self._ipm, self._domain
+        usable = best < cutoff and (rough or bool(ipm.progress["error"] < _USABLE_ERROR))
         x = ipm.answer.x if usable or best >= cutoff else np.nan_to_num(ipm.answer.x, posinf=0, neginf=0)
-        return Relaxed(
-            ipm.point.copy(),
-            np.minimum(np.maximum(x, domain.lower), domain.upper),
-            best,
-            usable,
-            _ROUGHLY_WHOLE if rough else _WHOLE,
-            *domain.of_integers(),
-            self._reduced[domain.integers],
-            bound,
-        )
+        x = np.minimum(np.maximum(x, domain.lower), domain.upper)
+        whole, reduced = _ROUGHLY_WHOLE if rough else _WHOLE, self._reduced[domain.integers]
+        return Relaxed(ipm.point.copy(), x, best, usable, whole, *domain.of_integers(), reduced, last)
 
     def _count(self, iterations: int) -> None:
         self._search.iterations += iterations

@@ -101,12 +101,8 @@ def _is_alike(held: conic.Problem, problem: conic.Problem) -> bool:
 
 def _run(search: SearchData, solve_root: RootSolver) -> Status:
     problem, settings = search.problem, search.settings
-    root = solve_root(
-        tol=settings.tol,
-        time_limit=search.watch.left,
-        threads=settings.threads,
-        verbose=settings.verbose and not problem.integers,
-    )
+    left, verbose = search.watch.left, settings.verbose and not problem.integers
+    root = solve_root(tol=settings.tol, time_limit=left, threads=settings.threads, verbose=verbose)
     search.nodes, search.root_seconds = 1, search.watch.seconds
     search.iterations += root.iterations
     if root.status == Status.infeasible and search.x is None:
@@ -195,10 +191,8 @@ def _unbounded(search: SearchData) -> Status:
     rows = sparse.vstack([flat, A[: cones.zero], descent, A[cones.zero :]])
     zero = flat.shape[0] + cones.zero
     b = -1.0 * (np.arange(rows.shape[0]) == zero)
-    rays = conic.Problem(
-        nothing, rows, b, conic.Cones(zero, cones.nonneg + 1, cones.soc), integers=problem.integers
-    )
-    ray = find(rays, _RAY_NODES)
+    cones = conic.Cones(zero, cones.nonneg + 1, cones.soc)
+    ray = find(conic.Problem(nothing, rows, b, cones, integers=problem.integers), _RAY_NODES)
     if ray.x is None:
         return search.verdict()
     search.x, search.z, search.value = ray.x, None, -math.inf

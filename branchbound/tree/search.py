@@ -116,16 +116,14 @@ class SearchTree:
 
     def _plunges(self, child: TreeNode, cutoff: float) -> bool:
         best = min(self._queue.bound, child.bound)
-        return child.bound < cutoff and (
-            child.bound == best or child.bound - best <= _PLUNGE * (cutoff - best)
-        )
+        near = child.bound == best or child.bound - best <= _PLUNGE * (cutoff - best)
+        return near and child.bound < cutoff
 
     def _publish(self, worker: Worker) -> None:
         search, cutoff = self._search, worker.cutoff
         held = [node.bound for node in self._in_hand.values()] + [each.abandoned for each in self._workers]
         bound = min(self._queue.bound, *held)
-        search.bound = max(
-            search.bound, worker.lifted(min(bound, cutoff)), search.cutoff if bound >= cutoff else -math.inf
-        )
+        closed_at = search.cutoff if bound >= cutoff else -math.inf
+        search.bound = max(search.bound, worker.lifted(min(bound, cutoff)), closed_at)
         search.open_nodes = len(self._queue) + len(self._in_hand)
         search.report()

@@ -9,13 +9,11 @@ So the entries of the equations that fail are dropped, until all hold or nothing
 """
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
 from conic.data.rotation import Rotation, find_rotation
 from conic.problem import Problem
-
-Vector = NDArray[np.float64]
+from conic.runtime.jit import Floats
 
 # b'z or q'x must be this share of its terms, or rounding alone could have made it negative.
 _SIGNIFICANT = 1e-11
@@ -24,7 +22,7 @@ _TRACE = 0.5
 _ROUGHEST, _MARGIN = 1e-4, 1e-2
 
 
-def proves_infeasible(problem: Problem, z: Vector, tol: float) -> bool:
+def proves_infeasible(problem: Problem, z: Floats, tol: float) -> bool:
     """Whether z is a Farkas certificate: in the dual cone, with A'z = 0 and b'z < 0."""
     A, b, rotation = problem.A, problem.b, find_rotation(problem) if problem.cones.soc else None
     if rotation is None:
@@ -45,7 +43,7 @@ def proves_infeasible(problem: Problem, z: Vector, tol: float) -> bool:
         z[sizes @ broken > 0] = 0.0
 
 
-def proves_unbounded(problem: Problem, x: Vector, tol: float) -> bool:
+def proves_unbounded(problem: Problem, x: Floats, tol: float) -> bool:
     """Whether x is a ray of descent: −Ax in the cone, Px = 0 and q'x < 0."""
     cones, rotation, x = problem.cones, find_rotation(problem), x.copy()
     A = rotation.basis @ problem.A
@@ -65,24 +63,24 @@ def proves_unbounded(problem: Problem, x: Vector, tol: float) -> bool:
     return False
 
 
-def outweighs_rounding(problem: Problem, rotation: Rotation, z: Vector) -> bool:
+def outweighs_rounding(problem: Problem, rotation: Rotation, z: Floats) -> bool:
     """Whether b'z < 0, for z in the rotation's basis, rests on more than what a cancelling sum has left."""
     b = rotation.basis @ problem.b
     terms = (b != 0) * (abs(rotation.basis) @ np.abs(problem.b))
     return -float(b @ z) > _SIGNIFICANT * float(terms @ np.abs(z))
 
 
-def _accuracy(data: Vector, ray: Vector, tol: float) -> float:
+def _accuracy(data: Floats, ray: Floats, tol: float) -> float:
     """The nearer that b'z or q'x comes to cancelling, the less error it takes to explain it away."""
     share = -float(data @ ray) / max(float(np.abs(data) @ np.abs(ray)), 1e-300)
     return max(tol, min(_ROUGHEST, _MARGIN * share))
 
 
-def _descends(data: Vector, ray: Vector, at_first: float) -> bool:
+def _descends(data: Floats, ray: Floats, at_first: float) -> bool:
     return -float(data @ ray) > max(_SIGNIFICANT * float(np.abs(data) @ np.abs(ray)), _TRACE * at_first)
 
 
-def _shrink_into_dual_cone(rotation: Rotation, z: Vector) -> None:
+def _shrink_into_dual_cone(rotation: Rotation, z: Floats) -> None:
     """The dual of u·v ≥ ‖w‖² is 4u·v ≥ ‖w‖²."""
     u, v, w = rotation.u, rotation.v, rotation.w
     z[u], z[v] = np.maximum(z[u], 0.0), np.maximum(z[v], 0.0)

@@ -8,13 +8,11 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
 from conic.data.rotation import Rotation, find_rotation
 from conic.problem import Problem, unchecked
-
-Vector = NDArray[np.float64]
+from conic.runtime.jit import Floats
 
 # Each round fits again with less weight on the entries that lay more than this many powers of 2 from the last
 # fit, such as rounded zeros and bounds that stand for infinity.
@@ -29,8 +27,8 @@ class Natural(NamedTuple):
 
     problem: Problem
     rotation: Rotation
-    columns: Vector  # x
-    rows: Vector  # s, in the rotation's basis
+    columns: Floats  # x
+    rows: Floats  # s, in the rotation's basis
     objective: float
 
     @property
@@ -39,7 +37,7 @@ class Natural(NamedTuple):
         ratios = self.rows[self.rotation.u] / self.rows[self.rotation.v]
         return float(np.maximum(ratios, 1 / ratios).max(initial=1.0))
 
-    def given(self, x: Vector, s: Vector, z: Vector) -> tuple[Vector, Vector, Vector]:
+    def given(self, x: Floats, s: Floats, z: Floats) -> tuple[Floats, Floats, Floats]:
         """A point of `problem` as one of the given problem."""
         basis, inverse = self.rotation.basis, self.rotation.inverse
         s, z = inverse @ (self.rows * (basis @ s)), basis @ (self.objective / self.rows * (inverse @ z))
@@ -64,8 +62,8 @@ def in_natural_units(problem: Problem) -> Natural:
 
 
 def _units(
-    problem: Problem, rotation: Rotation, A: sparse.spmatrix, b: Vector
-) -> tuple[Vector, Vector, float]:
+    problem: Problem, rotation: Rotation, A: sparse.spmatrix, b: Floats
+) -> tuple[Floats, Floats, float]:
     """In logarithms, each entry of A, b, q and P's diagonal gives one linear equation for the units."""
     (m, n), u, v = A.shape, rotation.u, rotation.v
     # A row has a unit of its own, but the rows w of a cone have the geometric mean of those of u and v.
@@ -84,12 +82,12 @@ def _units(
     return np.exp2(row @ logs), np.exp2(logs[m:-1]), float(np.exp2(logs[-1]))
 
 
-def _sure(values: Vector) -> Vector:
+def _sure(values: Floats) -> Floats:
     """Without what may be rounded zeros. As the only size in a row, one would become a contradiction."""
     return values * (np.abs(values) > min(_NOISE * np.abs(values).max(initial=0.0), _LARGEST_NOISE))
 
 
-def _robust_fit(G: sparse.csr_matrix, target: Vector) -> Vector:
+def _robust_fit(G: sparse.csr_matrix, target: Floats) -> Floats:
     """Least squares, reweighted for Cauchy's loss."""
     y, weights = np.zeros(G.shape[1]), np.ones(target.size)
     for _ in range(_ROUNDS):
@@ -99,7 +97,7 @@ def _robust_fit(G: sparse.csr_matrix, target: Vector) -> Vector:
     return y
 
 
-def _conjugate_gradients(N: sparse.csr_matrix, right: Vector, y: Vector) -> None:
+def _conjugate_gradients(N: sparse.csr_matrix, right: Floats, y: Floats) -> None:
     """Move y toward N·y = right, with the diagonal as the preconditioner."""
     diagonal, residual = np.maximum(N.diagonal(), 1e-12), right - N @ y
     direction, last = np.zeros(y.size), math.inf

@@ -7,12 +7,11 @@ sides are of a size, or whether a vector lies in the cone to within the accuracy
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
+from conic.data import Mask, Positions
 from conic.problem import Problem
-
-Index = NDArray[np.intp]
+from conic.runtime.jit import Floats
 
 # Entries of two rows that agree in size to this share will cancel in their sum or their difference.
 _ALIKE = 1e-3
@@ -21,18 +20,18 @@ _ALIKE = 1e-3
 class Rotation(NamedTuple):
     """Each cone as u·v ≥ ‖w‖², in the rows of `basis`·s. A cone that is not rotated has u = v, its head."""
 
-    u: Index
-    v: Index
-    w: Index  # the other rows of all cones
-    cone: Index  # of each row in `w`
+    u: Positions
+    v: Positions
+    w: Positions  # the other rows of all cones
+    cone: Positions  # of each row in `w`
     basis: sparse.csr_matrix  # adds and subtracts the rows u and v
     inverse: sparse.csr_matrix
 
     @property
-    def rotated(self) -> NDArray[np.bool_]:
+    def rotated(self) -> Mask:
         return self.u != self.v
 
-    def norms(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
+    def norms(self, values: Floats) -> Floats:
         """‖w‖ for each cone, given the entries of the rows `w`."""
         return np.sqrt(np.bincount(self.cone, values * values, self.u.size))
 
@@ -55,7 +54,7 @@ def find_rotation(problem: Problem) -> Rotation:
     return Rotation(heads, partners, np.flatnonzero(others), cone[others[linear:]], basis, inverse)
 
 
-def _partners(problem: Problem, heads: Index, cone: Index) -> Index:
+def _partners(problem: Problem, heads: Positions, cone: Positions) -> Positions:
     """For each cone the row of its tail with the most entries that cancel the head's, or else the head."""
     linear = heads[0]
     data = abs(sparse.hstack([problem.A, problem.b[:, None]], format="csr"))

@@ -4,15 +4,18 @@ import contextlib
 import functools
 import math
 import time
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
 from conic.data.certificates import proves_infeasible, proves_unbounded
 from conic.data.natural import Natural, in_natural_units
+from conic.data.residuals import reported
 from conic.driver import log, rescue, runs
-from conic.ipm import engine, state
+from conic.driver.runs import METHODS, Analysis, Method, RunResult
+from conic.ipm import state
+from conic.ipm.engine import Answer
 from conic.linalg import blas_threads
 from conic.problem import Problem, unchecked
 from conic.settings import Settings
@@ -36,6 +39,19 @@ _LIMITS = (state.RUNNING, state.OUT_OF_ITERATIONS)
 _PHASES = {phase: f"seconds_{phase}" for phase in ("setup", "start", "residuals", "factor", "directions")}
 
 
+@dataclass
+class _Task:
+    """What all the runs on one problem share."""
+
+    problem: Problem
+    analysis: Analysis  # for the first of `METHODS`
+    options: Settings
+
+    @functools.cached_property
+    def natural(self) -> Natural:
+        return in_natural_units(self.problem)
+
+
 class Attempts:
     """The runs that make up one solve. They share its limits on time and iterations."""
 
@@ -44,7 +60,7 @@ class Attempts:
         self._deadline = math.inf if options.time_limit is None else started + float(options.time_limit)
         self._iterations, self._seconds = 0, dict.fromkeys(_PHASES, 0.0)
 
-    def finish(self, analysis: runs.Analysis | None, start: engine.Answer | None) -> Solution:
+    def finish(self, analysis: Analysis | None, start: Answer | None) -> Solution:
         problem, options = self._problem, self._options
         analysis = analysis or runs.analyse(problem, options)
         self._seconds["setup"] = time.perf_counter() - self._started
@@ -52,7 +68,7 @@ class Attempts:
             log.print_header(problem, analysis.unknowns, analysis.entries)
         large = analysis.entries > _THREADED_ENTRIES
         with blas_threads(options.threads) if large else contextlib.nullcontext():
-            run = self._best_run(problem, analysis, options, start)
+            run = self._best_run(_Task(problem, analysis, options), METHODS, start)
             failed = run.outcome == state.STALLED and not run.figures["error"] <= _INACCURATE
             if run.outcome == state.UNBOUNDED or (failed and options.retries > 0):
                 run = self._diagnosis(run, analysis)
@@ -61,43 +77,34 @@ class Attempts:
             log.print_summary(solution)
         return solution
 
-    def _best_run(
-        self,
-        problem: Problem,
-        analysis: runs.Analysis,
-        options: Settings,
-        start: engine.Answer | None = None,
-        methods: tuple[runs.Method, ...] = runs.METHODS,
-    ) -> runs.RunResult:
-        """Run the first method, and the others for as long as each stalls."""
-        usual, *safer = methods
-        natural = functools.cache(functools.partial(in_natural_units, problem))
-
-        def run(method: runs.Method, start: engine.Answer | None) -> runs.RunResult:
-            if method.natural and options.equilibrate and not problem.cones.others:
-                return self._in_natural_units(problem, natural(), options, method)
-            own = analysis if method is runs.METHODS[0] else self._analyse(problem, options, method)
-            found = self._run(problem, own, options, method, start)
-            if _may_be_lopsided(problem, found, options.tol) and natural().imbalance > _EVEN:
-                return _in_doubt(found, max(found.figures["error"], _INACCURATE))
-            return found
-
-        best = last = run(usual, start)
-        for method in [usual] * (start is not None and options.retries > 0) + safer[: options.retries]:
+    def _best_run(self, task: _Task, methods: tuple[Method, ...], start: Answer | None = None) -> RunResult:
+        """Run the first method, and retry for as long as each run stalls: from cold, then more safely."""
+        (first, *safer), retries = methods, task.options.retries
+        from_cold = [first] if start is not None and retries > 0 else []
+        best = last = self._attempt(task, first, start)
+        for method in from_cold + safer[:retries]:
             if last.outcome != state.STALLED:
                 break
             self._say("Progress has ended; starting again with a safer method.")
-            last = run(method, None)
-            if _is_better(last, best):
-                best = last
+            last = self._attempt(task, method)
+            best = last if _is_better(last, best) else best
         return best if best.figures["error"] <= _INACCURATE else best._replace(outcome=last.outcome)
 
-    def _in_natural_units(
-        self, problem: Problem, natural: Natural, options: Settings, method: runs.Method
-    ) -> runs.RunResult:
+    def _attempt(self, task: _Task, method: Method, start: Answer | None = None) -> RunResult:
+        problem, options = task.problem, task.options
+        if method.natural and options.equilibrate and not problem.cones.others:
+            return self._in_natural_units(task, method)
+        analysis = task.analysis if method is METHODS[0] else self._analyse(problem, options, method)
+        found = self._run(problem, analysis, options, method, start)
+        if _may_be_lopsided(problem, found, options.tol) and task.natural.imbalance > _EVEN:
+            return _in_doubt(found, max(found.figures["error"], _INACCURATE))
+        return found
+
+    def _in_natural_units(self, task: _Task, method: Method) -> RunResult:
         """Solve in natural units; and again, to the last digit, if that falls short in the user's."""
+        problem, natural = task.problem, task.natural
         self._say(f"The log is in natural units, in which the objective counts in {natural.objective:g}s.")
-        options = rescue.settings_for(natural, options)
+        options = rescue.settings_for(natural, task.options)
         analysis = self._analyse(natural.problem, options, method)
         found = self._run(natural.problem, analysis, options, method, None)
         first, enough = rescue.as_given(problem, natural, found, options.tol)
@@ -108,13 +115,13 @@ class Attempts:
         worse = second.outcome in runs.PROOFS or not second.figures["error"] <= first.figures["error"]
         return first if worse else second
 
-    def _analyse(self, problem: Problem, options: Settings, method: runs.Method) -> runs.Analysis:
+    def _analyse(self, problem: Problem, options: Settings, method: Method) -> Analysis:
         started = time.perf_counter()
         analysis = runs.analyse(problem, options, method)
         self._seconds["setup"] += time.perf_counter() - started
         return analysis
 
-    def _diagnosis(self, run: runs.RunResult, analysis: runs.Analysis) -> runs.RunResult:
+    def _diagnosis(self, run: RunResult, analysis: Analysis) -> RunResult:
         """Ask the two easier questions apart: is there a point, and is there a ray? Unbounded needs both."""
         if run.stopped:
             return _cut_short(run, state.RUNNING)
@@ -123,7 +130,7 @@ class Attempts:
         self._say("Looking for any feasible point.")
         aimless = unchecked(problem, q=0.0 * problem.q, P=None if problem.P is None else 0.0 * problem.P)
         # In the given units, a contradiction among rows of tiny numbers would pass for rounding.
-        point = self._best_run(aimless, analysis, options, methods=runs.NATURAL_FIRST)
+        point = self._best_run(_Task(aimless, analysis, options), runs.NATURAL_FIRST)
         if point.outcome == state.INFEASIBLE:
             return point
         if not point.figures["error"] <= 100 * options.tol:
@@ -135,25 +142,20 @@ class Attempts:
             return ray
         return _cut_short(run, ray.outcome) if ray.outcome in _LIMITS else run
 
-    def _ray(self, options: Settings) -> runs.RunResult:
+    def _ray(self, options: Settings) -> RunResult:
         """With Px = 0 as equations. In the embedding Px falls only as √τ, which rounding can cut short."""
         self._say("Looking for a ray of descent.")
         problem, cones = self._problem, self._problem.cones
         A = sparse.vstack([problem.A] if problem.P is None else [problem.P, problem.A], format="csc")
         added = A.shape[0] - cones.rows
         rays = Problem(problem.q, A, np.zeros(A.shape[0]), replace(cones, zero=added + cones.zero))
-        run = self._best_run(rays, runs.analyse(rays, options), options)
+        run = self._best_run(_Task(rays, runs.analyse(rays, options), options), METHODS)
         x, s, z = run.answer
-        return run._replace(answer=engine.Answer(x, s[added:], z[added:]))
+        return run._replace(answer=Answer(x, s[added:], z[added:]))
 
     def _run(
-        self,
-        problem: Problem,
-        analysis: runs.Analysis,
-        options: Settings,
-        method: runs.Method,
-        start: engine.Answer | None,
-    ) -> runs.RunResult:
+        self, problem: Problem, analysis: Analysis, options: Settings, method: Method, start: Answer | None
+    ) -> RunResult:
         run = runs.run(problem, analysis, options, method, start, self._iterations, self._deadline)
         self._iterations += int(run.figures["iteration"])
         for phase, field in _PHASES.items():
@@ -170,7 +172,7 @@ class Attempts:
         if self._options.verbose:
             print(words)
 
-    def _solution(self, run: runs.RunResult) -> Solution:
+    def _solution(self, run: RunResult) -> Solution:
         answer, figures = run.answer, run.figures
         status = _STATUS.get(run.outcome, Status.limit)
         objective, bound = figures["objective"], figures["bound"]
@@ -182,20 +184,13 @@ class Attempts:
         elif status is Status.unbounded:
             answer.z[:] = math.nan
             objective = bound = -math.inf
-        return Solution(
-            status,
-            *answer,
-            runs.reported(self._problem, objective),
-            runs.reported(self._problem, bound),
-            self._iterations,
-            figures["primal_residual"],
-            figures["dual_residual"],
-            figures["gap"],
-            self._seconds | {"total": time.perf_counter() - self._started},
-        )
+        objective, bound = reported(self._problem, objective), reported(self._problem, bound)
+        measures = figures["primal_residual"], figures["dual_residual"], figures["gap"]
+        seconds = self._seconds | {"total": time.perf_counter() - self._started}
+        return Solution(status, *answer, objective, bound, self._iterations, *measures, seconds)
 
 
-def _may_be_lopsided(problem: Problem, run: runs.RunResult, tol: float) -> bool:
+def _may_be_lopsided(problem: Problem, run: RunResult, tol: float) -> bool:
     """Whether an optimum may owe its small measures to rotated cones with one side far above the other.
 
     Such a cone hides residuals in its small side, or sets units beside which the whole objective is slight.
@@ -204,25 +199,24 @@ def _may_be_lopsided(problem: Problem, run: runs.RunResult, tol: float) -> bool:
         return False
     figures = run.figures
     size = min(abs(figures["objective"]), abs(figures["bound"]))
-    slight = figures["gap"] * max(1.0, size) > 100 * tol * size and (
-        problem.P is not None or bool(problem.q.any())
-    )
+    has_cost = problem.P is not None or bool(problem.q.any())
+    slight = has_cost and figures["gap"] * max(1.0, size) > 100 * tol * size
     return slight or not figures["lopsidedness"] <= 100 * tol
 
 
-def _in_doubt(run: runs.RunResult, error: float) -> runs.RunResult:
+def _in_doubt(run: RunResult, error: float) -> RunResult:
     return _cut_short(run, state.STALLED)._replace(figures=run.figures | {"error": error})
 
 
-def _is_better(run: runs.RunResult, other: runs.RunResult) -> bool:
+def _is_better(run: RunResult, other: RunResult) -> bool:
     error = other.figures["error"]
-    if run.outcome in (state.INFEASIBLE, state.UNBOUNDED):
+    if run.outcome in runs.PROOFS:
         # A point near an optimum outweighs a certificate, unless that is good to rounding.
         return not error < _INACCURATE or run.figures["best_proof"] <= _PROOF_TO_ROUNDING
     return run.outcome == state.CUT_OFF or run.figures["error"] < error or math.isnan(error)
 
 
-def _cut_short(run: runs.RunResult, outcome: int) -> runs.RunResult:
+def _cut_short(run: RunResult, outcome: int) -> RunResult:
     """The run with an outcome that claims nothing. A ray becomes the iterate that it came from."""
     if run.outcome == state.UNBOUNDED:
         length = run.figures["descent"]

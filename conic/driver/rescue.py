@@ -10,7 +10,7 @@ import numpy as np
 from conic.data.certificates import outweighs_rounding
 from conic.data.natural import Natural
 from conic.data.residuals import residuals, terms
-from conic.driver import runs
+from conic.driver.runs import PROOFS, RunResult
 from conic.ipm import engine, state
 from conic.problem import Problem
 from conic.settings import Settings
@@ -37,9 +37,7 @@ def settings_for(natural: Natural, options: Settings) -> Settings:
     )
 
 
-def as_given(
-    problem: Problem, natural: Natural, run: runs.RunResult, tol: float
-) -> tuple[runs.RunResult, bool]:
+def as_given(problem: Problem, natural: Natural, run: RunResult, tol: float) -> tuple[RunResult, bool]:
     """The run in the given units, and whether it meets the tolerance with no allowance for rounding."""
     x, s, z = natural.given(*run.answer)
     figures = run.figures | {name: run.figures[name] * natural.objective for name in ("objective", "bound")}
@@ -52,7 +50,7 @@ def as_given(
     if run.outcome == state.UNBOUNDED:
         x, s = x / natural.objective, s / natural.objective
         figures["descent"] *= natural.objective
-    if run.outcome in runs.PROOFS:
+    if run.outcome in PROOFS:
         return run._replace(answer=engine.Answer(x, s, z), figures=figures), True
 
     found, (of_rows, of_columns) = residuals(problem, x, s, z), terms(problem, x, z)
@@ -70,7 +68,7 @@ def as_given(
     return run._replace(answer=engine.Answer(x, s, z), figures=figures, outcome=outcome), strict
 
 
-def _gaps(natural: Natural, run: runs.RunResult) -> tuple[float, float]:
+def _gaps(natural: Natural, run: RunResult) -> tuple[float, float]:
     """The relative gap with an allowance for rounding, and without. In the user's rows s'z would cancel."""
     problem, (x, s, z), figures = natural.problem, run.answer, run.figures
     found, (of_rows, of_columns) = residuals(problem, x, s, z), terms(problem, x, z)

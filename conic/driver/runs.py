@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from conic.cones.product import describe
+from conic.data.residuals import reported
 from conic.data.scaled import Pattern, Values
 from conic.driver import log
 from conic.errors import InputError
@@ -126,12 +127,6 @@ def run(
             stopped = options.callback is not None and options.callback(iterate)
         if stopped or figures["outcome"] != state.RUNNING or time.perf_counter() >= deadline:
             return RunResult(answer, figures, figures["outcome"], bool(stopped))
-
-
-def reported(problem: Problem, value: float) -> float:
-    """An objective with the problem's constant and sign."""
-    value += problem.offset
-    return -value if problem.negated else value
 
 
 @functools.cache

@@ -31,21 +31,17 @@ def read_named(path: str | os.PathLike[str]) -> tuple[Problem, list[str] | None]
     assert first
     try:
         if first[1] == b"VER":
-            return cbf.parse(data, path), None
+            return cbf.parse(data), None
         for parse, openings in ((mps.parse, _MPS_OPENINGS), (lp.parse, _LP_OPENINGS)):
             if openings.fullmatch(first[1]):
                 model = parse(data, path)
                 return model.problem(), [text.decoded(name) for name in model.names]
-    except InputError as error:
+    except InputError as error:  # the parsers know the line, and the file is named here
         raise InputError(error.cause, path, error.line) from None
     if not first[1]:
         raise InputError("the file is empty", path)
-    raise InputError(
-        f"not a CBF, MPS, QPS or LP file: it begins with {text.quoted(first[1])}, "
-        "not with VER, NAME, ROWS, Minimize or Maximize",
-        path,
-        data.count(b"\n", 0, first.end()) + 1,
-    )
+    found = f"it begins with {text.quoted(first[1])}, not with VER, NAME, ROWS, Minimize or Maximize"
+    raise InputError(f"not a CBF, MPS, QPS or LP file: {found}", path, data.count(b"\n", 0, first.end()) + 1)
 
 
 def write(problem: Problem, path: str | os.PathLike[str]) -> None:

@@ -66,12 +66,12 @@ class _Table(NamedTuple):
 class _Cursor:
     """A place in the file."""
 
-    def __init__(self, data: bytes, path: text.FilePath) -> None:
-        self.data, self.path, self.stream = data, path, io.BytesIO(data)
+    def __init__(self, data: bytes) -> None:
+        self.data, self.stream = data, io.BytesIO(data)
         self.start = 0  # of the line that was read last
 
     def error(self, cause: str) -> InputError:
-        return InputError(cause, self.path, self.data.count(b"\n", 0, self.start) + 1)
+        return InputError(cause, line=self.data.count(b"\n", 0, self.start) + 1)
 
     def next_words(self) -> list[bytes]:
         """The words of the next line that has any, or none at the end of the file."""
@@ -103,8 +103,8 @@ class _Cursor:
         return value
 
 
-def parse(data: bytes, path: text.FilePath) -> Problem:
-    cursor = _Cursor(data, path)
+def parse(data: bytes) -> Problem:
+    cursor = _Cursor(data)
     blocks: dict[bytes, Any] = {}
     while words := cursor.next_words():
         keyword = b" ".join(words)

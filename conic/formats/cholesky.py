@@ -1,8 +1,10 @@
 """The square root of a sparse positive semidefinite matrix."""
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
+
+from conic.data import Mask
+from conic.runtime.jit import Floats
 
 # Against a unit diagonal: a smaller pivot counts as zero, and a larger remainder shows that P is indefinite.
 _ZERO_PIVOT = 1e-11
@@ -37,7 +39,7 @@ def square_root(P: sparse.spmatrix) -> sparse.csr_matrix:
     return sparse.vstack(pieces, format="csr")
 
 
-def _unconnected(matrix: sparse.csr_matrix, allowed: NDArray[np.bool_]) -> NDArray[np.bool_]:
+def _unconnected(matrix: sparse.csr_matrix, allowed: Mask) -> Mask:
     """Variables of low degree, no two of them neighbours."""
     # The fraction breaks ties without favouring one end of a chain.
     rank = np.diff(matrix.indptr) + (np.arange(allowed.size) * 0.6180339887498949) % 1.0
@@ -47,7 +49,7 @@ def _unconnected(matrix: sparse.csr_matrix, allowed: NDArray[np.bool_]) -> NDArr
     return allowed & (rank == lowest) & (rank < 2 * rank.min() + 2)
 
 
-def _dense_root(matrix: NDArray[np.float64]) -> sparse.csr_matrix:
+def _dense_root(matrix: Floats) -> sparse.csr_matrix:
     from scipy.linalg.lapack import dpstrf
 
     upper, order, rank, _ = dpstrf(matrix, tol=_ZERO_PIVOT)
@@ -58,6 +60,6 @@ def _dense_root(matrix: NDArray[np.float64]) -> sparse.csr_matrix:
     return sparse.csr_matrix(root)
 
 
-def _check_vanishes(remainder: NDArray[np.float64]) -> None:
+def _check_vanishes(remainder: Floats) -> None:
     if np.abs(remainder).max(initial=0.0) > _REMAINDER:
         raise Indefinite

@@ -3,12 +3,12 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
 from conic.errors import InputError
 from conic.formats.cholesky import Indefinite, square_root
 from conic.problem import Problem
+from conic.runtime.jit import Floats
 
 # Beside its row, a smaller right side is a zero that was computed.
 _ROUNDING = 1e-12
@@ -18,8 +18,8 @@ class Epigraph(NamedTuple):
     """x'Px/2 is the least cost'u with 2·u[k]·scale[k] ≥ (Fx)[k]² for each k: a rotated cone of size 3."""
 
     F: sparse.csr_matrix
-    scale: NDArray[np.float64]
-    cost: NDArray[np.float64]
+    scale: Floats
+    cost: Floats
 
 
 def epigraph(problem: Problem) -> Epigraph:
@@ -30,9 +30,8 @@ def epigraph(problem: Problem) -> Epigraph:
     try:
         F = square_root(problem.P)
     except Indefinite:
-        raise InputError(
-            "P is not positive semidefinite (convex), so it cannot be written as cones"
-        ) from None
+        cause = "P is not positive semidefinite (convex), so it cannot be written as cones"
+        raise InputError(cause) from None
     largest = abs(F).max(axis=1).toarray().ravel()
     F.data /= np.repeat(largest, np.diff(F.indptr))
     # A power of two adds no rounding error.
@@ -40,7 +39,7 @@ def epigraph(problem: Problem) -> Epigraph:
     return Epigraph(F, scale, largest**2 * scale)
 
 
-def _typical_sizes(problem: Problem) -> NDArray[np.float64]:
+def _typical_sizes(problem: Problem) -> Floats:
     """A guess at |x|: the geometric mean, over a variable's rows, of the size at which the row could bind."""
     A = abs(problem.A).tocsr()
     row_sums = A @ np.ones(A.shape[1])

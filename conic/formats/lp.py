@@ -10,8 +10,7 @@ import numpy as np
 from conic.errors import InputError
 from conic.formats import text
 from conic.formats.lp_tokens import Scanner, Section, Token, is_heading
-from conic.formats.model import FileModel, Limits, QuadraticRow, Triplets, filled, warn_of_columns
-from conic.formats.ranges import as_limit
+from conic.formats.model import FileModel, Limits, QuadraticRow, Triplets, as_limit, filled, warn_of_columns
 
 _UNSUPPORTED = {
     "sos": "special ordered sets",
@@ -57,7 +56,7 @@ class _LpParser:
         self.constant_is_fixed = False
 
     def error(self, cause: str, line: int | None = None) -> InputError:
-        return InputError(cause, self.path, line or self.token.line)
+        return InputError(cause, line=line or self.token.line)
 
     def expected(self, what: str) -> InputError:
         found = text.quoted(self.token.word) if self.token.kind else "the end of the section"
@@ -287,7 +286,6 @@ class _LpParser:
         m, n = len(self.row_lower), len(self.columns)
         products = (self.objective.products or Triplets()).matrix((n, n))
         return FileModel(
-            path=self.path,
             names=list(self.columns),
             maximise=self.maximise,
             cost=np.bincount(costed, [value for _, value in terms], n).astype(np.float64),

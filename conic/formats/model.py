@@ -1,5 +1,6 @@
 """A model as MPS and LP files state it, and its standard conic form."""
 
+import math
 import warnings
 from array import array
 from collections.abc import Iterator
@@ -7,21 +8,23 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
 from conic.errors import InputError
 from conic.formats import text
-from conic.formats.quadratic import ConeRows, NotConvex, Quadratic
-from conic.formats.ranges import conic_rows
+from conic.formats.quadratic import NotConvex, Quadratic, SparseRow, as_matrix
 from conic.problem import Cones, Problem
+from conic.runtime.jit import Floats
 
-Vector = NDArray[np.float64]
+Rows = list[SparseRow]
+
+# LP solvers take a bound of 1e20 for no bound. Rounding can leave a file with a little less.
+INFINITE = 1e19
 
 
 class Limits(NamedTuple):
-    lower: Vector
-    upper: Vector
+    lower: Floats
+    upper: Floats
 
 
 class Triplets:
@@ -58,10 +61,9 @@ class QuadraticRow(NamedTuple):
 class FileModel:
     """Optimise x'Px/2 + cost'x + offset, with limits on x and on each row of matrix·x plus its products."""
 
-    path: text.FilePath
     names: list[bytes]
     maximise: bool
-    cost: Vector
+    cost: Floats
     offset: float
     P: sparse.csr_matrix
     matrix: sparse.csr_matrix
@@ -76,24 +78,24 @@ class FileModel:
         switches, bounds = self._switches()
         n, added = bounds.lower.size, bounds.lower.size - len(self.names)
         matrix = _widened(self.matrix, (self.matrix.shape[0], n))
-        cones, sides = self._cones(matrix, bounds)
-        equations, count = cones.equations(n), switches.shape[0]
+        cones, zeros, sides = self._cones(matrix, bounds)
+        (E, e), count = as_matrix(zeros, n), switches.shape[0]
         A, b, linear = conic_rows(
-            sparse.vstack([matrix, switches, sparse.identity(n), equations[0]]),
-            np.concatenate([sides.lower, np.zeros(count), bounds.lower, -equations[1]]),
-            np.concatenate([sides.upper, np.full(count, np.inf), bounds.upper, -equations[1]]),
+            sparse.vstack([matrix, switches, sparse.identity(n), E]),
+            np.concatenate([sides.lower, np.zeros(count), bounds.lower, -e]),
+            np.concatenate([sides.upper, np.full(count, np.inf), bounds.upper, -e]),
         )
-        G, h = cones.members(n)
+        G, h = as_matrix([row for cone in cones for row in cone], n)
         sign = -1.0 if self.maximise else 1.0
         for j in np.flatnonzero(sign * self.P.diagonal() < 0).tolist():
             shape, aim = ("concave", "maximised") if self.maximise else ("convex", "minimised")
             name = text.quoted(self.names[j])
-            raise InputError(f"the objective is {aim}, but is not {shape} in column {name}", self.path)
+            raise InputError(f"the objective is {aim}, but is not {shape} in column {name}")
         return Problem(
             sign * np.pad(self.cost, (0, added)),
             sparse.vstack([A, -G]),
             np.concatenate([b, h]),
-            Cones(linear.zero, linear.nonneg, cones.sizes),
+            Cones(linear.zero, linear.nonneg, map(len, cones)),
             sign * _widened(self.P, (n, n)) if self.P.count_nonzero() else None,
             sign * self.offset,
             [*self.integers, *range(len(self.names), n)],
@@ -121,39 +123,38 @@ class FileModel:
         bounds = Limits(np.pad(lower, (0, len(most))), np.append(upper, most))
         return rows.matrix((2 * len(most), bounds.lower.size)), bounds
 
-    def _cones(self, matrix: sparse.csr_matrix, bounds: Limits) -> tuple[ConeRows, Limits]:
-        """The quadratic rows as cones, and the sides that are left for the linear ones."""
-        cones, sides = ConeRows(), Limits(self.sides.lower.copy(), self.sides.upper.copy())
+    def _cones(self, matrix: sparse.csr_matrix, bounds: Limits) -> tuple[list[Rows], Rows, Limits]:
+        """The quadratic rows as cones or as equations, and the sides that are left for the linear ones."""
+        cones, zeros = list[Rows](), Rows()
+        sides = Limits(self.sides.lower.copy(), self.sides.upper.copy())
         if not self.quadratic:
-            return cones, sides
+            return cones, zeros, sides
         bounds = self._implied_bounds(matrix, bounds)
         for i, (name, line, products) in self.quadratic.items():
             lower, upper = sides.lower[i], sides.upper[i]
             span = slice(matrix.indptr[i], matrix.indptr[i + 1])
             sign, side = (1.0, upper) if upper < np.inf else (-1.0, lower)
-            function = Quadratic(
-                (entry[:3] for entry in products),
-                zip(matrix.indices[span].tolist(), matrix.data[span].tolist(), strict=True),
-                -float(side),
-                sign,
-            )
+            terms = zip(matrix.indices[span].tolist(), matrix.data[span].tolist(), strict=True)
+            function = Quadratic((entry[:3] for entry in products), terms, -float(side), sign)
             if function.is_linear or np.isinf(side):
                 continue
             try:
                 if np.isfinite(upper - lower):
                     raise NotConvex("it is an equation or a range")
-                cones.add(function.cone(*bounds))
+                head, *tail = function.cone(*bounds)
             except NotConvex as error:
                 cause = f"the quadratic row {text.quoted(name)} is not convex: {error.cause}"
                 if error.column is not None:
                     cause = cause.replace("{column}", text.quoted(self.names[error.column]))
-                raise InputError(cause, self.path, line) from None
+                raise InputError(cause, line=line) from None
             except ArithmeticError:
-                raise InputError(
-                    f"the numbers of row {text.quoted(name)} overflow", self.path, line
-                ) from None
+                raise InputError(f"the numbers of row {text.quoted(name)} overflow", line=line) from None
+            if head.terms or head.constant:
+                cones.append([head, *tail])
+            else:  # a ball of radius 0 has no interior, and equations are solved more accurately
+                zeros += tail
             sides.lower[i], sides.upper[i] = -np.inf, np.inf
-        return cones, sides
+        return cones, zeros, sides
 
     def _implied_bounds(self, matrix: sparse.csr_matrix, bounds: Limits) -> Limits:
         """The bounds, tightened by the linear rows of one variable: a cone's t ≥ 0 may be such a row."""
@@ -168,6 +169,21 @@ class FileModel:
         return Limits(lower, upper)
 
 
+def as_limit(value: float) -> float:
+    return value if abs(value) < INFINITE else math.copysign(math.inf, value)
+
+
+def conic_rows(A: sparse.spmatrix, lower: Floats, upper: Floats) -> tuple[sparse.csr_matrix, Floats, Cones]:
+    """The A, b and cones that say lower ≤ Ax ≤ upper: equalities, then upper limits, then lower ones."""
+    rows = sparse.csr_matrix(A, dtype=np.float64)
+    equal = lower == upper
+    above, below = ~equal & (upper < INFINITE), ~equal & (lower > -INFINITE)
+    stacked = sparse.vstack([rows[equal], rows[above], -rows[below]], format="csr")
+    stacked.eliminate_zeros()
+    b = np.concatenate([upper[equal], upper[above], -lower[below]])
+    return stacked, b, Cones(zero=int(equal.sum()), nonneg=int(above.sum() + below.sum()))
+
+
 def _widened(matrix: sparse.csr_matrix, shape: tuple[int, int]) -> sparse.csr_matrix:
     wide = matrix.copy()
     wide.resize(shape)
@@ -175,7 +191,7 @@ def _widened(matrix: sparse.csr_matrix, shape: tuple[int, int]) -> sparse.csr_ma
     return wide
 
 
-def filled(vector: Vector, values: dict[int, float]) -> Vector:
+def filled(vector: Floats, values: dict[int, float]) -> Floats:
     vector[list(values)] = list(values.values())
     return vector
 

@@ -7,9 +7,8 @@ from collections.abc import Callable
 
 from conic.errors import InputError
 from conic.formats import text
-from conic.formats.model import FileModel, QuadraticRow, Triplets
+from conic.formats.model import FileModel, QuadraticRow, Triplets, as_limit
 from conic.formats.mps_model import BOUNDS_WITH_VALUE, BOUNDS_WITHOUT_VALUE, Sections
-from conic.formats.ranges import as_limit
 
 Words = list[bytes]
 
@@ -81,7 +80,7 @@ class _MpsParser:
         }
 
     def error(self, cause: str) -> InputError:
-        return InputError(cause, self.model.path, self.line)
+        return InputError(cause, line=self.line)
 
     def run(self, data: bytes) -> Sections:
         handle: Callable[[Words], None] = self.stray
@@ -111,9 +110,8 @@ class _MpsParser:
         if keyword in _HEADERS_WITH_LEVEL and len(rest) == 1 and rest[0].lstrip(b"-").isdigit():
             rest = []
         # In free form data may start in the first column, so a header is known by its word too.
-        if rest and (
-            keyword not in _HEADERS_WITH_TEXT or (keyword == b"NAME" and self.section == b"COLUMNS")
-        ):
+        takes_text = keyword in _HEADERS_WITH_TEXT and not (keyword == b"NAME" and self.section == b"COLUMNS")
+        if rest and not takes_text:
             return False
         if keyword == b"QSECTION" and rest and self.row_index(b" ".join(rest)) != self.model.objective:
             raise self.error("quadratic constraints must be in QCMATRIX, not in QSECTION")
@@ -166,7 +164,7 @@ class _MpsParser:
         return [kind, name, *rest] if kind else [name, *rest]
 
     def stray(self, words: Words) -> None:
-        raise self.error(f"{text.quoted(b' '.join(words))} stands outside any section")
+        raise self.error(f"{_shown(words)} stands outside any section")
 
     def sense(self, words: Words) -> None:
         sense = b" ".join(words)
@@ -227,12 +225,9 @@ class _MpsParser:
         kind = kind.upper()
         if kind not in BOUNDS_WITH_VALUE | BOUNDS_WITHOUT_VALUE:
             raise self.error(f"{text.quoted(kind)} is not a type of bound")
-        needs_value = kind in BOUNDS_WITH_VALUE
-        if len(fields) == 1 or (
-            len(fields) == 2
-            and fields[0] in self.model.columns
-            and (needs_value or fields[1] not in self.model.columns)
-        ):
+        needs_value, columns = kind in BOUNDS_WITH_VALUE, self.model.columns
+        starts_with_column = len(fields) == 2 and fields[0] in columns
+        if len(fields) == 1 or (starts_with_column and (needs_value or fields[1] not in columns)):
             fields.insert(0, b"")
         if not 2 + needs_value <= len(fields) <= 3:
             raise self.error(f"a bound needs a type, a set, a known column and a value, not {_shown(words)}")

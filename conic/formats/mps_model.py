@@ -58,22 +58,20 @@ class Sections:
         if kind in (b"SC", b"SI"):
             self.semicontinuous.add(j)
             if value == 0:  # which some solvers take for no bound
-                raise InputError(
-                    "a semi-continuous column needs an upper bound that is not 0", self.path, line
-                )
+                raise InputError("a semi-continuous column needs an upper bound that is not 0", line=line)
         if self.lower.get(j) == math.inf or self.upper.get(j) == -math.inf:
-            raise InputError(f"no value can meet a {kind.decode()} bound of {value}", self.path, line)
+            raise InputError(f"no value can meet a {kind.decode()} bound of {value}", line=line)
         # Some solvers keep a column's first bound and others its last, so neither reading is safe.
         if self.lower.get(j, lower) < lower or self.upper.get(j, upper) > upper:
             cause = f"this {kind.decode()} bound loosens an earlier bound of its column; keep only one"
-            raise InputError(cause, self.path, line)
+            raise InputError(cause, line=line)
 
     def check_undeclared(self) -> None:
         """HiGHS omits from COLUMNS one that has only products. Any other new name is taken for a slip."""
         squared = {i for i, j, *_ in (*self.triangle, *self.whole) if i == j} if self.undeclared else set()
         for name, line in self.undeclared.items():
             if self.columns[name] not in squared:
-                raise InputError(f"column {text.quoted(name)} is not declared in COLUMNS", self.path, line)
+                raise InputError(f"column {text.quoted(name)} is not declared in COLUMNS", line=line)
 
     def model(self) -> FileModel:
         n = len(self.columns)
@@ -87,7 +85,6 @@ class Sections:
         for row in self.quadratic.values():
             self._check_symmetric(row.products, "QCMATRIX")
         return FileModel(
-            path=self.path,
             names=list(self.columns),
             maximise=self.maximise,
             cost=cost,
@@ -113,7 +110,7 @@ class Sections:
             elif kind != "N":
                 lower[i] = start - abs(width)
         for i in np.flatnonzero(~((lower < np.inf) & (upper > -np.inf))).tolist():
-            raise InputError("no value can meet this infinite right side", self.path, self.row_lines[i])
+            raise InputError("no value can meet this infinite right side", line=self.row_lines[i])
         return Limits(lower, upper)
 
     def _column_limits(self) -> Limits:
@@ -129,7 +126,7 @@ class Sections:
 
     def _hessian(self, n: int) -> sparse.csr_matrix:
         if self.triangle.lines and self.whole.lines:
-            raise InputError("QUADOBJ and QMATRIX cannot both be given", self.path, self.whole.lines[0])
+            raise InputError("QUADOBJ and QMATRIX cannot both be given", line=self.whole.lines[0])
         if self.whole.lines:
             P = self._matrix(self.whole, (n, n), "QMATRIX")
             self._check_symmetric(self.whole, "QMATRIX")
@@ -145,7 +142,7 @@ class Sections:
         for i, j, _, line in entries:
             if not math.isclose(values[i, j], values.get((j, i), 0.0), rel_tol=1e-9):
                 cause = f"{section} must list both triangles, and this entry's mirror is missing or different"
-                raise InputError(cause, self.path, line)
+                raise InputError(cause, line=line)
 
     def _matrix(
         self, entries: Triplets, shape: tuple[int, int], section: str, mirror: bool = False
@@ -155,7 +152,5 @@ class Sections:
             i, j = np.maximum(i, j), np.minimum(i, j)
         repeat = text.first_repeat(i * shape[1] + j)
         if repeat is not None:
-            raise InputError(
-                f"{section} gives this coefficient a second time", self.path, entries.lines[repeat]
-            )
+            raise InputError(f"{section} gives this coefficient a second time", line=entries.lines[repeat])
         return sparse.csr_matrix((np.asarray(entries.values), (i, j)), shape=shape)

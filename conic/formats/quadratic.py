@@ -10,12 +10,10 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
 from conic.formats.cholesky import Indefinite, square_root
-
-Vector = NDArray[np.float64]
+from conic.runtime.jit import Floats
 
 # Beside the terms that cancelled in it, a smaller number is a zero that the file's digits have blurred.
 _ROUNDING = 1e-12
@@ -65,7 +63,7 @@ class Quadratic:
     def is_linear(self) -> bool:
         return not (self.squares or self.crosses)
 
-    def cone(self, lower: Vector, upper: Vector) -> list[SparseRow]:
+    def cone(self, lower: Floats, upper: Floats) -> list[SparseRow]:
         """The members of the cone s[0] ≥ ‖s[1:]‖ that has the same points within the bounds."""
         convex = {j: value for j, value in self.squares.items() if value > 0}
         inside = {(i, j): value for (i, j), value in self.crosses.items() if i in convex and j in convex}
@@ -93,7 +91,7 @@ class Quadratic:
         return _rotated(SparseRow(self.linear, self.constant).times(-1 / scale), SparseRow({}, scale), factor)
 
     def _hyperbolic(
-        self, factor: list[SparseRow], pair: tuple[int, int], weight: float, lower: Vector, upper: Vector
+        self, factor: list[SparseRow], pair: tuple[int, int], weight: float, lower: Floats, upper: Floats
     ) -> list[SparseRow]:
         """‖Fx + g‖² + c + weight·(y + α)·(z + β) ≤ 0, in which y and z may be one variable."""
         y, z = pair
@@ -119,7 +117,7 @@ def _rotated(u: SparseRow, v: SparseRow, tail: list[SparseRow]) -> list[SparseRo
     return [u.plus(v).times(0.5), u.plus(v.times(-1)).times(0.5), *tail]
 
 
-def _nonnegative(j: int, shift: float, lower: Vector, upper: Vector) -> SparseRow:
+def _nonnegative(j: int, shift: float, lower: Floats, upper: Floats) -> SparseRow:
     """Whichever of ±(x[j] + shift) the bounds keep from being negative."""
     slack = _ROUNDING * abs(shift)
     if lower[j] + shift >= -slack:
@@ -157,7 +155,7 @@ def _completed(factor: list[SparseRow], linear: dict[int, float]) -> list[Sparse
     else:
         from scipy.sparse.linalg import lsqr
 
-        F = _matrix(factor, max(place) + 1)[0][:, list(place)]
+        F = as_matrix(factor, max(place) + 1)[0][:, list(place)]
         # With columns of unit length, the test of the residual is free of the variables' units.
         lengths = np.sqrt(np.asarray(F.power(2).sum(axis=0)).ravel())
         system = sparse.diags(1 / lengths) @ F.T
@@ -169,32 +167,10 @@ def _completed(factor: list[SparseRow], linear: dict[int, float]) -> list[Sparse
     return [SparseRow(row.terms, shift) for row, shift in zip(factor, shifts, strict=True)]
 
 
-def _matrix(rows: list[SparseRow], n: int) -> tuple[sparse.csr_matrix, Vector]:
+def as_matrix(rows: list[SparseRow], n: int) -> tuple[sparse.csr_matrix, Floats]:
+    """The rows as Gx + h."""
     values = np.array([value for row in rows for value in row.terms.values()], dtype=np.float64)
     columns = np.array([j for row in rows for j in row.terms], dtype=np.int64)
     starts = np.cumsum([0, *(len(row.terms) for row in rows)])
     constants = np.array([row.constant for row in rows], dtype=np.float64)
     return sparse.csr_matrix((values, columns, starts), shape=(len(rows), n)), constants
-
-
-class ConeRows:
-    """The cones of a file, gathered as rows Gx + h."""
-
-    def __init__(self) -> None:
-        self.sizes: list[int] = []
-        self._members: list[SparseRow] = []
-        self._zeros: list[SparseRow] = []
-
-    def add(self, cone: list[SparseRow]) -> None:
-        head, *tail = cone
-        if head.terms or head.constant:
-            self._members += cone
-            self.sizes.append(len(cone))
-        else:  # a ball of radius 0 has no interior, and equations are solved more accurately
-            self._zeros += tail
-
-    def members(self, n: int) -> tuple[sparse.csr_matrix, Vector]:
-        return _matrix(self._members, n)
-
-    def equations(self, n: int) -> tuple[sparse.csr_matrix, Vector]:
-        return _matrix(self._zeros, n)

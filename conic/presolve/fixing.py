@@ -9,7 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from conic.presolve.program import ROUNDING, Index, Mask, Point, Program, Vector, spread
+from conic.data import Mask, Positions
+from conic.presolve.program import ROUNDING, Point, Program, spread
+from conic.runtime.jit import Floats
 
 _MOST_PASSES = 12
 # Another pass follows one that fixed at least this share of the variables.
@@ -19,32 +21,32 @@ _WORTH_A_PASS = 0.01
 class Bounds(NamedTuple):
     """The tightest limit on each variable from one side, and the row of one entry that sets it."""
 
-    value: Vector  # an upper bound, or minus a lower bound
-    row: Index
-    entry: Vector
+    value: Floats  # an upper bound, or minus a lower bound
+    row: Positions
+    entry: Floats
 
     @classmethod
     def none(cls, n: int) -> "Bounds":
         return cls(np.full(n, np.inf), np.zeros(n, np.intp), np.full(n, np.inf))
 
-    def tighten(self, columns: Index, values: Vector, rows: Index, entries: Vector) -> None:
+    def tighten(self, columns: Positions, values: Floats, rows: Positions, entries: Floats) -> None:
         np.minimum.at(self.value, columns, values)
         best = np.flatnonzero(values == self.value[columns])
         self.row[columns[best]], self.entry[columns[best]] = rows[best], entries[best]
 
 
 class Pass(NamedTuple):
-    columns: Index  # that it fixed
+    columns: Positions  # that it fixed
     forcing: sparse.csr_matrix | None  # the rows that forced some of them, each times its sign
-    rows: Index
-    signs: Vector  # 1 for a row that is met only at its least activity, −1 at its greatest
+    rows: Positions
+    signs: Floats  # 1 for a row that is met only at its least activity, −1 at its greatest
 
 
 class Fixing(NamedTuple):
     before: Program
-    rows: Index  # that stay
-    columns: Index
-    x: Vector  # of the others
+    rows: Positions  # that stay
+    columns: Positions
+    x: Floats  # of the others
     upper: Bounds
     lower: Bounds
     passes: list[Pass]
@@ -82,9 +84,8 @@ def fix(program: Program) -> tuple[Program, Fixing] | None:
     rows, columns = search.remaining_rows(), np.flatnonzero(search.free)
     if (rows.size, columns.size) == program.A.shape:
         return None
-    after = program.moved(
-        search.x, rows, columns, program.A[rows][:, columns], program.gradient(search.x)[columns]
-    )
+    A, q = program.A[rows][:, columns], program.gradient(search.x)[columns]
+    after = program.moved(search.x, rows, columns, A, q)
     return after, Fixing(program, rows, columns, search.x, search.upper, search.lower, search.passes)
 
 
@@ -110,7 +111,7 @@ class _Search:
         self.held = program.curved()
         self.held[A.indices[A.indptr[linear] :]] = True
 
-    def _like(self, data: Vector) -> sparse.csr_matrix:
+    def _like(self, data: Floats) -> sparse.csr_matrix:
         return sparse.csr_matrix((data, self.A.indices, self.A.indptr), self.A.shape)
 
     def _part(self, sign: float) -> sparse.csr_matrix:
@@ -119,7 +120,7 @@ class _Search:
         part.eliminate_zeros()
         return part
 
-    def _bound(self, rows: Index, columns: Index, entries: Vector, sides: Vector) -> None:
+    def _bound(self, rows: Positions, columns: Positions, entries: Floats, sides: Floats) -> None:
         equal, values = rows < self.program.zero, sides / entries
         for bounds, sign in ((self.upper, 1.0), (self.lower, -1.0)):
             k = np.flatnonzero(equal | (sign * entries > 0))
@@ -175,20 +176,16 @@ class _Search:
             self._bound(self.rows[k], columns, (self.A @ free)[k], (self.b - self.A @ self.x)[k])
             self.open[k] = False
 
-    def _unopposed(self, upper: Vector, lower: Vector) -> tuple[Mask, Mask]:
+    def _unopposed(self, upper: Floats, lower: Floats) -> tuple[Mask, Mask]:
         """The variables that neither the cost nor a row keeps from their lower bound, and their upper one."""
-        q, every, equal = (
-            self.program.q,
-            self.open.astype(np.float64),
-            (self.open & self.equal).astype(np.float64),
-        )
+        q, every, equal = self.program.q, self.open.astype(float), (self.open & self.equal).astype(float)
         positive, negative = self.positive.T, self.negative.T
         may_fall = ~self.held & (q >= 0) & (negative @ every + positive @ equal == 0)
         may_rise = ~self.held & (q <= 0) & (positive @ every + negative @ equal == 0)
         down = may_fall & (lower < np.inf)
         return down, may_rise & ~down & ((upper < np.inf) | may_fall)
 
-    def remaining_rows(self) -> Index:
+    def remaining_rows(self) -> Positions:
         keep = np.ones(self.program.b.size, bool)
         keep[: self.program.zero + self.program.nonneg] = False
         keep[self.rows[self.open]] = True

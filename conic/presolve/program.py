@@ -3,14 +3,11 @@
 from typing import NamedTuple, Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
+from conic.data import Mask, Positions
 from conic.problem import Cones, Problem
-
-Vector = NDArray[np.float64]
-Index = NDArray[np.intp]
-Mask = NDArray[np.bool_]
+from conic.runtime.jit import Floats
 
 # A sum this small beside its terms is what rounding has left of a zero.
 ROUNDING = 1e-13
@@ -20,9 +17,9 @@ class Program(NamedTuple):
     """A `Problem` by rows and without its checks. No reduction removes a row of a second-order cone."""
 
     A: sparse.csr_matrix
-    b: Vector
+    b: Floats
     P: sparse.csc_matrix | None
-    q: Vector
+    q: Floats
     offset: float
     zero: int
     nonneg: int
@@ -46,11 +43,11 @@ class Program(NamedTuple):
         """The variables of the quadratic term."""
         return np.zeros(self.q.size, bool) if self.P is None else np.diff(self.P.indptr) > 0
 
-    def gradient(self, x: Vector, weight: float = 1.0) -> Vector:
+    def gradient(self, x: Floats, weight: float = 1.0) -> Floats:
         return weight * self.q if self.P is None else weight * self.q + self.P @ x
 
     def moved(
-        self, origin: Vector, rows: Index, columns: Index, A: sparse.csr_matrix, q: Vector
+        self, origin: Floats, rows: Positions, columns: Positions, A: sparse.csr_matrix, q: Floats
     ) -> "Program":
         """The part on `rows` and `columns`, in variables that count from `origin`, given its A and q."""
         b = (self.b - self.A @ origin)[rows]
@@ -63,9 +60,9 @@ class Program(NamedTuple):
 class Point(NamedTuple):
     """A solution has weight 1. A certificate has weight 0: it meets the same equations with b and q zero."""
 
-    x: Vector
-    s: Vector
-    z: Vector
+    x: Floats
+    s: Floats
+    z: Floats
     weight: float
 
 
@@ -74,7 +71,7 @@ class Reduction(Protocol):
         """From a point of the program after the reduction, to one of the program before it."""
 
 
-def spread(values: Vector, places: Index, size: int) -> Vector:
+def spread(values: Floats, places: Positions, size: int) -> Floats:
     whole = np.zeros(size)
     whole[places] = values
     return whole

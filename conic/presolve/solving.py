@@ -1,16 +1,17 @@
 """Reduce, solve, restore and judge; and solve the problem as given if the answer does not stand."""
 
-import dataclasses
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from conic.data.certificates import proves_infeasible, proves_unbounded
+from conic.data.residuals import curvature, norm, reported, residuals
 from conic.errors import InputError
 from conic.presolve import planning
 from conic.presolve.program import Point, Program, Reduction
-from conic.presolve.verdict import error, judged
 from conic.problem import Problem
 from conic.settings import Settings
 from conic.solution import Solution, Status
@@ -41,7 +42,7 @@ class Reduced(NamedTuple):
         with np.errstate(all="ignore"):
             for reduction in reversed(self.reductions):
                 point = reduction.restore(point)
-            return judged(self.original, point, solution, tol)
+            return _judged(self.original, point, solution, tol)
 
 
 def reduce(problem: Problem, methods: list[planning.Method]) -> Reduced | None:
@@ -91,10 +92,35 @@ def solve(problem: Problem, options: Settings, new_solver: Callable[..., Any]) -
         if options.verbose:
             print("The answer falls short on the problem as given; solving that without presolve.")
         plain = budget.solve(problem, options.tol)
-        worse = plain.status in (*_UNSETTLED, Status.limit) and error(plain) > error(solution)
-        near = solution.status is Status.inaccurate and error(solution) <= _NEAR
+        worse = plain.status in (*_UNSETTLED, Status.limit) and _error(plain) > _error(solution)
+        near = solution.status is Status.inaccurate and _error(solution) <= _NEAR
         solution = solution if worse and near else plain
     return budget.total(solution)
+
+
+def _judged(problem: Problem, point: Point, reduced: Solution, tol: float) -> Solution:
+    """`reduced` as a solution of `problem`. A claim that fails there becomes `inaccurate` or `failed`."""
+    x, s, z, _ = point
+    status: Status = reduced.status
+    if status is Status.infeasible:
+        status = status if proves_infeasible(problem, z, tol) else Status.failed
+        return replace(reduced, status=status, x=x * np.nan, s=s * np.nan, z=z)
+    if status is Status.unbounded:
+        status = status if proves_unbounded(problem, x, tol) else Status.failed
+        return replace(reduced, status=status, x=x, s=s, z=z * np.nan)
+
+    primal, dual = residuals(problem, x, s, z).relative()
+    quadratic = x @ curvature(problem, x) / 2
+    objective, bound = float(problem.q @ x + quadratic), float(-(problem.b @ z) - quadratic)
+    gap = norm(objective - bound, s @ z) / max(1.0, min(abs(objective), abs(bound)))
+    if status is Status.optimal and not norm(primal, dual, gap) <= tol:
+        status = Status.inaccurate
+    objective, bound = reported(problem, objective), reported(problem, bound)
+    return Solution(status, x, s, z, objective, bound, reduced.iterations, primal, dual, gap, reduced.seconds)
+
+
+def _error(solution: Solution) -> float:
+    return norm(solution.primal_residual, solution.dual_residual, solution.gap)
 
 
 class _Budget:
@@ -118,7 +144,7 @@ class _Budget:
     def total(self, solution: Solution) -> Solution:
         total = time.perf_counter() - self.started
         seconds = {"presolve": total - self.seconds["total"], **self.seconds, "total": total}
-        return dataclasses.replace(solution, iterations=self.iterations, seconds=seconds)
+        return replace(solution, iterations=self.iterations, seconds=seconds)
 
 
 def _dimensions(problem: Problem) -> str:

@@ -8,7 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from conic.presolve.program import ROUNDING, Index, Point, Program, Vector, spread
+from conic.data import Positions
+from conic.presolve.program import ROUNDING, Point, Program, spread
+from conic.runtime.jit import Floats
 
 # A pivot is at least this share of the largest entry in its row.
 _THRESHOLD = 0.01
@@ -19,18 +21,18 @@ _WORTH_A_ROUND = 0.02
 class Pivots(NamedTuple):
     """No pivot's column has an entry in another pivot's row, so they can all be eliminated at once."""
 
-    rows: Index
-    columns: Index
-    entries: Vector
+    rows: Positions
+    columns: Positions
+    entries: Floats
 
 
 class Substitution(NamedTuple):
     """x = origin + basis·y, where y are the variables that stay."""
 
     before: Program
-    rows: Index  # that stay
+    rows: Positions  # that stay
     pivots: Pivots
-    origin: Vector
+    origin: Floats
     basis: sparse.csr_matrix
 
     def restore(self, point: Point) -> Point:
@@ -98,13 +100,15 @@ def _independent(program: Program, pivots: Pivots) -> Pivots:
     return Pivots(*(field[stays] for field in pivots))
 
 
-def _others(taken: Index, size: int) -> Index:
+def _others(taken: Positions, size: int) -> Positions:
     keep = np.ones(size, bool)
     keep[taken] = False
     return np.flatnonzero(keep)
 
 
-def eliminate(A: sparse.csr_matrix, b: Vector, pivots: Index) -> tuple[Index, Vector, sparse.csr_matrix]:
+def eliminate(
+    A: sparse.csr_matrix, b: Floats, pivots: Positions
+) -> tuple[Positions, Floats, sparse.csr_matrix]:
     """Solve Ax = b, whose columns `pivots` form the identity, as x = origin + basis·y.
 
     Returns the columns y, the origin and the basis.
