@@ -33,7 +33,7 @@ def excusing(
 @functools.cache
 def announce_compilation() -> None:
     length = f"a few minutes, because {FALLBACK_REASON}" if FALLBACK_REASON else "up to a minute"
-    print(f"Compiling the solver for this machine. This happens once, and takes {length}.", file=sys.stderr)
+    print(f"Compiling a part of the solver for this machine, once. It takes {length}.", file=sys.stderr)
 
 
 class _Announcer(event.Listener):
