@@ -43,12 +43,13 @@ def solve(network: Network, wind: Wind, options: Options, relaxed: Dispatch | No
         return dataclasses.replace(relaxed, options=options)
     with stopwatch(options.time_limit) as watch:
         search = _Multistart(network, wind, options, watch)
+        # With bounded voltages, the relaxation's ray moves only outputs, so it leads from any AC point too.
+        bounded = np.isfinite(network.buses.v_max).all()
+        if relaxed is not None and relaxed.status == Status.unbounded and bounded and search.finds_a_point():
+            return dataclasses.replace(relaxed, options=options)
         dispatch = search.run(relaxed)
     if relaxed is None:
         return dataclasses.replace(dispatch, iterations=search.iterations)
-    # With bounded voltages, the relaxation's ray moves only outputs, so it leads from any AC point too.
-    if relaxed.status == Status.unbounded and dispatch.found and np.isfinite(network.buses.v_max).all():
-        return dataclasses.replace(relaxed, options=options)
     bound = min(relaxed.bound, dispatch.objective) if dispatch.found else relaxed.bound
     return dataclasses.replace(dispatch, bound=bound, iterations=search.iterations)
 
@@ -84,6 +85,13 @@ class _Multistart:
             return dataclasses.replace(dispatch, status=Status.limit if late else Status.inaccurate)
         status = Status.limit if late else Status.failed
         return Dispatch(network=network, wind=wind, options=options, status=status, remarks=self.remarks)
+
+    def finds_a_point(self) -> bool:
+        """Without the cost, which would carry the iterates off before they met the equations."""
+        program = Program()
+        parts = self._state(program, start.flat(self.inputs[0], self.inputs[2].vref))
+        program.minimise(parts.p * parts.p)
+        return self._solve(program).violation <= FEASIBLE
 
     def _attempts(self, relaxed: Dispatch | None) -> Iterator[tuple[start.Start, dict[str, Any]]]:
         network, _, options = self.inputs
