@@ -42,12 +42,17 @@ class ScenarioGeneration:
             self.convergence.record(found, worst_cases)
             self.pace.record_round(started)
             self._tell_of(found, worst_cases)
-            if self.pace.is_short and self._withstood < found.point.fraction:
+            if (
+                self.pace.is_short
+                and self._withstood < found.point.fraction
+                and self.convergence.is_exploring
+            ):
                 self.convergence.stop_exploring()
+                self.out_of_time = True
             start, worst_cases, restructured = self._refine(found, worst_cases)
             if best := self._accept_incumbent(found, restructured):
                 return best
-        self.out_of_time = self.pace.left == 0
+        self.out_of_time |= self.pace.left == 0
         if self._withstood < 1 and (smaller := self._shrink_box(self._withstood)):
             return smaller
         if best := next(filter(self._verify, reversed(self._incumbents)), None):

@@ -47,7 +47,8 @@ def solve(network: Network, wind: Wind, options: Options, relaxed: Dispatch) -> 
             details={"largest_gamma": None, "forecast_cost": nominal.objective, "out_of_time": False},
         )
         result = _generate(frame, nominal, relaxed, watch) if nominal.found else _no_forecast(frame, nominal)
-        return _explained(result, watch) if result.status == Status.failed else result
+        is_open = not result.found and result.status in (Status.failed, Status.limit)
+        return _explained(result, watch) if is_open else result
 
 
 def _explained(failure: Dispatch, watch: Stopwatch) -> Dispatch:
@@ -106,7 +107,7 @@ def _generate(frame: Dispatch, nominal: Dispatch, relaxed: Dispatch, watch: Stop
     details = frame.details | {"out_of_time": stopped, "rounds": generation.convergence.rounds}
     frame = dataclasses.replace(frame, iterations=frame.iterations + generation.iterations, details=details)
     if best is not None and best.point.fraction == 1 and gamma == options.gamma:
-        status = Status.optimal if generation.converged else Status.limit if stopped else Status.inaccurate
+        status = Status.limit if stopped else Status.optimal if generation.converged else Status.inaccurate
         return success(dataclasses.replace(frame, status=status), nominal, generation, best)
     if stopped and frame.status != Status.infeasible:
         frame = dataclasses.replace(frame, status=Status.limit)

@@ -81,6 +81,7 @@ def test_short_of_time_the_rounds_go_for_a_dispatch_that_holds(monkeypatch):
     settled = grids.solved("case300_ieee")
     monkeypatch.setattr(pace.Pace, "is_short", True)
     hurried = solve("case300_ieee")
+    assert hurried.status == "limit" and hurried.details["out_of_time"]
     assert hurried.iterations < settled.iterations and hurried.objective < 1.02 * settled.objective
     assert worst_by_pypower(hurried) <= TOLERANCE
 
