@@ -15,10 +15,12 @@ PACKAGES = ("conic", "branchbound", "powermodel")
 @functools.cache
 def code_digest() -> str:
     """A digest of the sources. A version number would miss the edits that researchers make."""
-    root, state = Path(__file__).parents[3], hashlib.sha256()
-    names = (path.relative_to(root) for package in PACKAGES for path in (root / package).rglob("[!.]*.py"))
-    for name in sorted(name.as_posix() for name in names):
-        state.update(name.encode() + (root / name).read_bytes().replace(b"\r\n", b"\n"))
+    state = hashlib.sha256()
+    for package in PACKAGES:
+        # Each is read where it was imported from, which need not be beside the others.
+        root = Path(importlib.import_module(package).__path__[0])
+        for name in sorted(path.relative_to(root).as_posix() for path in root.rglob("[!.]*.py")):
+            state.update(f"{package}/{name}".encode() + (root / name).read_bytes().replace(b"\r\n", b"\n"))
     return state.hexdigest()[:12]
 
 
