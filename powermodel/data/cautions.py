@@ -34,8 +34,10 @@ def _worst(excess: Floats, trace: float, noun: str) -> Iterator[tuple[int, str]]
 
 def _ramps(dispatch: Dispatch) -> Iterator[str]:
     """A unit whose reserve the user has limited, by a table or a time of response, needs no warning."""
-    network, reserve, response = dispatch.network, dispatch.reserve_mw, dispatch.options.response
+    network, response = dispatch.network, dispatch.options.response
     ramp, unlimited = ramp_mw(network, 10), np.isinf(reserve_max_mw(network, response))
+    # Most cases give no ramps, and then the reserves are not worth working out.
+    reserve = dispatch.reserve_mw if np.isfinite(ramp).any() else np.zeros(ramp.size)
     for unit, others in _worst(np.where(unlimited, reserve - ramp, 0.0), _TRACE_MW, "units"):
         yield (
             f"{element_name(network, 'unit', unit)} holds {reserve[unit]:.4g} MW of reserve, but its ramp in "
