@@ -47,7 +47,10 @@ def better_units(problem: conic.Problem, root: conic.Solution) -> NaturalUnits |
 
 def _is_lopsided(problem: conic.Problem, s: Floats) -> bool:
     """Perspective cones, which have no constant side, do not count: any whose switch is off is lopsided."""
-    if not problem.cones.soc:
+    cones = problem.cones
+    heads = cones.zero + cones.nonneg + np.cumsum((0, *cones.soc))[:-1]
+    # A square's head has a constant and a variable. That is far quicker to see than the rotation.
+    if not (problem.b[heads] * np.bincount(problem.A.indices, minlength=s.size)[heads]).any():
         return False
     rotation = find_rotation(problem)
     sides, b = np.abs(rotation.basis @ s), np.abs(rotation.basis @ problem.b)
