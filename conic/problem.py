@@ -2,14 +2,15 @@
 
 import operator
 from collections.abc import Iterable
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
 from conic.cones import KINDS
+from conic.cones.interface import Kind
 from conic.errors import InputError
 from conic.linalg.convexity import checked_convex
 
@@ -17,17 +18,31 @@ from conic.linalg.convexity import checked_convex
 _LARGEST_SIZE = 2**31 - 1
 
 
-@dataclass(frozen=True, init=False)
+class Listed(NamedTuple):
+    """The cones of one kind in `conic.cones.KINDS`."""
+
+    name: str
+    kind: Kind
+    given: Any  # the argument of `Cones`, which each function of the kind takes first
+    rows: slice
+
+
+@dataclass(frozen=True, init=False, repr=False)
 class Cones:
     """The cone of the rows, in order: equalities, inequalities, then second-order cones s[0] ≥ ‖s[1:]‖.
 
-    The kinds that `conic.cones.KINDS` lists follow, each under its keyword.
+    The kinds that `conic.cones.KINDS` lists follow, each under its keyword:
+
+    - `exp`, the number of exponential cones y·exp(x/y) ≤ z, of three rows each;
+    - `power`, the exponent α of each cone x^α·y^(1−α) ≥ |z|, of three rows;
+    - `psd`, the order of each semidefinite matrix: its upper triangle by columns, off-diagonals times √2;
+    - `hermitian`, likewise, with two rows for each off-diagonal: its real part, then its imaginary part.
     """
 
     zero: int
     nonneg: int
     soc: tuple[int, ...]
-    others: tuple[tuple[str, Any], ...] = field(default=(), repr=False)
+    others: tuple[tuple[str, Any], ...] = ()  # the keyword and the argument of each kind that is present
 
     def __init__(
         self, zero: int = 0, nonneg: int = 0, soc: Iterable[int] = (), others: Any = (), **kinds: Any
@@ -44,13 +59,42 @@ class Cones:
         kinds = dict(others, **kinds)
         if unknown := kinds.keys() - KINDS.keys():
             raise InputError(f"cones: there is no kind '{min(unknown)}'")
-        others = tuple((name, kinds[name]) for name in KINDS if name in kinds)
+        checked = ((name, KINDS[name].checked(kinds[name])) for name in KINDS if name in kinds)
+        others = tuple((name, given) for name, given in checked if given)
         vars(self).update(zero=zero, nonneg=nonneg, soc=sizes, others=others)
+
+    def __repr__(self) -> str:
+        listed = "".join(f", {name}={given}" for name, given in self.others)
+        return f"Cones(zero={self.zero}, nonneg={self.nonneg}, soc={self.soc}{listed})"
+
+    @property
+    def exp(self) -> int:
+        return dict(self.others).get("exp", 0)
+
+    @property
+    def power(self) -> tuple[float, ...]:
+        return dict(self.others).get("power", ())
+
+    @property
+    def psd(self) -> tuple[int, ...]:
+        return dict(self.others).get("psd", ())
+
+    @property
+    def hermitian(self) -> tuple[int, ...]:
+        return dict(self.others).get("hermitian", ())
+
+    @property
+    def listed(self) -> list[Listed]:
+        """The kinds after the second-order cones that are present, with their rows."""
+        found, row = [], self.zero + self.nonneg + sum(self.soc)
+        for name, given in self.others:
+            rows = slice(row, row := row + sum(KINDS[name].sizes(given)))
+            found.append(Listed(name, KINDS[name], given, rows))
+        return found
 
     @property
     def rows(self) -> int:
-        listed = sum(sum(KINDS[name].sizes(given)) for name, given in self.others)
-        return self.zero + self.nonneg + sum(self.soc) + listed
+        return self.listed[-1].rows.stop if self.others else self.zero + self.nonneg + sum(self.soc)
 
     def refuse_others(self, user: str) -> None:
         """For code that knows only linear rows and second-order cones."""

@@ -4,6 +4,9 @@ The nonnegative rows and the second-order cones are in every problem. Any other 
 keyword of `conic.Cones`, and is compiled only for the problems that have it.
 """
 
-from conic.cones.interface import Kind
+from typing import Any
 
-KINDS: dict[str, Kind] = {}
+from conic.cones import exponential, hermitian, power, semidefinite
+
+# Each is an `interface.Kind`. Their rows come in this order.
+KINDS: dict[str, Any] = {"exp": exponential, "power": power, "psd": semidefinite, "hermitian": hermitian}

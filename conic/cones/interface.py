@@ -26,8 +26,20 @@ class Place(NamedTuple):
 class Kind(Protocol):
     """What the file of a listed kind has besides its kernels. `given` is its argument of `conic.Cones`."""
 
+    def checked(self, given: Any) -> Any:
+        """`given` as a number or a tuple, false if there is no cone. Raises `InputError` for nonsense."""
+
     def sizes(self, given: Any) -> list[int]:
-        """The rows of each cone. Raises `InputError` for an argument that makes no sense."""
+        """The rows of each cone."""
+
+    def identity(self, given: Any) -> Floats:
+        """The central point e, which lies inside the cones and their duals."""
+
+    def margins(self, given: Any, u: Floats, dual: bool = False) -> Floats:
+        """For each cone, the largest t for which u − t·e is in it, or in its dual. Negative outside."""
+
+    def separate(self, given: Any, u: Floats) -> Floats:
+        """For each cone that u is outside, a unit vector z of its dual with z'u < 0. Zeros for the rest."""
 
     def degree(self, given: Any) -> int:
         """e'e, summed over the cones."""

@@ -5,5 +5,6 @@ from tests.conic.cones import semidefinite
 
 
 @pytest.fixture(autouse=True)
-def listed(monkeypatch):
-    monkeypatch.setitem(KINDS, "psd", semidefinite)
+def listed(monkeypatch, request):
+    if request.path.name != "test_geometry.py":
+        monkeypatch.setitem(KINDS, "psd", semidefinite)

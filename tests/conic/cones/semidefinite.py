@@ -16,6 +16,9 @@ class Semidefinite(NamedTuple):
     entry: int
 
 
+checked = tuple
+
+
 def sizes(orders):
     return [n * (n + 1) // 2 for n in orders]
 

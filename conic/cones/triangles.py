@@ -1,0 +1,105 @@
+"""Symmetric and Hermitian matrices as rows, in NumPy.
+
+The rows are the upper triangle by columns. An entry above the diagonal is multiplied by √2, so that the dot
+product of two vectors is the trace of the product of their matrices. In a Hermitian matrix it takes two rows,
+its real part and then its imaginary part:
+
+    X₀₀ | √2·Re X₀₁, √2·Im X₀₁, X₁₁ | √2·Re X₀₂, √2·Im X₀₂, √2·Re X₁₂, √2·Im X₁₂, X₂₂ | …
+"""
+
+import math
+import operator
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from conic.errors import InputError
+from conic.runtime.jit import Floats
+
+Orders = tuple[int, ...]
+
+
+class Entries(NamedTuple):
+    """Row k adds its value times `unit[k]` to entry (i[k], j[k]), for i ≤ j."""
+
+    i: NDArray[np.intp]
+    j: NDArray[np.intp]
+    unit: NDArray[Any]
+
+
+class Triangles(NamedTuple):
+    """The functions of `interface.Kind` that real and Hermitian semidefinite cones share."""
+
+    keyword: str
+    hermitian: bool
+
+    def checked(self, orders: Any) -> Orders:
+        try:
+            orders = tuple(map(operator.index, orders))
+        except TypeError:
+            orders = (0,)
+        if min(orders, default=1) < 1:
+            raise InputError(f"cones: {self.keyword} must list the order of each matrix, at least 1")
+        return orders
+
+    def size(self, order: Any) -> Any:
+        return order * order if self.hermitian else order * (order + 1) // 2
+
+    def sizes(self, orders: Orders) -> list[int]:
+        return [self.size(order) for order in orders]
+
+    def entries(self, order: int) -> Entries:
+        """Those of a smaller order are the first of these."""
+        j, i = np.tril_indices(order)
+        unit = np.where(i == j, 1.0, math.sqrt(0.5))
+        if not self.hermitian:
+            return Entries(i, j, unit)
+        k = np.repeat(np.arange(i.size), 1 + (i != j))
+        return Entries(i[k], j[k], unit[k] * np.where(np.diff(k, prepend=-1), 1, 1j))
+
+    def vector(self, matrix: NDArray[Any]) -> Floats:
+        """The rows of a matrix, or of each in a stack."""
+        i, j, unit = self.entries(matrix.shape[-1])
+        return (matrix[..., i, j] * unit.conj()).real * np.where(i == j, 1.0, 2.0)
+
+    def matrix(self, vector: Floats) -> NDArray[Any]:
+        """The inverse of `vector`."""
+        order = math.isqrt(vector.shape[-1] * (1 if self.hermitian else 2))
+        i, j, unit = self.entries(order)
+        upper = np.zeros((*vector.shape[:-1], order, order), unit.dtype)
+        real = unit.imag == 0
+        upper[..., i[real], j[real]] = (vector * np.where(i == j, 0.5, unit))[..., real]
+        upper[..., i[~real], j[~real]] += (vector * unit)[..., ~real]
+        return upper + upper.swapaxes(-1, -2).conj()
+
+    def identity(self, orders: Orders) -> Floats:
+        e = np.zeros(sum(self.sizes(orders)))
+        for order, _, rows in self.by_order(orders):
+            e[rows] = self.vector(np.eye(order))
+        return e
+
+    def margins(self, orders: Orders, u: Floats, dual: bool = False) -> Floats:
+        least = np.empty(len(orders))
+        for _, cones, rows in self.by_order(orders):
+            least[cones] = np.linalg.eigvalsh(self.matrix(u[rows]))[:, 0]
+        return least
+
+    def separate(self, orders: Orders, u: Floats) -> Floats:
+        """Minus the negative part of each matrix, with length 1."""
+        z = np.zeros(u.size)
+        for _, _, rows in self.by_order(orders):
+            values, Q = np.linalg.eigh(self.matrix(u[rows]))
+            weights = np.maximum(-values, 0.0)
+            weights /= np.maximum(np.linalg.norm(weights, axis=1, keepdims=True), 1e-300)
+            z[rows] = self.vector(Q * weights[:, None] @ Q.swapaxes(1, 2).conj())
+        return z
+
+    def by_order(self, orders: Orders) -> Iterator[tuple[int, NDArray[np.intp], NDArray[np.intp]]]:
+        """Each order, the cones that have it, and the rows of each of those."""
+        each = np.array(orders, np.intp)
+        starts = np.cumsum(self.size(each)) - self.size(each)
+        for order in sorted(set(orders)):
+            cones = np.flatnonzero(each == order)
+            yield order, cones, starts[cones, None] + np.arange(self.size(order))
