@@ -1,4 +1,4 @@
-"""The `misocp` command: solve a CBF, MPS, QPS or LP file, with or without integers."""
+"""The `misocp` command: solve a CBF, SDPA, MPS, QPS or LP file, with or without integers."""
 
 import argparse
 import contextlib
@@ -63,12 +63,12 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="misocp",
-        description="Solve a linear, quadratic or second-order cone program, with or without integers.",
+        description="Solve a linear, quadratic, conic or semidefinite program, with or without integers.",
         epilog=_EXAMPLES,
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     add = parser.add_argument
-    add("file", metavar="FILE", help="CBF, MPS, QPS or LP, plain or gzipped")
+    add("file", metavar="FILE", help="CBF, SDPA, MPS, QPS or LP, plain or gzipped")
     add("--time-limit", type=float, metavar="SECONDS", help="for the solve, after the file is read")
     add("--node-limit", type=int, metavar="N", help="stop after this many nodes")
     add("--gap", type=float, default=1e-4, help="stop at this relative gap (default %(default)g)")
@@ -157,10 +157,11 @@ def _report(problem: Problem, variables: int, result: branchbound.Result) -> str
     if result.status == "limit":
         meaning = "interrupted" if result.interrupted else "stopped"
         meaning += " before the gap closed" if _has_solution(result) else " before a solution was found"
+    cones = len(problem.cones.soc) + sum(len(each.kind.sizes(each.given)) for each in problem.cones.listed)
     lines = {
         "problem": f"{'maximise' if problem.negated else 'minimise'}; variables {variables:,} "
         f"({_integers(problem, variables):,} integer), "
-        f"rows {problem.b.size:,}, cones {len(problem.cones.soc):,}",
+        f"rows {problem.b.size:,}, cones {cones:,}",
         "status": f"{result.status}: {meaning}" if meaning else str(result.status),
     }
     for name, digits in (("objective", 10), ("bound", 10), ("gap", 2)):

@@ -1,4 +1,4 @@
-"""The solvers on a folder of CBF, MPS, QPS, LP or .mat files. The word `folder` may be left out."""
+"""The solvers on a folder of CBF, SDPA, MPS, QPS, LP or .mat files. The word `folder` may be left out."""
 
 import argparse
 from pathlib import Path

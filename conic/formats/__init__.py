@@ -1,4 +1,4 @@
-"""Problem files: CBF, MPS, QPS and LP, plain or gzipped."""
+"""Problem files: CBF, SDPA, MPS, QPS and LP, plain or gzipped."""
 
 import contextlib
 import gzip
@@ -12,26 +12,32 @@ from conic.runtime.atomic import replacing
 
 __all__ = ["read", "read_named", "write"]
 
-_FIRST_WORD = re.compile(rb"(?:\s+|[#*\\][^\n]*)*+([^\s\\]*)")
+_FIRST_WORD = re.compile(rb'(?:\s+|[#*"\\][^\n]*)*+([^\s\\]*)')
+_SDPA_OPENING = re.compile(rb"[({]?\+?\d+([=,)}].*)?")
 _MPS_OPENINGS = re.compile(rb"NAME|ROWS|OBJSENSE?|OBJNAME", re.IGNORECASE)
 _LP_OPENINGS = re.compile(rb"(min|max)(imi[sz]e|imum)?|subject|such|st\.?|s\.t\.", re.IGNORECASE)
 
 
 def read(path: str | os.PathLike[str]) -> Problem:
-    """Read a CBF, MPS, QPS or LP file, plain or gzipped. Its content decides the format, not its name."""
+    """Read a CBF, SDPA, MPS, QPS or LP file, plain or gzipped. Its content decides the format."""
     return read_named(path)[0]
 
 
 def read_named(path: str | os.PathLike[str]) -> tuple[Problem, list[str] | None]:
-    """As `read`, with the names of the file's variables. CBF has none. Any that we add come after them."""
-    from conic.formats import cbf, lp, mps
+    """As `read`, with the names of the file's variables. Any that we add come after them.
+
+    CBF and SDPA have no names. None says so, and that the problem has the file's scalar variables alone.
+    """
+    from conic.formats import cbf, lp, mps, sdpa
 
     data = text.load(path)
     first = _FIRST_WORD.match(data)
     assert first
     try:
         if first[1] == b"VER":
-            return cbf.parse(data), None
+            return cbf.parse(data)
+        if _SDPA_OPENING.fullmatch(first[1]):
+            return sdpa.parse(data), None
         for parse, openings in ((mps.parse, _MPS_OPENINGS), (lp.parse, _LP_OPENINGS)):
             if openings.fullmatch(first[1]):
                 model = parse(data, path)
@@ -40,8 +46,9 @@ def read_named(path: str | os.PathLike[str]) -> tuple[Problem, list[str] | None]
         raise InputError(error.cause, path, error.line) from None
     if not first[1]:
         raise InputError("the file is empty", path)
-    found = f"it begins with {text.quoted(first[1])}, not with VER, NAME, ROWS, Minimize or Maximize"
-    raise InputError(f"not a CBF, MPS, QPS or LP file: {found}", path, data.count(b"\n", 0, first.end()) + 1)
+    found = f"it begins with {text.quoted(first[1])}, not with VER, NAME, ROWS, Minimize, Maximize or a count"
+    line = data.count(b"\n", 0, first.end()) + 1
+    raise InputError(f"not a CBF, SDPA, MPS, QPS or LP file: {found}", path, line)
 
 
 def write(problem: Problem, path: str | os.PathLike[str]) -> None:
@@ -52,7 +59,7 @@ def write(problem: Problem, path: str | os.PathLike[str]) -> None:
     from conic.formats.cbf_writer import render
 
     name = os.fspath(path).lower()
-    if name.removesuffix(".gz").endswith((".mps", ".qps", ".sif", ".lp")):
+    if name.removesuffix(".gz").endswith((".mps", ".qps", ".sif", ".lp", ".dat-s")):
         raise InputError("only CBF can be written; end the name in .cbf or .cbf.gz", path)
     with contextlib.ExitStack() as stack:
         write = (file := stack.enter_context(replacing(path))).write

@@ -1,111 +1,62 @@
 """Reading the Conic Benchmark Format (Friberg, CBLIB 2014).
 
-A file states: minimise or maximise c'x + c0, with x in one product of cones and Ax + b in another.
+A file states: minimise or maximise c'x + c0, with x in one product of cones and Ax + b in another. It may add
+semidefinite matrices of variables, and semidefinite matrices that are affine in x.
 """
 
 import io
-import itertools
-import math
 import re
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from conic.errors import InputError
 from conic.formats import text
+from conic.formats.cbf_cones import Domain, Kind, slack_map
+from conic.formats.cursor import Cursor, Table
 from conic.problem import Cones, Problem
 
 _NEWEST_VERSION = 4
-_FREE, _ZERO, _NONNEG, _NONPOS, _SOC, _ROTATED = range(6)
-_CONES = {b"F": _FREE, b"L=": _ZERO, b"L+": _NONNEG, b"L-": _NONPOS, b"Q": _SOC, b"QR": _ROTATED}
+_CONES = {
+    b"F": Kind.free,
+    b"L=": Kind.zero,
+    b"L+": Kind.nonneg,
+    b"L-": Kind.nonpos,
+    b"Q": Kind.soc,
+    b"QR": Kind.rotated,
+    b"EXP": Kind.exp,
+    b"EXP*": Kind.dual_exp,
+}
+_POWER_CONE = re.compile(rb"@(\d{1,18}):(POW\*?)")
 _UNSUPPORTED = {
-    b"EXP": "exponential cones",
-    b"EXP*": "dual exponential cones",
     b"GMEANABS": "geometric mean cones",
     b"GMEANABS*": "dual geometric mean cones",
-    b"POW": "power cones",
-    b"POW*": "dual power cones",
-    b"POWCONES": "power cones",
-    b"POW*CONES": "dual power cones",
-    b"SVECPSD": "semidefinite cones",
-    b"PSDVAR": "semidefinite variables",
-    b"OBJFCOORD": "semidefinite variables",
-    b"FCOORD": "semidefinite variables",
-    b"PSDCON": "semidefinite constraints",
-    b"HCOORD": "semidefinite constraints",
-    b"DCOORD": "semidefinite constraints",
+    b"SVECPSD": "semidefinite cones in vector form",
     b"CHANGE": "sequences of problems",
 }
-# What the indices on each line of a block refer to.
+# What the indices on each line of a block refer to. A matrix's index is followed, at the end, by the row and
+# the column of its entry.
 _COORDINATES = {
     b"OBJACOORD": (b"VAR",),
+    b"OBJFCOORD": (b"PSDVAR",),
     b"ACOORD": (b"CON", b"VAR"),
+    b"FCOORD": (b"CON", b"PSDVAR"),
     b"BCOORD": (b"CON",),
+    b"HCOORD": (b"PSDCON", b"VAR"),
+    b"DCOORD": (b"PSDCON",),
     b"INT": (b"VAR",),
 }
-_BLANKS_AND_COMMENTS = re.compile(rb"(?:\s+|#[^\n]*)*+")
-_LINES_AT_ONCE = 2**16
-# Older versions read an index of 1.5 as 1, with no error.
-_LOADTXT_TRUNCATES = np.lib.NumpyVersion(np.__version__) < "2.3.0"
+_MATRICES = (b"PSDVAR", b"PSDCON")
+_NOTHING = np.empty(0, dtype=np.int64)
+
+Blocks = dict[bytes, Any]
 
 
-class _Domain(NamedTuple):
-    """A product of cones."""
-
-    kinds: NDArray[np.int64]
-    sizes: NDArray[np.int64]
-
-
-class _Table(NamedTuple):
-    indices: NDArray[np.int64]  # a column for each index of a line
-    values: NDArray[np.float64]
-
-
-class _Cursor:
-    """A place in the file."""
-
-    def __init__(self, data: bytes) -> None:
-        self.data, self.stream = data, io.BytesIO(data)
-        self.start = 0  # of the line that was read last
-
-    def error(self, cause: str) -> InputError:
-        return InputError(cause, line=self.data.count(b"\n", 0, self.start) + 1)
-
-    def next_words(self) -> list[bytes]:
-        """The words of the next line that has any, or none at the end of the file."""
-        skipped = _BLANKS_AND_COMMENTS.match(self.data, self.stream.tell())
-        assert skipped
-        if self.stream.seek(skipped.end()) < len(self.data):
-            self.start = skipped.end()
-        return self.stream.readline().partition(b"#")[0].split()
-
-    def words(self, count: int, block: bytes) -> list[bytes]:
-        words = self.next_words()
-        if not words:
-            raise self.error(f"the file is cut short inside {block.decode()}")
-        if len(words) != count:
-            found = text.quoted(b" ".join(words))
-            raise self.error(f"{block.decode()} needs another line of {count} field(s), but found {found}")
-        return words
-
-    def whole(self, word: bytes) -> int:
-        digits = word.removeprefix(b"+")
-        if not digits.isdigit() or len(digits) > 18:
-            raise self.error(f"{text.quoted(word)} is not a count or an index")
-        return int(digits)
-
-    def real(self, word: bytes) -> float:
-        value = text.number(word)
-        if not math.isfinite(value):
-            raise self.error(f"{text.quoted(word)} is not a finite number")
-        return value
-
-
-def parse(data: bytes) -> Problem:
-    cursor = _Cursor(data)
-    blocks: dict[bytes, Any] = {}
+def parse(data: bytes) -> tuple[Problem, list[str] | None]:
+    """The problem, and names for the file's variables unless they are x0, x1, ... and there are no others."""
+    cursor = Cursor(data)
+    blocks: Blocks = {}
     while words := cursor.next_words():
         keyword = b" ".join(words)
         if keyword in blocks:
@@ -113,13 +64,15 @@ def parse(data: bytes) -> Problem:
         if not blocks and keyword != b"VER":
             raise cursor.error("a CBF file must begin with VER, on a line of its own")
         blocks[keyword] = _block(cursor, keyword, blocks)
-    for keyword in (b"OBJSENSE", b"VAR"):
+    for keyword in (b"OBJSENSE", b"PSDVAR" if _length(blocks, b"PSDVAR") else b"VAR"):
         if keyword not in blocks:
             raise cursor.error(f"the file ends without {keyword.decode()}")
-    return _standard_form(blocks)
+    with np.errstate(over="ignore", invalid="ignore"):  # Problem refuses what is not finite
+        problem = _standard_form(blocks)
+    return problem, None if problem.q.size == _length(blocks, b"VAR") else _names(blocks)
 
 
-def _block(cursor: _Cursor, keyword: bytes, earlier: dict[bytes, Any]) -> Any:
+def _block(cursor: Cursor, keyword: bytes, earlier: Blocks) -> Any:
     if keyword == b"VER":
         version = cursor.whole(*cursor.words(1, keyword))
         if not 1 <= version <= _NEWEST_VERSION:
@@ -132,151 +85,207 @@ def _block(cursor: _Cursor, keyword: bytes, earlier: dict[bytes, Any]) -> Any:
         return sense.upper()
     if keyword == b"OBJBCOORD":
         return cursor.real(*cursor.words(1, keyword))
+    if keyword in (b"POWCONES", b"POW*CONES"):
+        return _exponents(cursor, keyword)
     if keyword in (b"VAR", b"CON"):
-        return _domain(cursor, keyword)
+        return _domain(cursor, keyword, earlier)
+    if keyword in _MATRICES:
+        return _orders(cursor, keyword)
     if keyword in _COORDINATES:
-        shape = [int(earlier[axis].sizes.sum()) if axis in earlier else 0 for axis in _COORDINATES[keyword]]
-        return _table(cursor, keyword, shape)
+        return _table(cursor, keyword, earlier)
     if keyword in _UNSUPPORTED:
-        # Some writers emit every block, empty or not.
-        refusal = cursor.error(f"{_UNSUPPORTED[keyword]} ({keyword.decode()}) are not supported")
-        if keyword == b"CHANGE" or set(cursor.next_words()) != {b"0"}:
-            raise refusal
-        return None
+        raise cursor.error(f"{_UNSUPPORTED[keyword]} ({keyword.decode()}) are not supported")
     hint = "; is the count of the block above too small?" if keyword[:1].isdigit() else ""
     raise cursor.error(f"{text.quoted(keyword)} is not a CBF keyword{hint}")
 
 
-def _domain(cursor: _Cursor, keyword: bytes) -> _Domain:
-    total, count = map(cursor.whole, cursor.words(2, keyword))
-    if max(total, count) > text.MAX_DIMENSION:
+def _header(cursor: Cursor, keyword: bytes, fields: int) -> list[int]:
+    counts = [cursor.whole(word) for word in cursor.words(fields, keyword)]
+    _check_limit(cursor, keyword, max(counts))
+    return counts
+
+
+def _check_limit(cursor: Cursor, keyword: bytes, size: int) -> None:
+    if size > text.MAX_DIMENSION:
         raise cursor.error(f"{keyword.decode()} declares more than the limit of {text.MAX_DIMENSION:,}")
+
+
+def _exponents(cursor: Cursor, keyword: bytes) -> list[list[float]]:
+    """The weights of each kind of power cone, scaled to add up to 1."""
+    count, total = _header(cursor, keyword, 2)
+    header, cones = cursor.start, []
+    for _ in range(count):
+        weights = []
+        for _ in range(*_header(cursor, keyword, 1)):
+            weights.append(cursor.real(*cursor.words(1, keyword)))
+            if weights[-1] <= 0:
+                raise cursor.error("the weights of a power cone must be positive")
+        if not weights:
+            raise cursor.error("a power cone needs at least one weight")
+        whole = sum(weights)
+        if min(weights) / whole < np.finfo(float).eps:
+            raise cursor.error("a weight of this power cone is lost in rounding beside the others")
+        cones.append([weight / whole for weight in weights])
+    if (given := sum(map(len, cones))) != total:
+        cursor.start = header
+        raise cursor.error(f"{keyword.decode()} declares {total} weights, but its cones have {given}")
+    return cones
+
+
+def _domain(cursor: Cursor, keyword: bytes, earlier: Blocks) -> Domain:
+    total, count = _header(cursor, keyword, 2)
     header = cursor.start
-    cones: list[tuple[int, int]] = []
-    known: dict[bytes, tuple[int, int]] = {}  # a long list of cones has few distinct lines
+    cones: list[tuple[int, int, int]] = []
+    known: dict[bytes, tuple[int, int, int]] = {}  # a long list of cones has few distinct lines
     for _ in range(count):
         line = cursor.stream.readline()
         if line in known:
             cones.append(known[line])
             continue
         end = cursor.stream.seek(-len(line), io.SEEK_CUR) + len(line)
-        cones.append(_cone(cursor, *cursor.words(2, keyword)))
+        name, size = cursor.words(2, keyword)
+        cones.append(_cone(cursor, name, cursor.whole(size), earlier))
         if cursor.stream.tell() == end:
             known[line] = cones[-1]
-    covered = sum(size for _, size in cones)
+    covered = sum(size for _, size, _ in cones)
     if covered != total:
         cursor.start = header
         raise cursor.error(f"{keyword.decode()} declares {total} entries, but its cones cover {covered}")
-    return _Domain(*np.array(cones, dtype=np.int64).reshape(-1, 2).T)
+    return Domain(*np.array(cones, dtype=np.int64).reshape(-1, 3).T)
 
 
-def _cone(cursor: _Cursor, name: bytes, word: bytes) -> tuple[int, int]:
-    if name not in _CONES:
-        family = _UNSUPPORTED.get(name.rpartition(b":")[2])
-        shown = text.quoted(name)
+def _cone(cursor: Cursor, name: bytes, size: int, earlier: Blocks) -> tuple[int, int, int]:
+    """Its kind and size, and for a power cone which weights it has."""
+    if power := _POWER_CONE.fullmatch(name):
+        index, block = int(power[1]), power[2] + b"CONES"
+        declared = earlier.get(block, [])
+        if index >= len(declared):
+            raise cursor.error(
+                f"index {index} is out of range: {block.decode()} has declared {len(declared)} so far"
+            )
+        kind, least = Kind.power if power[2] == b"POW" else Kind.dual_power, len(declared[index])
+    elif name in _CONES:
+        kind, index = _CONES[name], 0
+        least = {Kind.soc: 1, Kind.rotated: 2}.get(kind, 0)
+    else:
+        family, shown = _UNSUPPORTED.get(name), text.quoted(name)
         raise cursor.error(f"{family} ({shown}) are not supported" if family else f"unknown cone {shown}")
-    kind, size = _CONES[name], cursor.whole(word)
-    if size < {_SOC: 1, _ROTATED: 2}.get(kind, 0):
+    if size < least or (kind in (Kind.exp, Kind.dual_exp) and size != 3):
         raise cursor.error(f"a {name.decode()} cone cannot have size {size}")
-    return kind, size
+    return kind, size, index
 
 
-def _table(cursor: _Cursor, keyword: bytes, shape: list[int]) -> _Table:
-    """A count, then that many lines of indices and (but for INT) a value."""
+def _orders(cursor: Cursor, keyword: bytes) -> NDArray[np.int64]:
+    orders, entries = [], 0
+    for _ in range(*_header(cursor, keyword, 1)):
+        orders.append(cursor.whole(*cursor.words(1, keyword)))
+        if not orders[-1]:
+            raise cursor.error("a semidefinite matrix cannot have size 0")
+        entries += _triangle(orders[-1])
+        _check_limit(cursor, keyword, entries)
+    return np.array(orders, dtype=np.int64)
+
+
+def _triangle(order: Any) -> Any:
+    return order * (order + 1) // 2
+
+
+def _length(blocks: Blocks, axis: bytes) -> int:
+    """How many variables or rows a block declares. A matrix counts for one triangle."""
+    if axis not in blocks:
+        return 0
+    return int((_triangle(blocks[axis]) if axis in _MATRICES else blocks[axis].sizes).sum())
+
+
+def _table(cursor: Cursor, keyword: bytes, earlier: Blocks) -> Table:
+    """A count, then that many lines of indices and (but for INT) a value.
+
+    A matrix's index, row and column become one index into the lower triangles by rows, laid end to end.
+    """
+    axes = _COORDINATES[keyword]
     count = cursor.whole(*cursor.words(1, keyword))
-    fields: list[Any] = [("indices", np.int64, (len(shape),))]
-    dtype = np.dtype(fields if keyword == b"INT" else [*fields, ("value", np.float64)])
-    body = cursor.stream.tell()
-    pieces = [np.empty(0, dtype)]
-    for done in range(0, count, _LINES_AT_ONCE):
-        lines, start = min(_LINES_AT_ONCE, count - done), cursor.stream.tell()
-        piece = _clean_lines(cursor, lines, dtype, shape)
-        if piece is None:
-            cursor.stream.seek(start)
-            piece = np.array([_entry(cursor, keyword, shape) for _ in range(lines)], dtype)
-        pieces.append(piece)
-    entries = np.concatenate(pieces)
-    if keyword == b"INT":
-        return _Table(entries["indices"], np.ones(count))
-    repeat = text.first_repeat(entries["indices"] @ np.array([*shape[1:], 1]))
-    if repeat is not None:
-        cursor.stream.seek(body)
-        for _ in range(repeat + 1):
-            cursor.next_words()
-        raise cursor.error(f"{keyword.decode()} gives this coefficient a second time")
-    return _Table(entries["indices"], entries["value"])
+    width = len(axes) + 2 * any(axis in _MATRICES for axis in axes)
+    given, values = cursor.table(keyword, count, width, valued=keyword != b"INT")
+    indices = given[:, : len(axes)].copy()
+    for index, axis in zip(indices.T, axes, strict=True):
+        declared = len(earlier.get(axis, ())) if axis in _MATRICES else _length(earlier, axis)
+        cursor.check_range(index, 0, declared - 1, axis.decode() + " has declared {count} so far")
+        if axis in _MATRICES:
+            orders = earlier.get(axis, _NOTHING)
+            row, column = given[:, -2:].max(axis=1), given[:, -2:].min(axis=1)
+            cursor.check_range(row, 0, orders[index] - 1, "this matrix has {count} rows")
+            index[:] = (np.cumsum(_triangle(orders)) - _triangle(orders))[index] + _triangle(row) + column
+    if keyword != b"INT":
+        repeat = text.first_repeat(indices @ np.array([*(_length(earlier, axis) for axis in axes[1:]), 1]))
+        if repeat is not None:
+            raise cursor.entry_error(repeat, f"{keyword.decode()} gives this coefficient a second time")
+    return Table(indices, values)
 
 
-def _clean_lines(cursor: _Cursor, count: int, dtype: np.dtype, shape: list[int]) -> NDArray[Any] | None:
-    """Many entries at once, or None if any line needs a closer look."""
-    lines = list(itertools.islice(cursor.stream, count))
-    if len(lines) < count or not lines[0].lstrip(b" \t")[:1].isdigit():
-        return None
-    if _LOADTXT_TRUNCATES and _has_inexact_index(lines, len(shape)):
-        return None
-    try:
-        entries = np.loadtxt(lines, dtype=dtype, comments=None, ndmin=1, encoding="ascii")
-    except ValueError:
-        return None
-    in_range = ((entries["indices"] >= 0) & (entries["indices"] < shape)).all()
-    finite = len(entries.dtype.names or ()) == 1 or np.isfinite(entries["value"]).all()
-    return entries if entries.size == count and in_range and finite else None
+def _standard_form(blocks: Blocks) -> Problem:
+    """Turn Ax + b ∈ K and x ∈ K into rows, sorted by kind of cone and otherwise in that order.
 
+    The variables are x, then the lower triangles of the matrices, then those that the power cones need.
+    """
 
-def _has_inexact_index(lines: list[bytes], indices: int) -> bool:
-    """Whether any of the first words of a line has more than digits."""
-    pattern = rb"(?m)^[^\S\n]*+(?:\d++[^\S\n]++){0,%d}\d*+\S" % (indices - 1)
-    return re.search(pattern, b"".join(lines)) is not None
+    def matrix(keyword: bytes) -> sparse.csc_matrix:
+        shape = [_length(blocks, axis) for axis in _COORDINATES[keyword]]
+        indices, values = blocks.get(keyword, Table(np.empty((0, 2), dtype=np.int64), np.empty(0)))
+        return sparse.csc_matrix((values, tuple(indices.T)), shape=shape)
 
+    def vector(keyword: bytes) -> NDArray[np.float64]:
+        indices, values = blocks.get(keyword, Table(_NOTHING, np.empty(0)))
+        return np.bincount(indices.ravel(), values, _length(blocks, *_COORDINATES[keyword]))
 
-def _entry(cursor: _Cursor, keyword: bytes, shape: list[int]) -> tuple[Any, ...]:
-    words = cursor.words(len(shape) + (keyword != b"INT"), keyword)
-    indices = [cursor.whole(word) for word in words[: len(shape)]]
-    for index, size, axis in zip(indices, shape, _COORDINATES[keyword], strict=True):
-        if index >= size:
-            raise cursor.error(f"index {index} is out of range: {axis.decode()} has declared {size} so far")
-    return (indices, *map(cursor.real, words[len(shape) :]))
+    n, m = _length(blocks, b"VAR"), _length(blocks, b"CON")
+    domains = (blocks.get(keyword, Domain(_NOTHING, _NOTHING, _NOTHING)) for keyword in (b"CON", b"VAR"))
+    domain = Domain(*map(np.concatenate, zip(*domains, strict=True)))
+    to_slacks, cones = slack_map(domain, blocks.get(b"POWCONES", []), blocks.get(b"POW*CONES", []))
+    of_rows, of_variables, of_added = to_slacks[:, :m], to_slacks[:, m : m + n], to_slacks[:, m + n :]
 
-
-def _standard_form(blocks: dict[bytes, Any]) -> Problem:
-    """Turn Ax + b ∈ K and x ∈ K into rows, sorted by kind of cone and otherwise in that order."""
-    nothing = np.empty(0, dtype=np.int64)
-    variables, constraints = blocks[b"VAR"], blocks.get(b"CON", _Domain(nothing, nothing))
-    n, m = int(variables.sizes.sum()), int(constraints.sizes.sum())
-    objective, matrix, constants, integers = (
-        blocks.get(keyword, _Table(np.empty((0, len(axes)), dtype=np.int64), np.empty(0)))
-        for keyword, axes in _COORDINATES.items()
+    # An entry off the diagonal counts twice in an inner product, and √2 times in our cones.
+    constrained, variable = (blocks.get(keyword, _NOTHING) for keyword in (b"PSDCON", b"PSDVAR"))
+    twice, scale = _multiplicity(variable), np.sqrt(_multiplicity(constrained))
+    A = sparse.bmat(
+        [
+            [
+                of_rows @ matrix(b"ACOORD") + of_variables,
+                of_rows @ matrix(b"FCOORD") @ _diagonal(twice),
+                of_added,
+            ],
+            [_diagonal(scale) @ matrix(b"HCOORD"), None, None],
+            [None, _diagonal(np.sqrt(twice)), None],
+        ],
+        format="csc",
     )
-    kinds, sizes = (np.concatenate(pair) for pair in zip(constraints, variables, strict=True))
-    to_slacks, cones = _slack_map(kinds, sizes)
-    A = sparse.csc_matrix((matrix.values, tuple(matrix.indices.T)), shape=(m, n))
-    b = np.bincount(constants.indices[:, 0], constants.values, m)
     sign = -1.0 if blocks[b"OBJSENSE"] == b"MAX" else 1.0
+    costs = [vector(b"OBJACOORD"), twice * vector(b"OBJFCOORD"), np.zeros(of_added.shape[1])]
     return Problem(
-        q=sign * np.bincount(objective.indices[:, 0], objective.values, n),
-        A=-(to_slacks[:, :m] @ A + to_slacks[:, m:]),
-        b=to_slacks[:, :m] @ b,
-        cones=cones,
+        q=sign * np.concatenate(costs),
+        A=-A,
+        b=np.concatenate([of_rows @ vector(b"BCOORD"), scale * vector(b"DCOORD"), np.zeros(twice.size)]),
+        cones=Cones(**cones, psd=[*constrained.tolist(), *variable.tolist()]),
         offset=sign * blocks.get(b"OBJBCOORD", 0.0),
-        integers=integers.indices[:, 0].tolist(),
+        integers=np.flatnonzero(vector(b"INT")).tolist(),
         negated=sign < 0,
     )
 
 
-def _slack_map(kinds: NDArray[np.int64], sizes: NDArray[np.int64]) -> tuple[sparse.csc_matrix, Cones]:
-    """The matrix that takes a point of the file's cones to a point of ours, and our cones."""
-    kind = np.repeat(kinds.astype(np.int8), sizes)
-    zero = np.flatnonzero(kind == _ZERO)
-    nonneg = np.flatnonzero((kind == _NONNEG) | (kind == _NONPOS))
-    source = np.concatenate([zero, nonneg, np.flatnonzero(kind >= _SOC)])
-    weight = np.where(kind[source] == _NONPOS, -1.0, 1.0)
+def _multiplicity(orders: NDArray[np.int64]) -> NDArray[np.float64]:
+    """How often each entry of these matrices' triangles appears in its matrix."""
+    times = np.full(_triangle(orders).sum(), 2.0)
+    row_lengths = np.arange(orders.sum()) - np.repeat(np.cumsum(orders) - orders, orders) + 1
+    times[np.cumsum(row_lengths) - 1] = 1.0
+    return times
 
-    # 2uv ≥ ‖w‖² with u, v ≥ 0 says that ((u + v)/√2, (u - v)/√2, w) lies in the second-order cone.
-    soc = sizes[kinds >= _SOC]
-    head = (zero.size + nonneg.size + np.cumsum(soc) - soc)[kinds[kinds >= _SOC] == _ROTATED]
-    weight[head], weight[head + 1] = math.sqrt(0.5), -math.sqrt(0.5)
-    rows = np.concatenate([np.arange(source.size), head, head + 1])
-    columns = np.concatenate([source, source[head + 1], source[head]])
-    weights = np.concatenate([weight, weight[head], weight[head]])
-    matrix = sparse.csc_matrix((weights, (rows, columns)), shape=(source.size, kind.size))
-    return matrix, Cones(zero.size, nonneg.size, soc.tolist())
+
+def _diagonal(values: NDArray[np.float64]) -> sparse.csc_matrix:
+    places = np.arange(values.size + 1)
+    return sparse.csc_matrix((values, places[:-1], places), shape=(values.size, values.size))
+
+
+def _names(blocks: Blocks) -> list[str]:
+    names = [f"x{j}" for j in range(_length(blocks, b"VAR"))]
+    for k, order in enumerate(blocks.get(b"PSDVAR", ())):
+        names += [f"X{k}[{i},{j}]" for i in range(order) for j in range(i + 1)]
+    return names

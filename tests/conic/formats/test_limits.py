@@ -13,6 +13,11 @@ from conic.formats import text
 
 CBF = b"""VER\n1\nOBJSENSE\nMAX\nVAR\n5 2\nL+ 2\nQR 3\nINT\n1\n0\nCON\n4 2\nL= 1\nQ 3\nOBJACOORD\n2\n0 1\n4 -2
 OBJBCOORD\n3\nACOORD\n3\n0 0 1\n1 2 2.5\n3 4 -1\nBCOORD\n2\n0 -1\n2 4\n"""
+CONES = b"""VER\n3\nPOWCONES\n1 3\n3\n1\n2\n3\nPOW*CONES\n1 2\n2\n1\n1\nOBJSENSE\nMIN\nPSDVAR\n1\n2\nVAR\n8 2
+@0:POW 5\nEXP* 3\nPSDCON\n1\n3\nCON\n3 1\n@0:POW* 3\nOBJFCOORD\n1\n0 1 0 2\nFCOORD\n2\n0 0 0 0 1\n2 0 1 1 1
+HCOORD\n2\n0 7 2 1 1\n0 0 0 0 3\nDCOORD\n1\n0 1 1 4\n"""
+SDPA = b""""a title
+2 = mDIM\n2\n(2, -2)\n{1, 2.5}\n0 1 1 2 1\n1 1 1 1 1\n2 1 2 2 1\n2 2 2 2 -1\n*INTEGER\n*2\n"""
 MPS = b"""NAME          SEED
 OBJSENSE
     MIN
@@ -87,7 +92,7 @@ def mutated(data, rng):
 
 
 @pytest.mark.filterwarnings("error", "ignore:.*, line .*(bound|column):UserWarning")
-@pytest.mark.parametrize("seed", [CBF, MPS, LP], ids=["cbf", "mps", "lp"])
+@pytest.mark.parametrize("seed", [CBF, CONES, SDPA, MPS, LP], ids=["cbf", "cones", "sdpa", "mps", "lp"])
 def test_fuzz(tmp_path, seed):
     rng, path, accepted = random.Random(0), tmp_path / "fuzz", 0
     for _ in range(1000):
@@ -113,7 +118,7 @@ def test_a_file_cut_anywhere_is_refused(tmp_path, whole):
     [
         (b"", "empty"),
         (b"# only a comment\n", "empty"),
-        (b"/* for lp_solve */\nmax: 3x;\n", "not a CBF, MPS, QPS or LP file"),
+        (b"/* for lp_solve */\nmax: 3x;\n", "not a CBF, SDPA, MPS, QPS or LP file"),
         (bz2.compress(CBF), "bzip2 compression is not supported"),
         (None, "cannot be read: No such file"),
     ],
@@ -133,8 +138,10 @@ def test_other_files_are_named_for_what_they_are(tmp_path, content, cause):
         lambda: gzip.compress(b"0" * 2**20) * 60,
         lambda: b"VER\n1\nVAR\n20000001 1\nF 20000001\n",
         lambda: b"VER\n1\nCON\n1 99999999999\n",
+        lambda: b"VER\n1\nPSDCON\n2\n5000\n5000\n",
+        lambda: b"1\n2\n5000 5000\n",
     ],
-    ids=["unpacked size", "size", "line", "variables", "cones"],
+    ids=["unpacked size", "size", "line", "variables", "cones", "matrices", "blocks"],
 )
 def test_a_limit_refuses_in_little_memory(tmp_path, monkeypatch, content):
     monkeypatch.setattr(text, "MAX_BYTES", 2**26)
