@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
 from conic.cones import KINDS
-from conic.cones.interface import Kind
+from conic.cones.kind import Kind
 from conic.errors import InputError
 from conic.linalg.convexity import checked_convex
 

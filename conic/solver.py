@@ -105,6 +105,8 @@ def _admit(problem: Problem) -> None:
     if problem.integers:
         raise InputError("the problem has integer variables; solve it with branchbound.solve")
     runs.compile_engine()
+    for name, _ in problem.cones.others:
+        runs.compile_kind(name)
 
 
 def _pattern_of(problem: Problem) -> list[Any]:

@@ -3,53 +3,28 @@
 `cones` has a named tuple for each kind of cone in the problem. Each operation here calls the kernel of the
 same name beside that tuple's class, with the tuple in place of `cones`. A kernel touches only its own rows.
 
-The scaling W is symmetric, with Wz = W⁻¹s = λ. A kind keeps W's eigenvectors to itself, and writes its
-eigenvalues into one vector that all share. So any function of W is that function of a flat vector.
+The scaling W has Wz = W⁻ᵀs = λ, and H = WᵀW. For the two built-in kinds it is symmetric. They keep its
+eigenvectors to themselves and write its eigenvalues into one vector, so that any function of W is that
+function of a flat vector. The listed kinds (`kind.py`) keep all of their W to themselves.
 """
 
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 from conic.runtime.dispatch import for_each
 from conic.runtime.jit import Floats, Indices
 
+# The nonnegative rows, the second-order cones, and the listed kinds.
 Product = tuple[Any, ...]
+LISTED = 2
 
-
-class Place(NamedTuple):
-    """Where the cones of a listed kind begin. They lie one after another, in the problem's order."""
-
-    row: int
-    eigenvalue: int  # a row has one
-    entry: int  # in `KKTPart.dense`
-
-
-class Kind(Protocol):
-    """What the file of a listed kind has besides its kernels. `given` is its argument of `conic.Cones`."""
-
-    def checked(self, given: Any) -> Any:
-        """`given` as a number or a tuple, false if there is no cone. Raises `InputError` for nonsense."""
-
-    def sizes(self, given: Any) -> list[int]:
-        """The rows of each cone."""
-
-    def identity(self, given: Any) -> Floats:
-        """The central point e, which lies inside the cones and their duals."""
-
-    def margins(self, given: Any, u: Floats, dual: bool = False) -> Floats:
-        """For each cone, the largest t for which u − t·e is in it, or in its dual. Negative outside."""
-
-    def separate(self, given: Any, u: Floats) -> Floats:
-        """For each cone that u is outside, a unit vector z of its dual with z'u < 0. Zeros for the rest."""
-
-    def degree(self, given: Any) -> int:
-        """e'e, summed over the cones."""
-
-    def new(self, given: Any, place: Place) -> tuple[Any, ...]:
-        """The named tuple that the kernels get, with all their work space."""
+# The functions of W that `apply` knows: W, Wᵀ, W⁻ᵀ, (H + δ)⁻¹ and H(H + SLACK)⁻¹.
+SCALE_DUAL, UNSCALE_PRIMAL, SCALE_PRIMAL, INVERSE, SLACK_SHARE = 0, 1, 2, 3, 4
+# A row counts as slack where H is above this.
+SLACK = 1e-2
 
 
 class KKTPart(NamedTuple):
-    """The numbers that the cones put into the KKT system, for H = W².
+    """The numbers that the cones put into the KKT system, for H = WᵀW.
 
     A condensed cone gives its block of (H + δ)⁻¹, and a kept one its block of −(H + δ).
     """
@@ -58,11 +33,12 @@ class KKTPart(NamedTuple):
     plus: Floats  # for each row: if condensed, its entry in the head's row; if kept, u in H = D + uu' − vv'
     minus: Floats  # for each kept row: v
     crossed: Floats  # the entries between the rows `first` and `second` of a condensed cone
-    dense: Floats  # a listed kind is always kept, and gives the lower triangle of each block, by rows
     first: Indices
     second: Indices
     kept_rows: Indices
     kept_cones: Indices
+    values: Floats  # the matrix itself, to which the listed kinds add
+    slots: Indices  # of their entries there
 
 
 @for_each
@@ -76,13 +52,13 @@ def trace(cones: Product, u: Floats, total: float) -> float:
 
 
 @for_each
-def smallest_eigenvalue(cones: Product, u: Floats, smallest: float) -> float:
-    """The largest t, up to `smallest`, for which u − t·e is in the cone."""
+def smallest_eigenvalue(cones: Product, u: Floats, dual: bool, smallest: float) -> float:
+    """The largest t, up to `smallest`, for which u − t·e is in the cone, or in its dual."""
 
 
 @for_each
-def keep_inside(cones: Product, u: Floats) -> None:
-    """Raise whatever rounding has put on the boundary of a cone, or beyond it."""
+def keep_inside(cones: Product, u: Floats, dual: bool) -> None:
+    """Raise whatever rounding has put on the boundary of a cone or of its dual, or beyond it."""
 
 
 @for_each
@@ -91,8 +67,8 @@ def scale(cones: Product, s: Floats, z: Floats, W: Floats, lam: Floats) -> None:
 
 
 @for_each
-def apply(cones: Product, f: Floats, v: Floats, out: Floats) -> None:
-    """out = f(W)·v, given the eigenvalues of f(W)."""
+def apply(cones: Product, function: int, f: Floats, v: Floats, out: Floats) -> None:
+    """Multiply v by a function of W, whose eigenvalues in the built-in kinds are f."""
 
 
 @for_each
@@ -104,7 +80,10 @@ def weigh(cones: Product, W: Floats, inverse: Floats, delta: float, part: KKTPar
 def corrector(
     cones: Product, lam: Floats, ds: Floats, dz: Floats, weight: float, centre: float, out: Floats
 ) -> None:
-    """Solve λ∘out = centre·e − weight·ds∘dz, for the predictor's scaled ds and dz. It may overwrite them."""
+    """Solve λ∘out = centre·e − weight·ds∘dz, for the predictor's scaled ds and dz. It may overwrite them.
+
+    A cone with no product ∘ takes the like terms from its barrier's first and third derivatives.
+    """
 
 
 @for_each

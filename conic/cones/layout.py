@@ -28,8 +28,10 @@ class Shape(NamedTuple):
     sizes: Indices  # of the second-order cones, and then of those of the listed kinds
     second_order: int  # how many there are
     degree: int  # e'e, with the embedding's row
-    eigenvalues: int  # of W
-    dense: int  # the length of `KKTPart.dense`
+    eigenvalues: int  # of W, in the built-in kinds
+    unknowns: int  # that the listed kinds add to the KKT system
+    rows: Indices  # of their entries in it
+    cols: Indices
 
 
 class Layout(NamedTuple):

@@ -26,14 +26,14 @@ def trace(cone: Nonnegative, u: Floats, total: float) -> float:
 
 
 @kernel
-def smallest_eigenvalue(cone: Nonnegative, u: Floats, smallest: float) -> float:
+def smallest_eigenvalue(cone: Nonnegative, u: Floats, dual: bool, smallest: float) -> float:
     for i in range(cone.rows):
         smallest = min(smallest, u[i])
     return smallest
 
 
 @kernel
-def keep_inside(cone: Nonnegative, u: Floats) -> None:
+def keep_inside(cone: Nonnegative, u: Floats, dual: bool) -> None:
     for i in range(cone.rows):
         u[i] = max(u[i], 1e-150)
 
@@ -46,7 +46,7 @@ def scale(cone: Nonnegative, s: Floats, z: Floats, W: Floats, lam: Floats) -> No
 
 
 @kernel
-def apply(cone: Nonnegative, f: Floats, v: Floats, out: Floats) -> None:
+def apply(cone: Nonnegative, function: int, f: Floats, v: Floats, out: Floats) -> None:
     for i in range(cone.rows):
         out[i] = f[i] * v[i]
 

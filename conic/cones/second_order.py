@@ -52,7 +52,7 @@ def trace(cones: SecondOrder, u: Floats, total: float) -> float:
 
 
 @kernel
-def smallest_eigenvalue(cones: SecondOrder, u: Floats, smallest: float) -> float:
+def smallest_eigenvalue(cones: SecondOrder, u: Floats, dual: bool, smallest: float) -> float:
     head, square = u[_heads(cones)], cones.spare
     tail_dot(cones.tails, u, u, square)
     for c in range(head.size):
@@ -61,7 +61,7 @@ def smallest_eigenvalue(cones: SecondOrder, u: Floats, smallest: float) -> float
 
 
 @kernel
-def keep_inside(cones: SecondOrder, u: Floats) -> None:
+def keep_inside(cones: SecondOrder, u: Floats, dual: bool) -> None:
     head, square = u[_heads(cones)], cones.spare
     tail_dot(cones.tails, u, u, square)
     for c in range(head.size):
@@ -118,7 +118,7 @@ def _normaliser(tails: Tails, head: Floats, u: Floats, out: Floats) -> None:
 
 
 @kernel
-def apply(cones: SecondOrder, f: Floats, v: Floats, out: Floats) -> None:
+def apply(cones: SecondOrder, function: int, f: Floats, v: Floats, out: Floats) -> None:
     layout, tails, axis, det, along = cones
     if det.size == 0:
         return

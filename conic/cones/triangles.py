@@ -30,7 +30,7 @@ class Entries(NamedTuple):
 
 
 class Triangles(NamedTuple):
-    """The functions of `interface.Kind` that real and Hermitian semidefinite cones share."""
+    """The functions of `kind.Kind` that real and Hermitian semidefinite cones share."""
 
     keyword: str
     hermitian: bool
@@ -75,9 +75,10 @@ class Triangles(NamedTuple):
         return upper + upper.swapaxes(-1, -2).conj()
 
     def identity(self, orders: Orders) -> Floats:
-        e = np.zeros(sum(self.sizes(orders)))
-        for order, _, rows in self.by_order(orders):
-            e[rows] = self.vector(np.eye(order))
+        each = np.array(orders)
+        sizes, j = self.size(each), np.arange(each.sum()) - np.repeat(np.cumsum(each) - each, each)
+        e = np.zeros(sizes.sum())
+        e[np.repeat(np.cumsum(sizes) - sizes, each) + self.size(j + 1) - 1] = 1.0
         return e
 
     def margins(self, orders: Orders, u: Floats, dual: bool = False) -> Floats:
@@ -95,6 +96,27 @@ class Triangles(NamedTuple):
             weights /= np.maximum(np.linalg.norm(weights, axis=1, keepdims=True), 1e-300)
             z[rows] = self.vector(Q * weights[:, None] @ Q.swapaxes(1, 2).conj())
         return z
+
+    def repaired(self, orders: Orders, u: Floats, dual: bool) -> Floats:
+        """With a unit diagonal, entries far above 1 are dropped, and the rest shrink as far as need be."""
+        result = np.zeros(u.size)
+        for order, _, rows in self.by_order(orders):
+            X, eye = self.matrix(u[rows]), np.eye(order)
+            roots = np.sqrt(np.maximum(X.diagonal(0, 1, 2).real, 0.0))
+            scales = roots[:, :, None] * roots[:, None]
+            possible = (np.abs(X) < 2 * scales) & (eye == 0)
+            off = np.divide(X, scales, out=np.zeros_like(X), where=possible)
+            excess = np.maximum(-np.linalg.eigvalsh(off)[:, :1, None], 1.0)
+            result[rows] = self.vector((eye + off / excess) * scales)
+        return result
+
+    def unit_rows(self, orders: Orders) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+        """Those of the two diagonal entries, since DXD is semidefinite with X."""
+        first, second = np.empty((2, sum(self.sizes(orders))), np.intp)
+        for order, _, rows in self.by_order(orders):
+            i, j, _ = self.entries(order)
+            first[rows], second[rows] = rows[:, i == j][:, i], rows[:, i == j][:, j]
+        return first, second
 
     def by_order(self, orders: Orders) -> Iterator[tuple[int, NDArray[np.intp], NDArray[np.intp]]]:
         """Each order, the cones that have it, and the rows of each of those."""

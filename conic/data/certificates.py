@@ -11,8 +11,9 @@ So the entries of the equations that fail are dropped, until all hold or nothing
 import numpy as np
 from scipy import sparse
 
+from conic.data import Mask
 from conic.data.rotation import Rotation, find_rotation
-from conic.problem import Problem
+from conic.problem import Listed, Problem
 from conic.runtime.jit import Floats
 
 # b'z or q'x must be this share of its terms, or rounding alone could have made it negative.
@@ -35,6 +36,8 @@ def proves_infeasible(problem: Problem, z: Floats, tol: float) -> bool:
     while True:
         if rotation is not None:
             _shrink_into_dual_cone(rotation, z)
+        for _, kind, given, rows in problem.cones.listed:
+            z[rows] = kind.repaired(given, z[rows], True)
         if not _descends(b, z, depth):
             return False
         broken = ~(np.abs(z @ A) <= tol * (np.abs(z) @ sizes))
@@ -57,6 +60,8 @@ def proves_unbounded(problem: Problem, x: Floats, tol: float) -> bool:
         broken[signed] &= s[signed] < 0
         inside = rotation.norms(least[rotation.w]) <= np.sqrt(most[rotation.u] * most[rotation.v])
         broken[rotation.w] &= ~inside[rotation.cone]
+        for listed in cones.listed:
+            broken[listed.rows] = _beyond_repair(listed, s[listed.rows], room[listed.rows])
         if not broken.any():
             return True
         x[broken @ sizes > 0] = 0.0
@@ -68,6 +73,13 @@ def outweighs_rounding(problem: Problem, rotation: Rotation, z: Floats) -> bool:
     b = rotation.basis @ problem.b
     terms = (b != 0) * (abs(rotation.basis) @ np.abs(problem.b))
     return -float(b @ z) > _SIGNIFICANT * float(terms @ np.abs(z))
+
+
+def _beyond_repair(listed: Listed, s: Floats, room: Floats) -> Mask:
+    """The rows that must move by more than their room to bring s into the cones."""
+    _, kind, given, _ = listed
+    moved = np.where(np.abs(s) <= room / 2, 0.0, s + room / 2 * np.sign(kind.identity(given)))
+    return ~(np.abs(kind.repaired(given, moved, False) - s) <= room)
 
 
 def _accuracy(data: Floats, ray: Floats, tol: float) -> float:

@@ -69,6 +69,8 @@ def _units(
     # A row has a unit of its own, but the rows w of a cone have the geometric mean of those of u and v.
     first, second = np.arange(m), np.arange(m)
     first[rotation.w], second[rotation.w] = u[rotation.cone], v[rotation.cone]
+    for _, kind, given, own in problem.cones.listed:
+        first[own], second[own] = own.start + np.array(kind.unit_rows(given))
     unknowns = sparse.identity(m + n + 1, format="csr")
     row, cost = (unknowns[first] + unknowns[second]) / 2, unknowns[[-1] * n]
     # An integer keeps its unit.

@@ -42,7 +42,7 @@ def find_rotation(problem: Problem) -> Rotation:
     heads, cone = linear + np.cumsum(sizes) - sizes, np.repeat(np.arange(sizes.size), sizes)
     partners = _partners(problem, heads, cone) if sizes.size else heads
     others = np.ones(m, bool)
-    others[:linear] = others[heads] = others[partners] = False
+    others[:linear] = others[heads] = others[partners] = others[linear + cone.size :] = False
 
     u, v = heads[heads != partners], partners[heads != partners]
     diagonal, halves = np.ones(m), np.ones(m)
@@ -51,14 +51,16 @@ def find_rotation(problem: Problem) -> Rotation:
     basis, inverse = (
         sparse.csr_matrix((values, (rows, columns)), (m, m)) for values in (entries, entries * halves[rows])
     )
-    return Rotation(heads, partners, np.flatnonzero(others), cone[others[linear:]], basis, inverse)
+    return Rotation(
+        heads, partners, np.flatnonzero(others), cone[others[linear:][: cone.size]], basis, inverse
+    )
 
 
 def _partners(problem: Problem, heads: Positions, cone: Positions) -> Positions:
     """For each cone the row of its tail with the most entries that cancel the head's, or else the head."""
     linear = heads[0]
     data = abs(sparse.hstack([problem.A, problem.b[:, None]], format="csr"))
-    entries = data[linear:].tocoo()
+    entries = data[linear : linear + cone.size].tocoo()
     if not entries.nnz:
         return heads
     of_head = np.asarray(data[heads[cone[entries.row]], entries.col]).ravel()

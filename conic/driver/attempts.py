@@ -92,7 +92,7 @@ class Attempts:
 
     def _attempt(self, task: _Task, method: Method, start: Answer | None = None) -> RunResult:
         problem, options = task.problem, task.options
-        if method.natural and options.equilibrate and not problem.cones.others:
+        if method.natural and options.equilibrate:
             return self._in_natural_units(task, method)
         analysis = task.analysis if method is METHODS[0] else self._analyse(problem, options, method)
         found = self._run(problem, analysis, options, method, start)
@@ -160,8 +160,6 @@ class Attempts:
         self._iterations += int(run.figures["iteration"])
         for phase, field in _PHASES.items():
             self._seconds[phase] += run.figures[field]
-        if problem.cones.others:  # the sharper checks know only linear rows and second-order cones
-            return run
         if run.outcome == state.INFEASIBLE and not proves_infeasible(problem, run.answer.z, options.tol):
             return _in_doubt(run, math.inf)
         if run.outcome == state.UNBOUNDED and not proves_unbounded(problem, run.answer.x, options.tol):
@@ -195,7 +193,7 @@ def _may_be_lopsided(problem: Problem, run: RunResult, tol: float) -> bool:
 
     Such a cone hides residuals in its small side, or sets units beside which the whole objective is slight.
     """
-    if run.outcome not in (state.OPTIMAL, state.STALLED) or not problem.cones.soc or problem.cones.others:
+    if run.outcome not in (state.OPTIMAL, state.STALLED) or not problem.cones.soc:
         return False
     figures = run.figures
     size = min(abs(figures["objective"]), abs(figures["bound"]))

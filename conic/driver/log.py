@@ -6,9 +6,10 @@ from conic.solution import Iterate, Solution
 
 def print_header(problem: Problem, unknowns: int, entries: int) -> None:
     cones = problem.cones
+    listed = "".join(f", {len(kind.sizes(given))} {name}" for name, kind, given, _ in cones.listed)
     print(
         f"{problem.q.size} variables, {problem.A.nnz} entries in {problem.b.size} rows: "
-        f"{cones.zero} zero, {cones.nonneg} nonnegative, {len(cones.soc)} second-order cones"
+        f"{cones.zero} zero, {cones.nonneg} nonnegative, {len(cones.soc)} second-order cones{listed}"
     )
     print(f"system of {unknowns} unknowns, {entries} entries in its factor")
     print("iter       objective           bound   primal     dual      gap kappa/tau       mu   step refined")

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from conic.cones import KINDS
 from conic.cones.product import describe
 from conic.data.residuals import reported
 from conic.data.scaled import Pattern, Values
@@ -67,8 +68,8 @@ def analyse(problem: Problem, options: Settings, method: Method = METHODS[0]) ->
     if problem.A.shape != (problem.b.size, n) or (problem.P is not None and problem.P.shape != (n, n)):
         raise InputError("the problem's arrays have been resized; make a new Problem")
     patterns = _pattern(problem.A, n), _pattern(problem.P, n)
-    described = describe(cones.zero, cones.nonneg, cones.soc, cones.others)
     structure = bool(options.condense and method.condense), bool(options.reorder), bool(options.supernodal)
+    described = describe(cones, problem.A, structure[0])
     return Analysis(*engine.set_up(*patterns, problem.b.size, *described, structure))
 
 
@@ -83,19 +84,21 @@ def rules_of(problem: Problem, options: Settings, method: Method = METHODS[0], s
     if options.cutoff is not None:
         cutoff = (-options.cutoff if problem.negated else options.cutoff) - problem.offset
     adaptive = options.regularisation is None
+    # No shift along e makes a point central in a nonsymmetric cone. So there the two starts change places.
+    symmetric = all(KINDS[name].SYMMETRIC for name, _ in problem.cones.others)
     return state.Rules(
         float(options.tol),
         int(options.max_iterations) - spent,
         problem.offset,
         float(cutoff),
         method.scaling if options.equilibrate else equilibration.NONE,
-        method.least_squares,
+        method.least_squares == symmetric,
         regularisation.FIRST if options.regularisation is None else float(options.regularisation),
         adaptive,
         int(options.refinement),
         bool(options.mehrotra),
         int(options.correctors),
-        bool(options.hold_tau and method.hold_tau),
+        bool(options.hold_tau and method.hold_tau and symmetric),
     )
 
 
@@ -134,6 +137,13 @@ def compile_engine() -> None:
     """Compile or load the entries, so that no solve has that on its clock."""
     problem, options = Problem([1.0], [[-1.0]], [0.0], Cones(nonneg=1)), Settings(max_iterations=0)
     run(problem, analyse(problem, options), options, METHODS[0], None, 0, math.inf)
+
+
+@functools.cache
+def compile_kind(name: str) -> None:
+    """Likewise for a listed kind of cone."""
+    cones = Cones(**{name: KINDS[name].SMALLEST})
+    describe(cones, sparse.csc_matrix((cones.rows, 1)), True)
 
 
 def _snapshot(problem: Problem, figures: dict[str, float], answer: engine.Answer, spent: int) -> Iterate:

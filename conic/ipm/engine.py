@@ -3,8 +3,9 @@
 import math
 from typing import NamedTuple
 
-from conic.cones.interface import Product
+from conic.cones.interface import LISTED
 from conic.cones.layout import TAU, Shape
+from conic.cones.listed import ListedKinds, load
 from conic.cones.product import new_product
 from conic.data.scaled import Data, Pattern, Values, copy_values, new_data
 from conic.ipm.equilibration import equilibrate
@@ -40,7 +41,7 @@ class Answer(NamedTuple):
 
 @entry(allocates=True)
 def set_up(
-    A: Pattern, P: Pattern, m: int, shape: Shape, listed: Product, structure: tuple[bool, bool, bool]
+    A: Pattern, P: Pattern, m: int, shape: Shape, listed: ListedKinds, structure: tuple[bool, bool, bool]
 ) -> tuple[Handle, int, int]:
     """All that depends on the patterns alone. Also returns the system's unknowns and its factor's entries."""
     data, layout, tails = new_data(A, P, m, shape)
@@ -106,6 +107,7 @@ def _load(work: Work, progress: Progress, rules: Rules, values: Values) -> None:
     equilibrate(work.data, work.layout, values, rules.scaling, work.krylov.corrections)
     copy_values(work.data, values)
     load_kkt(work.kkt, work.data)
+    load(work.cones[LISTED], values.A, work.data.scales.column, work.data.scales.row)
     progress.seconds_setup += now() - started
 
 

@@ -3,7 +3,7 @@
 Write a direction as θ·(x, s, z) + d with θ = dτ/τ. For the residuals r, a share η of them to remove, and the
 complementarity target t, the part d that leaves τ alone solves
 
-    P·dx + A'dz = −(η + θ)·rx        A·dx − H·dz = −(η + θ)·rz − W·t + 2θ·s
+    P·dx + A'dz = −(η + θ)·rx        A·dx − H·dz = −(η + θ)·rz − Wᵀt + 2θ·s
 
 and the embedding's last equation becomes rx'dx − rz'dz − θ·s'z = −η·s'z − λ't. Unlike q and b, which stand in
 the usual form, all that θ multiplies here vanishes at the optimum, so an inexact solve does little harm.
@@ -11,7 +11,7 @@ the usual form, all that θ multiplies here vanishes at the optimum, so an inexa
 
 import math
 
-from conic.cones.interface import apply, inverse_step, scale
+from conic.cones.interface import SCALE_DUAL, UNSCALE_PRIMAL, apply, inverse_step, scale
 from conic.cones.layout import TAU
 from conic.ipm.state import Direction, PrimalDual, Sides, Work
 from conic.kkt.system import solve_kkt
@@ -63,12 +63,12 @@ def solve_embedding(work: Work, rhs: Sides, last: float, d: PrimalDual) -> None:
 def find_direction(work: Work, eta: float, direction: Direction) -> None:
     """Meet `direction.target` and remove the share η of the residuals. ds is left in its scaled form."""
     (residual, _, _, rhs, spare), layout, scaling = work.newton, work.layout, work.scaling
-    apply(work.cones, scaling.W, direction.target, spare)
+    apply(work.cones, UNSCALE_PRIMAL, scaling.W, direction.target, spare)
     assign(rhs.x, -eta, residual.x)
     combine(rhs.z, -eta, residual.z, -1.0, spare)
     last = -eta * scaling.products[0] - dot(scaling.lam[: layout.zeros], direction.target)
     solve_embedding(work, rhs, last, direction.change)
-    apply(work.cones, scaling.W, direction.change.z, direction.scaled_z)
+    apply(work.cones, SCALE_DUAL, scaling.W, direction.change.z, direction.scaled_z)
     combine(direction.scaled_s[: layout.zeros], 1.0, direction.target, -1.0, direction.scaled_z)
     find_max_step(work, direction)
 

@@ -7,7 +7,7 @@ method (Eisenstat, Elman and Schultz 1983), with the factors as its precondition
 
 import math
 
-from conic.cones.interface import apply
+from conic.cones.interface import SCALE_DUAL, SCALE_PRIMAL, SLACK, SLACK_SHARE, UNSCALE_PRIMAL, apply
 from conic.cones.layout import TAU
 from conic.data.scaled import Data
 from conic.ipm.newton import find_max_step, solve_embedding
@@ -21,8 +21,6 @@ from conic.runtime.jit import kernel
 _SHARE, _ROUNDING = 0.01, 1e-14
 # Refinement gives up after this many corrections in a row that fail to halve the defect.
 _SLOW_CORRECTIONS = 3
-# A row counts as slack where W² is above this.
-_SLACK = 1e-2
 
 
 @kernel
@@ -30,7 +28,7 @@ def refine(work: Work, progress: Progress, most: int, direction: Direction) -> N
     """Complete the direction with ds, and refine it. `progress.defect` ends at most 1 if that succeeds."""
     W, change = work.scaling.W, direction.change
     residual, defect, weights = work.newton.residual, work.krylov.defect, work.krylov.weights
-    apply(work.cones, W, direction.scaled_s, change.s)
+    apply(work.cones, UNSCALE_PRIMAL, W, direction.scaled_s, change.s)
     _linear_part(work.data, change, defect)
     add(defect.flat, 1.0 - progress.sigma, residual.flat)
 
@@ -40,7 +38,7 @@ def refine(work: Work, progress: Progress, most: int, direction: Direction) -> N
     good_enough = norm(defect.x) <= allowed_x and norm(defect.z) <= allowed_z
     if not good_enough:
         for i in range(W.size):
-            weights[i] = W[i] * W[i] / (W[i] * W[i] + _SLACK)
+            weights[i] = W[i] * W[i] / (W[i] * W[i] + SLACK)
         _absorb(work, change, defect)
     apportion(progress, work.point, change, defect, allowed_x, allowed_z)
     progress.defect = 0.0
@@ -50,8 +48,8 @@ def refine(work: Work, progress: Progress, most: int, direction: Direction) -> N
     _minimise_defect(work, progress, most, change, allowed_x, allowed_z)
     for i in range(W.size):
         weights[i] = 1.0 / W[i]
-    apply(work.cones, weights, change.s, direction.scaled_s)
-    apply(work.cones, W, change.z, direction.scaled_z)
+    apply(work.cones, SCALE_PRIMAL, weights, change.s, direction.scaled_s)
+    apply(work.cones, SCALE_DUAL, W, change.z, direction.scaled_z)
     find_max_step(work, direction)
 
 
@@ -71,7 +69,7 @@ def _linear_part(data: Data, d: PrimalDual, out: Sides) -> None:
 def _absorb(work: Work, d: PrimalDual, defect: Sides) -> None:
     """A large W magnifies the rounding of dz into ds. But there s is slack, and can take up the defect."""
     rows, share = work.layout.zeros, work.newton.spare
-    apply(work.cones, work.krylov.weights, defect.z, share)
+    apply(work.cones, SLACK_SHARE, work.krylov.weights, defect.z, share)
     add(d.s[:rows], -1.0, share)
     add(defect.z[:rows], -1.0, share)
 
@@ -119,9 +117,9 @@ def _correction(work: Work, rhs: Sides, correction: PrimalDual, image: Sides) ->
     """A change that leaves complementarity alone and whose `image` under the equations is near `rhs`."""
     layout, scaling, spare = work.layout, work.scaling, work.newton.spare
     solve_embedding(work, rhs, 0.0, correction)
-    apply(work.cones, scaling.W, correction.z, spare)
+    apply(work.cones, SCALE_DUAL, scaling.W, correction.z, spare)
     rescale(spare, -1.0)
-    apply(work.cones, scaling.W, spare, correction.s)
+    apply(work.cones, UNSCALE_PRIMAL, scaling.W, spare, correction.s)
     fill(correction.s[layout.zeros :], 0.0)
     _linear_part(work.data, correction, image)
     add(image.z, -1.0, rhs.z)

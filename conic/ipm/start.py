@@ -49,8 +49,8 @@ def _least_squares(work: Work) -> None:
 def _move_inside(work: Work) -> None:
     """Shift s and z into the cones, and then on until their products are of a size (Mehrotra 1992)."""
     cones, (_, _, s, z) = work.cones, work.point
-    add_identity(cones, s, 1.5 * max(-smallest_eigenvalue(cones, s, math.inf), 0.0) + 0.01)
-    add_identity(cones, z, 1.5 * max(-smallest_eigenvalue(cones, z, math.inf), 0.0) + 0.01)
+    add_identity(cones, s, 1.5 * max(-smallest_eigenvalue(cones, s, False, math.inf), 0.0) + 0.01)
+    add_identity(cones, z, 1.5 * max(-smallest_eigenvalue(cones, z, True, math.inf), 0.0) + 0.01)
     products, s_sum, z_sum = dot(s, z), trace(cones, s, 0.0), trace(cones, z, 0.0)
     add_identity(cones, s, 0.5 * products / z_sum)
     add_identity(cones, z, 0.5 * products / s_sum)
@@ -64,6 +64,6 @@ def warm_start(work: Work, trust: float) -> None:
     rescale(flat, trust)
     fill(s[work.layout.zeros :], 0.0)
     s[TAU] = z[TAU] = 0.0
-    add_identity(cones, s, 1.0 - trust - 1.5 * smallest_eigenvalue(cones, s, math.inf))
-    add_identity(cones, z, 1.0 - trust - 1.5 * smallest_eigenvalue(cones, z, math.inf))
+    add_identity(cones, s, 1.0 - trust - 1.5 * smallest_eigenvalue(cones, s, False, math.inf))
+    add_identity(cones, z, 1.0 - trust - 1.5 * smallest_eigenvalue(cones, z, True, math.inf))
     z[TAU], s[TAU] = 1.0, dot(s, z) / work.degree

@@ -71,8 +71,8 @@ class PrimalDual(NamedTuple):
 
 class Direction(NamedTuple):
     change: PrimalDual
-    target: Floats  # t in the linearised complementarity W⁻¹ds + W·dz = t
-    scaled_s: Floats  # W⁻¹ds
+    target: Floats  # t in the linearised complementarity W⁻ᵀds + W·dz = t
+    scaled_s: Floats  # W⁻ᵀds
     scaled_z: Floats  # W·dz
     max_step: Floats  # one number: the step at which it meets the boundary of a cone
 
@@ -106,7 +106,7 @@ class Krylov(NamedTuple):
 
 class Scaling(NamedTuple):
     W: Floats  # its eigenvalues
-    lam: Floats  # λ = Wz = W⁻¹s
+    lam: Floats  # λ = Wz = W⁻ᵀs
     products: Floats  # one number: λ'λ, which is s'z + τκ
 
 

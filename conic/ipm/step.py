@@ -64,8 +64,8 @@ def step_rule(max_step: float) -> float:
 def move(work: Work, length: float, direction: Direction) -> None:
     """Every status rests on s and z being in their cones, so that is enforced and not assumed."""
     add(work.point.flat, length, direction.change.flat)
-    keep_inside(work.cones, work.point.s)
-    keep_inside(work.cones, work.point.z)
+    keep_inside(work.cones, work.point.s, False)
+    keep_inside(work.cones, work.point.z, True)
 
 
 @kernel
@@ -97,7 +97,7 @@ def predict(work: Work) -> float:
 
 @kernel
 def correct(work: Work, progress: Progress, second_order: bool) -> None:
-    """Aim at s∘z = σμe: λ∘t = σμe − λ∘λ − (W⁻¹ds)∘(W·dz), with the predictor's ds and dz."""
+    """Aim at s∘z = σμe: λ∘t = σμe − λ∘λ − (W⁻ᵀds)∘(W·dz), with the predictor's ds and dz."""
     lam, direction, centre = work.scaling.lam, work.direction, progress.sigma * progress.mu
     weight = 1.0 if second_order else 0.0
     corrector(work.cones, lam, direction.scaled_s, direction.scaled_z, weight, centre, direction.target)

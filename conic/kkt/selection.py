@@ -48,9 +48,7 @@ def select(A: Matrix, layout: Layout, n: int, condense: bool) -> Kept:
         if cone >= 0:
             cones[cone_count] = cone
             cone_count += 1
-    # The listed kinds, and the zero rows.
-    listed = layout.tails - layout.heads
-    for i in range(row_of(layout, listed, 0) if listed < layout.size.size else layout.zeros, m):
+    for i in range(layout.zeros, m):
         rows[row_count] = i
         row_count += 1
     return Kept(rows[:row_count], cones[:cone_count])

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conic.cones.interface import KKTPart, Product, apply, weigh
-from conic.cones.layout import TAU, Layout, Shape
+from conic.cones.interface import INVERSE, LISTED, KKTPart, Product, apply, weigh
+from conic.cones.layout import TAU, Layout, Shape, row_of
+from conic.cones.listed import recover, reduce
 from conic.data.scaled import Data
 from conic.kkt.selection import Kept, select
 from conic.kkt.terms import CONSTANTS, MINUS_ONE, ONE, REGULARISATION, Crossings, list_terms
@@ -33,7 +34,7 @@ class Assembly(NamedTuple):
 
 
 class KKT(NamedTuple):
-    condensed: Matrix  # A without its kept rows
+    condensed: Matrix  # A without its kept rows, and without those of the listed kinds
     kept: Kept
     inverse: Floats  # the eigenvalues of (H + δ)⁻¹
     assembly: Assembly
@@ -47,14 +48,15 @@ def new_kkt(data: Data, layout: Layout, shape: Shape, structure: tuple[bool, boo
     condense, reorder, supernodal = structure
     A, n, m = data.A, data.q.size, data.b.size
     kept = select(A, layout, n, condense)
-    stop = np.empty(m, np.uint32)
+    stop, second_order = np.empty(m, np.uint32), layout.tails - layout.heads
+    first_listed = row_of(layout, second_order, 0) if second_order < layout.size.size else layout.zeros
     for i in range(m):
-        stop[i] = A.stop[i]
+        stop[i] = A.stop[i] if i < first_listed else A.start[i]
     for i in kept.rows:
         stop[i] = A.start[i]
-    terms, crossings = list_terms(data, Matrix(A.start, stop, A.cols, A.values), layout, kept, shape.dense)
+    terms, crossings = list_terms(data, Matrix(A.start, stop, A.cols, A.values), layout, kept, shape)
 
-    extra = n + kept.rows.size
+    extra = n + shape.unknowns + kept.rows.size
     signs = np.empty(extra + 2 * kept.cones.size)
     for k in range(signs.size):
         signs[k] = 1.0 if k < n or (k >= extra and (k - extra) % 2 == 0) else -1.0
@@ -63,12 +65,12 @@ def new_kkt(data: Data, layout: Layout, shape: Shape, structure: tuple[bool, boo
         order[k] = k
     factor, slots = lay_out(terms.rows, terms.cols, signs, order, False, supernodal)
 
-    weights = np.zeros(CONSTANTS + 3 * m + shape.dense + crossings.first.size)
+    weights = np.zeros(CONSTANTS + 3 * m + crossings.first.size)
     weights[ONE], weights[MINUS_ONE] = 1.0, -1.0
     assembly = Assembly(
-        slots, terms.left, terms.right, terms.weight, np.empty(slots.size), weights, crossings
+        slots, terms.left, terms.right, terms.weight, np.empty(terms.left.size), weights, crossings
     )
-    condensed = Matrix(A.start[: layout.zeros], stop, A.cols, A.values)
+    condensed = Matrix(A.start[:first_listed], stop, A.cols, A.values)
     inverse = np.empty(shape.eigenvalues)
     return KKT(condensed, kept, inverse, assembly, factor, np.empty(signs.size), np.zeros(m))
 
@@ -90,12 +92,11 @@ def factor_kkt(kkt: KKT, cones: Product, W: Floats, delta_x: float, delta_z: flo
     inverse[TAU] = 0.0
     weights[REGULARISATION] = delta_x
     m, own, (kept_rows, kept_cones) = kkt.spare.size, weights[CONSTANTS:], kkt.kept
-    crossed, dense = own[own.size - first.size :], own[3 * m :]
-    part = KKTPart(own, own[m:], own[2 * m :], crossed, dense, first, second, kept_rows, kept_cones)
-    weigh(cones, W, inverse, delta_z, part)
-    values = kkt.factor.values
+    values, crossed = kkt.factor.values, own[3 * m :]
     fill(values, 0.0)
-    for t in range(slot.size):
+    parts = own, own[m:], own[2 * m :], crossed, first, second, kept_rows, kept_cones
+    weigh(cones, W, inverse, delta_z, KKTPart(*parts, values, slot[products.size :]))
+    for t in range(products.size):
         values[slot[t]] += products[t] * weights[weight[t]]
     factorise(kkt.factor, 0.1 * min(delta_x, delta_z), _SUBSTITUTE_PIVOT)
 
@@ -103,19 +104,21 @@ def factor_kkt(kkt: KKT, cones: Product, W: Floats, delta_x: float, delta_z: flo
 @kernel
 def solve_kkt(kkt: KKT, cones: Product, rx: Floats, rz: Floats, dx: Floats, dz: Floats) -> None:
     n, rows, unknowns, spare = rx.size, kkt.kept.rows, kkt.unknowns, kkt.spare
-    of_rows = unknowns[n:]
+    of_rows = unknowns[unknowns.size - rows.size - 2 * kkt.kept.cones.size :]
     assign(unknowns[:n], 1.0, rx)
-    apply(cones, kkt.inverse, rz, spare)
+    apply(cones, INVERSE, kkt.inverse, rz, spare)
     add_transposed(kkt.condensed, spare, unknowns)
     for k in range(rows.size):
         of_rows[k] = rz[rows[k]]
     fill(of_rows[rows.size :], 0.0)
+    reduce(cones[LISTED], rz, unknowns)
 
     solve(kkt.factor, unknowns)
 
     assign(dx, 1.0, unknowns)
     multiply(kkt.condensed, dx, spare)
     add(spare[: kkt.condensed.start.size], -1.0, rz)
-    apply(cones, kkt.inverse, spare, dz)
+    apply(cones, INVERSE, kkt.inverse, spare, dz)
     for k in range(rows.size):
         dz[rows[k]] = of_rows[k]
+    recover(cones[LISTED], unknowns, dz)

@@ -7,20 +7,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conic.cones.layout import Layout, row_of
+from conic.cones.layout import Layout, Shape, row_of
 from conic.data.scaled import Data
 from conic.kkt.selection import Kept
 from conic.linalg.matrix import Matrix
 from conic.runtime.jit import Indices, kernel, signed
 
-# The weights are these three, then three for each row, then the dense blocks, then one for each crossing.
+# The weights are these three, then three for each row, then one for each crossing.
 ONE, MINUS_ONE, REGULARISATION, CONSTANTS = 0, 1, 2, 3
 # A row's three are those of `KKTPart`.
 DIAGONAL, PLUS, MINUS = 0, 1, 2
 
 
 class Terms(NamedTuple):
-    """Term t adds entries[left[t]]·entries[right[t]]·weights[weight[t]] at (rows[t], cols[t])."""
+    """Term t adds entries[left[t]]·entries[right[t]]·weights[weight[t]] at (rows[t], cols[t]).
+
+    `rows` and `cols` go on with the entries of the listed kinds, which add their own numbers.
+    """
 
     rows: Indices
     cols: Indices
@@ -38,18 +41,20 @@ class Crossings(NamedTuple):
 
 @kernel(allocates=True)
 def list_terms(
-    data: Data, condensed: Matrix, layout: Layout, kept: Kept, dense: int
+    data: Data, condensed: Matrix, layout: Layout, kept: Kept, shape: Shape
 ) -> tuple[Terms, Crossings]:
     room, crossing_room = _room(data, condensed, layout, kept)
-    room += dense
+    room += shape.rows.size
     table = np.empty(5 * room, np.uint32).reshape(5, room)
     terms = Terms(table[0], table[1], table[2], table[3], table[4])
     crossings = Crossings(np.empty(crossing_room, np.uint32), np.empty(crossing_room, np.uint32))
     t = _objective_terms(data, terms)
-    t = _kept_terms(data, layout, kept, terms, t)
-    t = _dense_terms(data, layout, kept, terms, t)
-    t, x = _condensed_terms(condensed, layout, terms, t, crossings, CONSTANTS + 3 * data.b.size + dense)
-    terms = Terms(table[0][:t], table[1][:t], table[2][:t], table[3][:t], table[4][:t])
+    t = _kept_terms(data, layout, kept, data.q.size + shape.unknowns, terms, t)
+    t, x = _condensed_terms(condensed, layout, terms, t, crossings, CONSTANTS + 3 * data.b.size)
+    for k in range(shape.rows.size):
+        terms.rows[t + k], terms.cols[t + k] = shape.rows[k], shape.cols[k]
+    end = t + shape.rows.size
+    terms = Terms(table[0][:end], table[1][:end], table[2][:t], table[3][:t], table[4][:t])
     return terms, Crossings(crossings.first[:x], crossings.second[:x])
 
 
@@ -86,17 +91,14 @@ def _objective_terms(data: Data, terms: Terms) -> int:
 
 
 @kernel
-def _kept_terms(data: Data, layout: Layout, kept: Kept, terms: Terms, t: int) -> int:
-    A, n, m, one = data.A, data.q.size, data.b.size, data.entries.size - 1
-    unknown, extra, cones, remaining = n, n + kept.rows.size, 0, 0
+def _kept_terms(data: Data, layout: Layout, kept: Kept, unknown: int, terms: Terms, t: int) -> int:
+    A, m, one = data.A, data.b.size, data.entries.size - 1
+    extra, cones, remaining = unknown + kept.rows.size, 0, 0
     for i in kept.rows:
-        in_cone = layout.heads <= i < layout.zeros
-        low_rank = in_cone and (remaining > 0 or cones < kept.cones.size)
-        if low_rank or not in_cone:
-            t = _append(terms, t, unknown, unknown, one, one, CONSTANTS + DIAGONAL * m + i)
+        t = _append(terms, t, unknown, unknown, one, one, CONSTANTS + DIAGONAL * m + i)
         for k in range(signed(A.start[i]), signed(A.stop[i])):
             t = _append(terms, t, unknown, signed(A.cols[k]), k, one, ONE)
-        if low_rank:
+        if layout.heads <= i < layout.zeros:
             if remaining == 0:
                 remaining, cones = signed(layout.size[kept.cones[cones]]), cones + 1
             remaining -= 1
@@ -105,19 +107,6 @@ def _kept_terms(data: Data, layout: Layout, kept: Kept, terms: Terms, t: int) ->
         unknown += 1
     for k in range(extra, extra + 2 * cones):
         t = _append(terms, t, k, k, one, one, MINUS_ONE if (k - extra) % 2 else ONE)
-    return t
-
-
-@kernel
-def _dense_terms(data: Data, layout: Layout, kept: Kept, terms: Terms, t: int) -> int:
-    """The rows of these cones and the zero rows are the last that are kept."""
-    m, one = data.b.size, data.entries.size - 1
-    weight = CONSTANTS + 3 * m
-    for c in range(layout.tails - layout.heads, layout.size.size):
-        first = data.q.size + kept.rows.size - m + row_of(layout, c, 0)
-        for row in range(first, first + layout.size[c]):
-            for col in range(first, row + 1):
-                t, weight = _append(terms, t, row, col, one, one, weight), weight + 1
     return t
 
 

@@ -1,12 +1,13 @@
 """A problem between two reductions, and what a reduction must be able to do."""
 
+from dataclasses import replace
 from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy import sparse
 
 from conic.data import Mask, Positions
-from conic.problem import Cones, Problem
+from conic.problem import Problem
 from conic.runtime.jit import Floats
 
 # A sum this small beside its terms is what rounding has left of a zero.
@@ -14,7 +15,7 @@ ROUNDING = 1e-13
 
 
 class Program(NamedTuple):
-    """A `Problem` by rows and without its checks. No reduction removes a row of a second-order cone."""
+    """A `Problem` by rows and without its checks. No reduction removes a row that is not linear."""
 
     A: sparse.csr_matrix
     b: Floats
@@ -31,7 +32,7 @@ class Program(NamedTuple):
         return cls(A, problem.b, problem.P, problem.q, problem.offset, cones.zero, cones.nonneg)
 
     def problem(self, original: Problem) -> Problem:
-        cones = Cones(self.zero, self.nonneg, original.cones.soc)
+        cones = replace(original.cones, zero=self.zero, nonneg=self.nonneg)
         return Problem(self.q, self.A, self.b, cones, self.P, self.offset, negated=original.negated)
 
     @property

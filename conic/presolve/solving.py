@@ -68,7 +68,7 @@ def reduce(problem: Problem, methods: list[planning.Method]) -> Reduced | None:
 def applies(problem: Problem, options: Settings) -> list[planning.Method]:
     """The reductions that `solve` would try."""
     # A callback is promised the iterates of the problem as given.
-    if options.callback is not None or problem.integers or problem.cones.others:
+    if options.callback is not None or problem.integers:
         return []
     return planning.methods(problem)
 
