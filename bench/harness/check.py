@@ -86,11 +86,14 @@ def _outside(cones: Cones, v: Vector, dual: bool = False) -> float:
     linear = cones.zero + cones.nonneg
     sizes = np.array(cones.soc, dtype=np.int64)
     heads = np.cumsum(sizes) - sizes
-    squares = v[linear:] ** 2
+    squares = v[linear : linear + sizes.sum()] ** 2
     squares[heads] = 0.0
     excess = np.sqrt(np.add.reduceat(squares, heads)) - v[linear + heads] if sizes.size else 0.0
     equalities = 0.0 if dual else v[: cones.zero]
-    return _largest(equalities, np.minimum(v[cones.zero : linear], 0.0), np.maximum(excess, 0.0))
+    if cones.others and not np.isfinite(v).all():
+        return np.nan
+    margins = [v[cones.zero : linear], *(kind.margins(given, v[rows], dual) for _, kind, given, rows in cones.listed)]
+    return _largest(equalities, np.minimum(np.concatenate(margins), 0.0), np.maximum(excess, 0.0))
 
 
 def _largest(*parts: Vector | float) -> float:

@@ -14,7 +14,7 @@ from conic import InputError, Problem
 from conic.formats import read
 from conic.formats.model import conic_rows
 
-_SUFFIX = re.compile(r"\.(mat|(cbf|mps|qps|sif|lp)(\.gz)?)$", re.IGNORECASE)
+_SUFFIX = re.compile(r"\.(mat|(cbf|mps|qps|sif|lp|dat-s)(\.gz)?)$", re.IGNORECASE)
 
 
 class Scaled(NamedTuple):
@@ -46,7 +46,7 @@ def folder(path: str | Path) -> list[Case]:
         [file for file in sorted(path.iterdir()) if _SUFFIX.search(file.name)] if path.is_dir() else [path]
     )
     if not files:
-        raise InputError("holds no .cbf, .mps, .qps, .sif, .lp or .mat file", path)
+        raise InputError("holds no .cbf, .dat-s, .mps, .qps, .sif, .lp or .mat file", path)
     optima = _optima(files[0].absolute().parent)
     stems = [_SUFFIX.sub("", file.name) for file in files]
     names = stems if len(set(stems)) == len(stems) else [file.name for file in files]

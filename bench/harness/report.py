@@ -14,6 +14,8 @@ from conic.runtime.atomic import replacing
 
 # Added to every time in the shifted mean, so that the smallest problems do not decide it.
 SHIFT = 0.01
+# A peer's solve of more than this is mostly its iterations, and not its set-up.
+_LONG = 0.05
 _PROFILE_POINTS = (1, 2, 4, 10)
 
 
@@ -105,13 +107,13 @@ def performance_ratios(results: Results, solver: str) -> list[float]:
     ]
 
 
-def speedups(results: Results, peers: Sequence[str]) -> list[float]:
+def speedups(results: Results, peers: Sequence[str], longer_than: float = 0.0) -> list[float]:
     """The best of the peers' times over the first solver's, where it and one of them solved the problem."""
     ours = results.solvers[0]
     pairs = [
         (_time(row[ours]), min(_time(row[peer]) for peer in peers)) for row in results.by_problem().values()
     ]
-    return [theirs / mine for mine, theirs in pairs if math.isfinite(mine + theirs)]
+    return [theirs / mine for mine, theirs in pairs if math.isfinite(mine + theirs) and theirs > longer_than]
 
 
 def _summary_table(results: Results) -> str:
@@ -133,9 +135,12 @@ def _summary_table(results: Results) -> str:
 def _ratio_table(results: Results) -> str:
     ours, *peers = results.solvers
     groups = {peer: [peer] for peer in peers} | ({"fastest peer on each": peers} if peers[1:] else {})
+    lines = {name: speedups(results, group) for name, group in groups.items()}
+    for peer in peers:
+        if 0 < len(long := speedups(results, [peer], _LONG)) < len(lines[peer]):
+            lines[f"{peer}, where it takes over {duration(_LONG)}"] = long
     rows = []
-    for name, group in groups.items():
-        ratios = speedups(results, group)
+    for name, ratios in lines.items():
         figures = [f"{pick(ratios):.2f}" if ratios else "" for pick in (geometric_mean, min, max)]
         rows.append([name, len(ratios), *figures, sum(ratio < 1 for ratio in ratios)])
     header = [

@@ -34,7 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser, **defaults: object) -> None:
     add(
         "--solvers",
         type=_solver_names,
-        default=",".join(SOLVERS),
+        default="conic,clarabel,qoco,ecos",
         metavar="A,B",
         help="the first is compared with the others (default: %(default)s)",
     )
@@ -153,6 +153,11 @@ def _measure_case(case: Case, args: argparse.Namespace) -> Iterator[Record]:
         raise InputError("it has integers, which `python -m bench integer` measures")
     for name in args.solvers:
         record = Record(case.name, name, *sizes, read_seconds, expected=case.expected)
+        if not SOLVERS[name].takes(problem):
+            yield replace(record, outcome="unsupported")
+            continue
+        if not args.fresh:
+            _load(name, problem)
         task = functools.partial(_solve, record, None if args.fresh else Scaled(problem, unit), case, args)
         ended = isolated(task, _UNTIMED_SECONDS, args.memory_limit, args.cpu_clock, args.fresh)
         yield replace(record, outcome=ended.failure, claim=ended.detail) if ended.failure else ended.value
@@ -187,6 +192,8 @@ def _solve(record: Record, inherited: Scaled | None, case: Case, args: argparse.
     if inherited is None:
         warm_up(record.solver)
     problem, unit = inherited or case.scaled()
+    if inherited is None:
+        _load(record.solver, problem)
     gc.freeze()  # or a collection inside the clock would walk, and so copy, all of the parent's objects
     adapter, clock = SOLVERS[record.solver], _Clock(args.time_limit, args.cpu_clock)
     solved, answer = _run(adapter, problem, args.tol, clock)
@@ -214,6 +221,11 @@ def _run(adapter: Adapter, problem: Problem, tol: float, clock: _Clock) -> tuple
     return problem, adapter.solve(problem, tol, clock)
 
 
+def _load(name: str, problem: Problem) -> None:
+    if load := SOLVERS[name].load:
+        load(problem)
+
+
 def warm_up(name: str) -> float:
     """Load or compile a solver in this process, for its children to inherit. Returns the seconds taken."""
     start = time.perf_counter()
@@ -222,6 +234,8 @@ def warm_up(name: str) -> float:
         A = np.vstack([np.ones(n), np.random.default_rng(0).normal(size=(n, n)), np.zeros(n), np.eye(n)])
         b = np.concatenate([[0.0], np.ones(n + 1), np.zeros(n)])
         problem = Problem(np.arange(n), A, b, Cones(1, n, [n + 1]))
+        if not SOLVERS[name].takes(problem):
+            problem = Problem([1.0], -np.eye(3, 1), [0.0, 1.0, 1.0], Cones(psd=[2]))
         try:
             SOLVERS[name].solve(problem, 1e-2, contextlib.nullcontext())
         except ImportError as error:

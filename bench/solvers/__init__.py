@@ -6,7 +6,7 @@ tolerance, and leaves every other setting at the solver's default.
 """
 
 from collections.abc import Callable
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 import conic
+from bench.solvers import sdpa
 from bench.solvers.forms import rebuilt
 from conic import Problem
 
@@ -32,12 +33,27 @@ class Adapter(NamedTuple):
     package: str
     # A solver that takes no quadratic objective gets it as cones, and their making counts in its time.
     quadratic: bool = True
+    cones: tuple[str, ...] | None = None  # the keywords of `conic.Cones` that it takes; by default, all
+    # Called outside the clock, for a solver that loads or compiles code as a problem needs it.
+    load: Callable[[Problem], object] | None = None
+
+    def takes(self, problem: Problem) -> bool:
+        cones = problem.cones
+        has_soc = cones.soc or (problem.P is not None and not self.quadratic)
+        given = {"zero": cones.zero, "nonneg": cones.nonneg, "soc": has_soc, **dict(cones.others)}
+        return self.cones is None or all(name in self.cones for name in given if given[name])
 
 
 def _conic(problem: Problem, tol: float, clock: Timer) -> Answer:
     with clock:
         solution = conic.solve(rebuilt(problem), tol=tol)
     return Answer(str(solution.status), solution.x, solution.z, solution.iterations)
+
+
+def _load_conic(problem: Problem) -> None:
+    if problem.cones.others:
+        with suppress(conic.InputError, MemoryError):  # the timed run will show it
+            conic.solve(problem, max_iterations=1)
 
 
 def _clarabel(problem: Problem, tol: float, clock: Timer) -> Answer:
@@ -51,6 +67,9 @@ def _clarabel(problem: Problem, tol: float, clock: Timer) -> Answer:
         P = sparse.csc_matrix((problem.q.size,) * 2) if problem.P is None else problem.P
         cones = [clarabel.ZeroConeT(problem.cones.zero), clarabel.NonnegativeConeT(problem.cones.nonneg)]
         cones += map(clarabel.SecondOrderConeT, problem.cones.soc)
+        cones += [clarabel.ExponentialConeT()] * problem.cones.exp
+        cones += map(clarabel.PowerConeT, problem.cones.power)
+        cones += map(clarabel.PSDTriangleConeT, problem.cones.psd)
         solution = clarabel.DefaultSolver(P, problem.q, problem.A, problem.b, cones, settings).solve()
         x, z = solution.x, solution.z
     name = str(solution.status)
@@ -89,6 +108,11 @@ def _ecos(problem: Problem, tol: float, clock: Timer) -> Answer:
     return Answer(status, result["x"], z, result["info"]["iter"])
 
 
+def _sdpa(problem: Problem, tol: float, clock: Timer) -> Answer:
+    with clock:
+        return Answer(*sdpa.solve(problem, tol))
+
+
 def _equalities_apart(problem: Problem) -> tuple[Any, ...]:
     """A, b, G and h of Ax = b and Gx + s = h, with None for a part that has no rows."""
     parts: tuple[Any, ...] = ()
@@ -101,9 +125,11 @@ def _equalities_apart(problem: Problem) -> tuple[Any, ...]:
     return parts
 
 
+_BASIC = ("zero", "nonneg", "soc")
 SOLVERS = {
-    "conic": Adapter(_conic, "racopf"),
-    "clarabel": Adapter(_clarabel, "clarabel"),
-    "qoco": Adapter(_qoco, "qoco"),
-    "ecos": Adapter(_ecos, "ecos", quadratic=False),
+    "conic": Adapter(_conic, "racopf", load=_load_conic),
+    "clarabel": Adapter(_clarabel, "clarabel", cones=(*_BASIC, "exp", "power", "psd")),
+    "qoco": Adapter(_qoco, "qoco", cones=_BASIC),
+    "ecos": Adapter(_ecos, "ecos", quadratic=False, cones=_BASIC),
+    "sdpa": Adapter(_sdpa, "sdpa-python", quadratic=False, cones=("nonneg", "psd")),
 }

@@ -4,13 +4,14 @@ import numpy as np
 from scipy import sparse
 
 from conic import Cones, Problem
+from conic.cones import semidefinite
 from conic.formats.epigraph import epigraph
 from conic.problem import unchecked
 
 
 def rebuilt(problem: Problem) -> Problem:
     """What our own users pay before a solve: the copies and checks that make a Problem of their arrays."""
-    cones = Cones(problem.cones.zero, problem.cones.nonneg, problem.cones.soc)
+    cones = Cones(problem.cones.zero, problem.cones.nonneg, problem.cones.soc, problem.cones.others)
     return Problem(
         problem.q, problem.A, problem.b, cones, problem.P, problem.offset, problem.integers, problem.negated
     )
@@ -33,3 +34,14 @@ def with_linear_objective(problem: Problem) -> Problem:
         cones=Cones(problem.cones.zero, problem.cones.nonneg, problem.cones.soc + (3,) * k),
         P=None,
     )
+
+
+def full_matrices(cones: Cones) -> sparse.csr_matrix:
+    """From inequalities and triangles to inequalities and whole matrices. Its transpose leads back."""
+    parts = [sparse.identity(cones.nonneg)]
+    by_order = {}
+    for order in set(cones.psd):
+        i, j, unit = semidefinite.entries(order)
+        places = np.append(i * order + j, j * order + i), np.tile(np.arange(i.size), 2)
+        by_order[order] = sparse.coo_matrix((np.tile(np.where(i == j, 0.5, unit), 2), places))
+    return sparse.block_diag(parts + [by_order[order] for order in cones.psd], format="csr")
