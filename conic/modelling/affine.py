@@ -12,6 +12,7 @@ from conic.runtime.jit import Floats
 Integers = NDArray[np.int64]
 
 _NO_TERMS = np.zeros(0, dtype=np.int64)
+_ROUNDING = 1e-15
 
 
 class Affine:
@@ -115,6 +116,17 @@ class Affine:
         """matrix @ self, for a SciPy sparse matrix."""
         entries = matrix.tocoo()
         return (self[entries.col] * entries.data).sum_by(entries.row.astype(np.int64), matrix.shape[0])
+
+    def collected(self) -> "Affine":
+        """With one term for each entry and variable, and none where they cancel to within rounding."""
+        width = int(self.columns.max(initial=0)) + 1
+        places, term = np.unique(self.rows * width + self.columns, return_inverse=True)
+        values = _sum_by(term, self.values, len(places))
+        noise = _ROUNDING * _sum_by(term, np.abs(self.values), len(places))
+        for part in (values.real, values.imag) if values.dtype.kind == "c" else (values,):
+            part[np.abs(part) <= noise] = 0.0
+        kept = np.flatnonzero(values)
+        return Affine(places[kept] // width, places[kept] % width, values[kept], self.constant)
 
     def _checked(self, vector: NDArray[Any]) -> NDArray[Any]:
         """NumPy would stretch a single entry's constant to any length, and leave its terms behind."""

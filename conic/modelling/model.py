@@ -3,51 +3,21 @@
 import copy
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from conic.cones import hermitian, power, semidefinite
 from conic.errors import InputError
 from conic.modelling.affine import Affine, Integers, interleave, stack
+from conic.modelling.block import Block, Label, Name, cone_rank, listed_cones
 from conic.problem import Cones, Problem
 from conic.runtime.jit import Floats
 
 # A coefficient this small beside its row's largest is what rounding left of a cancellation.
 _NOISE = 1e-15
-
-
-class Label(NamedTuple):
-    """A block's name, and for reports the kind of `element` that each row is about and its `unit`.
-
-    A dispatch knows the elements "unit", "bus", "branch" and "island". With a `unit` of "MW", "MVAr" or "MVA"
-    it takes the rows to be per unit, and with "deg" in radians, and converts their prices.
-    """
-
-    kind: str
-    element: str = ""
-    unit: str = ""
-
-
-Name = Label | str | None
-
-
-@dataclass(frozen=True, eq=False)
-class Block:
-    """Constraints of one kind: `slack` is zero, or nonnegative, or in second-order cones of `width` rows."""
-
-    cone: Literal["zero", "nonneg", "soc"]
-    slack: Affine
-    width: int
-    label: Label | None
-    elements: Integers  # what each constraint is about
-    scope: str
-
-    def margin(self, x: Floats) -> Floats:
-        """By how much each constraint holds at a point."""
-        rows = self.slack(x).reshape(-1, self.width)
-        return rows[:, 0] - np.linalg.norm(rows[:, 1:], axis=1)
 
 
 class Attribution(NamedTuple):
@@ -126,6 +96,35 @@ class Model:
         """first·second ≥ ‖parts‖² with first, second ≥ 0."""
         self.cone((first + second) * 0.5, (first - second) * 0.5, *parts)
 
+    def exponential_cone(
+        self, x: Affine, y: Affine, z: Affine, label: Name = None, of: Integers | None = None
+    ) -> Block:
+        """y·exp(x/y) ≤ z with y ≥ 0."""
+        return self._add("exp", interleave([x, y, z]), 3, label, of, len(x))
+
+    def power_cone(
+        self, x: Affine, y: Affine, z: Affine, alpha: Any, label: Name = None, of: Integers | None = None
+    ) -> Block:
+        """x^alpha·y^(1 − alpha) ≥ |z| with x, y ≥ 0. `alpha` is one number, or one for each entry."""
+        exponents = power.checked(np.broadcast_to(alpha, len(x)).astype(float))
+        return self._add("power", interleave([x, y, z]), 3, label, of, exponents)
+
+    def semidefinite(
+        self, entries: Affine, order: int, label: Name = None, of: Integers | None = None
+    ) -> Block:
+        """(M + M*)/2 is positive semidefinite, for each matrix M of order² `entries`, listed row by row.
+
+        With complex entries the cones are Hermitian ones.
+        """
+        if order < 1 or len(entries) % order**2:
+            raise InputError(f"{len(entries)} entries do not make whole matrices of order {order}")
+        is_complex = np.iscomplexobj(entries.values) or np.iscomplexobj(entries.constant)
+        i, j, unit = (hermitian if is_complex else semidefinite).entries(order)
+        first = np.arange(0, len(entries), order**2)[:, None]
+        doubled = entries[(first + i * order + j).ravel()] + entries[(first + j * order + i).ravel()].conj()
+        rows = (doubled * np.tile(np.where(i == j, 0.5, unit.conj()), len(first))).real
+        return self._add("hermitian" if is_complex else "psd", rows, len(i), label, of, (order,) * len(first))
+
     def minimise(self, cost: Affine) -> None:
         """Add the sum of the entries to the cost."""
         self._linear.append(cost)
@@ -138,13 +137,15 @@ class Model:
         products = varying[slopes.rows] * slopes.values
         self._hessian.append(products.sum_by(slopes.columns, self.size))
 
-    def _add(self, cone: Any, slack: Affine, width: int, label: Name, of: Integers | None) -> Block:
+    def _add(
+        self, cone: str, slack: Affine, width: int, label: Name, of: Integers | None, given: Any = None
+    ) -> Block:
         label = Label(label) if isinstance(label, str) else label
         count = len(slack) // width
         elements = np.arange(count) if of is None else np.atleast_1d(of)
         if len(elements) != count:
             raise InputError(f"{_called(label)} has {count} entries, but `of` lists {len(elements)}")
-        block = Block(cone, slack, width, label, elements, self.scope)
+        block = Block(cone, slack, width, label, elements, self.scope, given)
         if len(slack):
             self.blocks.append(block)
         return block
@@ -154,7 +155,7 @@ class Model:
 
         The cost is divided by a power of two near `cost_size`, by default its largest coefficient.
         """
-        blocks = sorted(self.blocks, key=lambda block: ("zero", "nonneg", "soc").index(block.cone))
+        blocks = sorted(self.blocks, key=cone_rank)
         slack = stack([block.slack for block in blocks])
         if not _is_real(slack):
             name = _called(next(block.label for block in blocks if not _is_real(block.slack)))
@@ -167,7 +168,7 @@ class Model:
         b = slack.constant * scale
         kept = np.flatnonzero(_needed_rows(A, b, zero, zero + nonneg))
         ends = np.searchsorted(kept, [zero, zero + nonneg])
-        cones = Cones(ends[0], ends[1] - ends[0], widths)
+        cones = Cones(ends[0], ends[1] - ends[0], widths, **listed_cones(blocks))
 
         q, P, offset = self._cost()
         largest = max(np.abs(q).max(initial=0.0), 0.0 if P is None else np.abs(P.data).max())
@@ -204,10 +205,15 @@ class AssembledModel:
         return replace(problem, q=problem.q * unit, P=P, offset=problem.offset * unit)
 
     def duals(self, z: Floats) -> dict[Block, Floats]:
-        """Each block's duals, in the model's units. A cone's is that of its first row."""
+        """Each block's duals, in the model's units. A cone's is the worth of its `easing`."""
         duals = np.zeros(len(self.scale))
         duals[self.kept] = z * self.scale[self.kept] * self.cost_unit
-        return {block: duals[rows] for block, rows in self._heads()}
+        return {
+            block: duals[rows]
+            if block.width == 1
+            else (duals[rows].reshape(-1, block.width) * block.easing()).sum(1)
+            for block, rows in self._rows()
+        }
 
     def has_price(self, block: Block) -> bool:
         """A block on whole numbers alone has none: once they are held, its duals are arbitrary."""
@@ -216,15 +222,15 @@ class AssembledModel:
     def elastic_column(self) -> Floats:
         """What is added to b by easing every labelled inequality and cone by one of the model's units."""
         amounts = np.zeros(len(self.scale))
-        for block, rows in self._heads():
+        for block, rows in self._rows():
             if block.label and block.cone != "zero":
-                amounts[rows] = self.scale[rows]
+                amounts[rows] = (self.scale[rows].reshape(-1, block.width) * block.easing()).ravel()
         return amounts[self.kept]
 
-    def _heads(self) -> Iterator[tuple[Block, slice]]:
+    def _rows(self) -> Iterator[tuple[Block, slice]]:
         start = 0
         for block in self.blocks:
-            yield block, slice(start, start + len(block.slack), block.width)
+            yield block, slice(start, start + len(block.slack))
             start += len(block.slack)
 
 

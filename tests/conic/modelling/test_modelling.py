@@ -1,5 +1,6 @@
 """Expressions and models against the same arithmetic on numbers."""
 
+import dataclasses
 import subprocess
 import sys
 from pathlib import Path
@@ -128,3 +129,41 @@ def test_only_idle_rows_are_dropped():
     assert conic.solve(problem).x == pytest.approx([5, 2])
     model.at_most(x - x, -1.0)
     assert conic.solve(model.assemble().problem).status == "infeasible"
+
+
+def test_exponential_and_power_cones_in_any_order():
+    model = Model()
+    t, ones = model.variables(3), Affine.of([1.0, 1.0])
+    mean = model.power_cone(ones * [16, 8], ones, t[1:], [0.25, 1 / 3], "mean")
+    growth = model.exponential_cone(Affine.of([2.0]), Affine.of([1.0]), t[0], "growth")
+    model.minimise(t * [1, -1, -1])
+    solution = conic.solve((assembly := model.assemble()).problem)
+    assert solution.x == pytest.approx([np.exp(2), 2, 2], rel=1e-6)
+    assert np.append(mean.margin(solution.x), growth.margin(solution.x)) == pytest.approx(0, abs=1e-6)
+    eased = conic.solve(
+        dataclasses.replace(assembly.problem, b=assembly.problem.b + 1e-4 * assembly.elastic_column())
+    )
+    prices = np.concatenate(list(assembly.duals(solution.z).values()))
+    assert (solution.objective - eased.objective) / 1e-4 == pytest.approx(prices.sum(), rel=1e-2)
+
+
+@pytest.mark.parametrize("imaginary", [0, 1j])
+def test_semidefinite_matrices_bound_the_largest_eigenvalues(imaginary):
+    rng, model = np.random.default_rng(0), Model()
+    C, t = rng.normal(size=(2, 3, 3)) + imaginary * rng.normal(size=(2, 3, 3)), model.variables(2)
+    above = model.semidefinite(
+        t[np.repeat([0, 1], 9)] * np.tile(np.eye(3).ravel(), 2) - C.ravel(), 3, "above"
+    )
+    model.minimise(t * [1, 3])
+    solution = conic.solve((assembly := model.assemble()).problem)
+    assert (assembly.problem.cones.hermitian if imaginary else assembly.problem.cones.psd) == (3, 3)
+    assert solution.x == pytest.approx(np.linalg.eigvalsh(C + C.conj().swapaxes(1, 2))[:, -1] / 2, abs=1e-6)
+    assert assembly.duals(solution.z)[above] == pytest.approx([1, 3], rel=1e-6)
+    with pytest.raises(conic.InputError, match="whole matrices of order 3"):
+        model.semidefinite(t, 3)
+
+
+def test_collecting_terms_drops_those_that_cancel():
+    x = Model().variables(2)
+    collected = (x * 0.1 + x * 0.2 - x * [0.3, 1.3] + 4).collected()
+    assert collected.columns.tolist() == [1] and collected(np.ones(2)) == pytest.approx([4, 3])
