@@ -18,6 +18,18 @@ _PROMISING = 0.1
 
 
 def methods(problem: Problem) -> list[Method]:
+    return [*_for_matrices(problem), *_for_linear_rows(problem)]
+
+
+def _for_matrices(problem: Problem) -> list[Method]:
+    if not (problem.cones.psd or problem.cones.hermitian):
+        return []
+    from conic.presolve.chordal import decomposition, splitting
+
+    return [decomposition.decompose] if splitting.may_split(problem) else []
+
+
+def _for_linear_rows(problem: Problem) -> list[Method]:
     A, cones, (m, n) = problem.A, problem.cones, problem.A.shape
     if A.nnz < LEAST_ENTRIES:
         return []

@@ -1,7 +1,7 @@
 """A problem between two reductions, and what a reduction must be able to do."""
 
 from dataclasses import replace
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from scipy import sparse
@@ -15,7 +15,7 @@ ROUNDING = 1e-13
 
 
 class Program(NamedTuple):
-    """A `Problem` by rows and without its checks. No reduction removes a row that is not linear."""
+    """A `Problem` by rows and without its checks. Only chordal decomposition changes the cones."""
 
     A: sparse.csr_matrix
     b: Floats
@@ -24,15 +24,16 @@ class Program(NamedTuple):
     offset: float
     zero: int
     nonneg: int
+    others: tuple[tuple[str, Any], ...] = ()  # as in `Cones`
 
     @classmethod
     def of(cls, problem: Problem) -> "Program":
         A, cones = problem.A.tocsr(), problem.cones
         A.eliminate_zeros()
-        return cls(A, problem.b, problem.P, problem.q, problem.offset, cones.zero, cones.nonneg)
+        return cls(A, problem.b, problem.P, problem.q, problem.offset, cones.zero, cones.nonneg, cones.others)
 
     def problem(self, original: Problem) -> Problem:
-        cones = replace(original.cones, zero=self.zero, nonneg=self.nonneg)
+        cones = replace(original.cones, zero=self.zero, nonneg=self.nonneg, others=self.others)
         return Problem(self.q, self.A, self.b, cones, self.P, self.offset, negated=original.negated)
 
     @property
@@ -55,7 +56,7 @@ class Program(NamedTuple):
         offset = self.offset + float(origin @ (self.q + self.gradient(origin))) / 2
         P = None if self.P is None else self.P[:, columns][columns]
         zero, linear = np.searchsorted(rows, [self.zero, self.zero + self.nonneg]).tolist()
-        return Program(A, b, P, q, offset, zero, linear - zero)
+        return Program(A, b, P, q, offset, zero, linear - zero, self.others)
 
 
 class Point(NamedTuple):
