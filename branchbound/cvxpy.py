@@ -1,4 +1,4 @@
-"""A CVXPY solver for LP, QP and SOCP, with or without integers: `problem.solve(solver=MISOCP())`."""
+"""A CVXPY solver for conic programs, with or without integers: `problem.solve(solver=MISOCP())`."""
 
 import contextlib
 import dataclasses
@@ -12,7 +12,7 @@ from scipy import sparse
 
 try:
     from cvxpy import settings as keys
-    from cvxpy.constraints import SOC
+    from cvxpy.constraints import PSD, SOC, ExpCone, PowCone3D
     from cvxpy.reductions.solution import Solution
     from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
     from cvxpy.reductions.solvers.utilities import extract_dual_value, get_dual_values
@@ -24,8 +24,10 @@ import conic
 from branchbound.data.search import SearchSettings
 from branchbound.tree.root import solve_from_root
 from conic import presolve
+from conic.cones import semidefinite
 from conic.runtime.jit import Floats
 from conic.settings import changed
+from conic.solution import result_fields
 
 __all__ = ["MISOCP"]
 
@@ -84,10 +86,17 @@ class _Root:
         return self.relaxed((x, self.problem.b - self.problem.A @ x, z), **limits)
 
 
+class _Rows(NamedTuple):
+    """Each of CVXPY's rows, times its `weight`, is added to our row `target`."""
+
+    target: Any
+    weight: Floats
+
+
 class _Run(NamedTuple):
     root: _Root
     result: branchbound.Result
-    own_rows: Any  # marks the rows of CVXPY's constraints, among those that bound the booleans
+    rows: _Rows
 
 
 class MISOCP(ConicSolver):
@@ -96,8 +105,9 @@ class MISOCP(ConicSolver):
     MIP_CAPABLE = True
     # For a solver that takes bounds, CVXPY also derives some for its own variables, and not always rightly.
     BOUNDED_VARIABLES = False
-    SUPPORTED_CONSTRAINTS: Any = [*ConicSolver.SUPPORTED_CONSTRAINTS, SOC]
+    SUPPORTED_CONSTRAINTS: Any = [*ConicSolver.SUPPORTED_CONSTRAINTS, SOC, ExpCone, PowCone3D, PSD]
     MI_SUPPORTED_CONSTRAINTS = SUPPORTED_CONSTRAINTS
+    EXP_CONE_ORDER: Any = [0, 1, 2]
     _offered: Any = None
 
     # CVXPY drops its compiled problem, and our analysis with it, when the solver differs from the last one.
@@ -141,7 +151,7 @@ class MISOCP(ConicSolver):
         self, data: Any, warm_start: bool, verbose: bool, solver_opts: Any, solver_cache: Any = None
     ) -> _Run:
         options, settings = _sorted_options(solver_opts or {})
-        relaxed, own_rows = _relaxation(data)
+        relaxed, rows = _relaxation(data)
         integers = [*data[keys.BOOL_IDX], *data[keys.INT_IDX]]
         last = (solver_cache or {}).get(self.name()) if warm_start else None
         root = _Root(relaxed, settings, last and last.root)
@@ -149,13 +159,17 @@ class MISOCP(ConicSolver):
             start = _start(data[_VALUES], integers, last) if warm_start else None
             problem = dataclasses.replace(relaxed, integers=tuple(integers))
             result = solve_from_root(problem, SearchSettings(verbose=verbose, **options), root.relaxed, start)
+        elif relaxed.cones.others:
+            limits = {name: options[name] for name in ("tol", "time_limit", "threads") if name in options}
+            solution = root.continuous(data[_VALUES] if warm_start else None, verbose=verbose, **limits)
+            result = branchbound.Result(**result_fields(solution))
         else:
             solve = functools.partial(root.continuous, data[_VALUES] if warm_start else None)
             result = solve_from_root(relaxed, SearchSettings(verbose=verbose, **options), solve)
         if result.interrupted and (result.x is None or not integers):
             raise KeyboardInterrupt
 
-        run = _Run(root, result, own_rows)
+        run = _Run(root, result, rows)
         if solver_cache is not None:
             solver_cache[self.name()] = run
         return run
@@ -175,9 +189,12 @@ class MISOCP(ConicSolver):
         z = None if status == keys.USER_LIMIT else result.z
         if z is not None or primal:
             # Left alone, the constraints would keep the duals of an earlier solve.
-            z = np.full(solution.own_rows.sum(), math.nan) if z is None else z[solution.own_rows]
+            z = solution.rows.weight * (math.nan if z is None else z[solution.rows.target])
             constraints = [*inverse_data[self.EQ_CONSTR], *inverse_data[self.NEQ_CONSTR]]
             duals = get_dual_values(z, extract_dual_value, constraints)
+            for each in constraints:
+                if isinstance(each, PSD) and each.args[0].ndim > 2:  # CVXPY would leave a stack flat
+                    duals[each.id] = np.reshape(duals[each.id], each.args[0].shape, order="F")
         return Solution(status, result.objective, primal, duals, statistics)
 
 
@@ -214,23 +231,45 @@ def _start(values: Floats, integers: list[int], last: _Run | None) -> Floats | N
     return np.where(known, values, 0.0) if known[integers].all() else None
 
 
-def _relaxation(data: dict[str, Any]) -> tuple[conic.Problem, Any]:
-    """CVXPY's data without the integers, and a mask of the rows that are not the booleans' bounds.
+def _relaxation(data: dict[str, Any]) -> tuple[conic.Problem, _Rows]:
+    """CVXPY's data without the integers, and with the booleans' bounds as the first inequalities.
 
     Stored zeros are kept throughout: they are parameters that may have another value next time.
     """
-    dims, booleans = data[ConicSolver.DIMS], data[keys.BOOL_IDX]
+    dims, booleans = data[ConicSolver.DIMS], np.array(data[keys.BOOL_IDX], dtype=np.int64)
     A, b = _finite_rows(data[keys.A], data[keys.B], dims.zero + dims.nonneg)
-    chosen, count = sparse.identity(data[keys.C].size, format="csr")[booleans], len(booleans)
-    problem = conic.Problem(
-        data[keys.C],
-        sparse.vstack([A[: dims.zero], chosen, -chosen, A[dims.zero :]], format="csr") if count else A,
-        np.concatenate([b[: dims.zero], np.ones(count), np.zeros(count), b[dims.zero :]]),
-        conic.Cones(dims.zero, 2 * count + dims.nonneg, dims.soc),
-        _symmetric(data[keys.P]) if keys.P in data else None,
-        data[keys.OFFSET],
+    cones = conic.Cones(
+        dims.zero, 2 * booleans.size + dims.nonneg, dims.soc, exp=dims.exp, power=dims.p3d, psd=dims.psd
     )
-    return problem, np.repeat([True, False, True], [dims.zero, 2 * count, b.size - dims.zero])
+    shapes = [each.args[0].shape for each in data[keys.PARAM_PROB].constraints if isinstance(each, PSD)]
+    target, weight = rows = _rows(cones, 2 * booleans.size, shapes)
+    entries, bounds = A.tocoo(), dims.zero + np.arange(2 * booleans.size)
+    values = np.append(entries.data * weight[entries.row], np.repeat([1.0, -1.0], booleans.size))
+    places = np.append(target[entries.row], bounds), np.append(entries.col, np.tile(booleans, 2))
+    b = np.bincount(target, weight * b, cones.rows).astype(np.float64)
+    b[bounds[: booleans.size]] = 1.0
+    A = sparse.coo_matrix((values, places), shape=(cones.rows, data[keys.C].size))
+    P = _symmetric(data[keys.P]) if keys.P in data else None
+    return conic.Problem(data[keys.C], A, b, cones, P, data[keys.OFFSET]), rows
+
+
+def _rows(cones: conic.Cones, bounds: int, shapes: list[tuple[int, ...]]) -> _Rows:
+    """CVXPY puts whole matrices, of which the symmetric part counts, before the exponential cones."""
+    plain = cones.zero + cones.nonneg + sum(cones.soc)
+    first = plain + 3 * (cones.exp + len(cones.power))
+    triples = np.arange(plain, first)
+    targets = [np.arange(cones.zero), np.arange(cones.zero + bounds, plain)]
+    weights = [np.ones(plain - bounds)]
+    for shape in shapes:
+        order, count = shape[-1], math.prod(shape[:-2])
+        i, j, unit = semidefinite.entries(order)
+        entry = np.empty((order, order), dtype=np.int64)
+        entry[i, j] = entry[j, i] = np.arange(i.size)
+        # Of a stack of matrices, the index that counts them runs fastest.
+        targets.append((first + entry.reshape(-1, 1) + i.size * np.arange(count)).ravel())
+        weights.append(np.repeat(unit[entry.ravel()], count))
+        first += count * i.size
+    return _Rows(np.concatenate([*targets, triples]), np.concatenate([*weights, np.ones(triples.size)]))
 
 
 def _finite_rows(matrix: Any, sides: Floats, linear: int) -> tuple[sparse.csr_matrix, Floats]:

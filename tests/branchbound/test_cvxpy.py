@@ -138,8 +138,6 @@ def test_what_cannot_be_done_is_refused():
     x = cp.Variable()
     with pytest.raises(conic.InputError, match="no option 'max_iter'.*time_limit"):
         cp.Problem(cp.Minimize(x**2)).solve(solver=MISOCP(), max_iter=5)
-    with pytest.raises(cp.SolverError):
-        cp.Problem(cp.Minimize(cp.exp(x) - x)).solve(solver=MISOCP())
 
 
 def tracking(size, seed=0):
