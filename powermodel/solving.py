@@ -11,11 +11,13 @@ import branchbound
 import conic
 from conic.problem import unchecked
 from conic.runtime.stopwatch import Stopwatch, stopwatch
+from conic.solution import result_fields
 from powermodel.data.cautions import cautions
 from powermodel.data.dispatch import Dispatch
 from powermodel.data.network import Floats
 from powermodel.data.options import Options
 from powermodel.formulation import Formulation
+from powermodel.formulation.bounding import tightened
 from powermodel.formulation.build import Constraints
 from powermodel.formulation.early_stop import EarlyStop, StoppedEarly
 from powermodel.formulation.screening import Screen
@@ -84,10 +86,15 @@ class Session:
     def _solve_ac(self, inputs: Inputs, clock: Stopwatch) -> Dispatch:
         """The relaxation goes first: it gives the start, the bound, and any proof of infeasibility."""
         network, wind, options = inputs
-        relaxation = dataclasses.replace(options, counterpart="convex")
+        relaxation = dataclasses.replace(options, counterpart="convex", bound=None)
         share = _BOUND_TIME if options.commit else 1.0
         with stopwatch(clock.left and share * clock.left) as part:
             relaxed = self._solve_conic(Inputs(network, wind, relaxation), part)
+        remarks: tuple[str, ...] = ()
+        if options.kind != relaxation.kind and relaxed.status != "infeasible" and not relaxed.interrupted:
+            with stopwatch(clock.left and _BOUND_TIME * clock.left) as part:
+                tighter = dataclasses.replace(relaxation, bound=options.bound)
+                relaxed, remarks = tightened(relaxed, self._solve_conic(Inputs(network, wind, tighter), part))
         remaining = dataclasses.replace(options, time_limit=clock.left)
         if options.commit:
             from powermodel.ac.commitment import solve as solve_ac
@@ -95,7 +102,8 @@ class Session:
             from powermodel.ac.robust import solve as solve_ac
         else:
             from powermodel.ac.opf import solve as solve_ac
-        return dataclasses.replace(solve_ac(network, wind, remaining, relaxed), options=options)
+        dispatch = solve_ac(network, wind, remaining, relaxed)
+        return dataclasses.replace(dispatch, options=options, remarks=dispatch.remarks + remarks)
 
     def _solve_conic(self, inputs: Inputs, clock: Stopwatch) -> Dispatch:
         """Solve with the limits that the screen holds, and again with more until the answer breaks none."""
@@ -165,6 +173,12 @@ class Session:
         self, formulation: Formulation, solver: conic.Solver, tally: "_Tally", clock: Stopwatch
     ) -> branchbound.Result:
         problem, options = formulation.assembly.problem, formulation.inputs.options
+        if problem.cones.others and not problem.integers:
+            result = branchbound.Result(**result_fields(solver.solve(time_limit=clock.left)))
+            tally.iterations, tally.nodes = tally.iterations + result.iterations, tally.nodes + 1
+            if result.status != "inaccurate":
+                tally.bound = max(tally.bound, result.bound * formulation.assembly.cost_unit)
+            return result
         checked = math.inf
 
         def breaks_a_limit(progress: branchbound.Progress) -> bool:

@@ -92,7 +92,10 @@ def _outside(cones: Cones, v: Vector, dual: bool = False) -> float:
     equalities = 0.0 if dual else v[: cones.zero]
     if cones.others and not np.isfinite(v).all():
         return np.nan
-    margins = [v[cones.zero : linear], *(kind.margins(given, v[rows], dual) for _, kind, given, rows in cones.listed)]
+    margins = [
+        v[cones.zero : linear],
+        *(kind.margins(given, v[rows], dual) for _, kind, given, rows in cones.listed),
+    ]
     return _largest(equalities, np.minimum(np.concatenate(margins), 0.0), np.maximum(excess, 0.0))
 
 

@@ -21,7 +21,7 @@ _NEAR = 100.0
 
 
 def solve(problem: Problem, tol: float) -> tuple[str, Any, Any, int]:
-    """It takes our dual, in SeDuMi's form: minimise b'z with A'z = −q and z in the cones, as whole matrices."""
+    """It takes our dual, in SeDuMi's form: minimise b'z with A'z = −q, over whole matrices z."""
     from sdpap import SymCone, param
     from sdpap.sdpacall.sdpacall import solve_sdpa
 

@@ -47,7 +47,7 @@ _SERIES_FLAGS: dict[str, dict[str, Any]] = {
     },
 }
 _MODEL_FLAGS: dict[str, dict[str, Any]] = {
-    "model": {"help": "the conic relaxation (default), the DC approximation, or the true AC equations"},
+    "model": {"help": "soc (default) and the tighter sdp relax the AC equations; dc approximates them"},
     "beta": {
         "metavar": "{variable,fixed,FILE.csv}",
         "help": "the units' shares of the response: optimised (default), by rule, or your own",
@@ -68,7 +68,7 @@ _GROUPS = {
     "reserve": _UNIT_FLAGS,
     "time": _SERIES_FLAGS,
     "model": _MODEL_FLAGS,
-    "decisions (soc and dc)": _DECISION_FLAGS,
+    "decisions (soc, sdp and dc)": _DECISION_FLAGS,
 }
 MODEL_FLAGS = ("gamma", "curtail", *_MODEL_FLAGS, *_DECISION_FLAGS)
 _NEED_WIND = ("gamma", "beta", "signed", "objective", "counterpart", "set", "curtail", "units", "response")

@@ -36,7 +36,7 @@ def run(args: argparse.Namespace) -> int:
         "variable": problem.q.size + squares,
         "integer": len(problem.integers),
         "linear_row": problem.cones.zero + problem.cones.nonneg,
-        "cone": len(problem.cones.soc) + squares,
+        "cone": len(problem.cones.soc) + len(problem.cones.hermitian) + squares,
     }
     fields = {"format": 1, "file": args.output} | {f"{key}s": size for key, size in sizes.items()}
     counts = ", ".join(counted(size, key.replace("_", " ")) for key, size in sizes.items())

@@ -30,6 +30,13 @@ def _search() -> None:
     branchbound.solve(conic.Problem(-weight - np.sin(items), rows, b, cones, integers=items), gap=0.0)
 
 
+def _other_cones() -> None:
+    """The sdp model brings the Hermitian cone, and the ordering for cliques."""
+    for cones in (conic.Cones(exp=1), conic.Cones(power=[0.5]), conic.Cones(psd=[2])):
+        conic.solve(conic.Problem([1.0], [[0.0], [0.0], [-1.0]], [1.0, 1.0, 0.0], cones))
+    powermodel.solve("ieee14", model="sdp")
+
+
 def _ac() -> None:
     powermodel.verify(powermodel.solve("ieee14", model="ac"))
 
@@ -42,6 +49,7 @@ PARTS: dict[str, Callable[[], None]] = {
     "the conic engine": _engine,
     "the DC power flow": _dc_flow,
     "the search over integers": _search,
+    "the other cones": _other_cones,
     "the AC solver and power flow": _ac,
     "the real-time dispatch": _real_time,
 }

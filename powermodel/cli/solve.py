@@ -9,6 +9,7 @@ import sys
 from collections.abc import Iterator
 
 from powermodel.cli import common, outputs
+from powermodel.data.models import relaxations
 from powermodel.readers.writer import check_name, write_case
 
 EXAMPLES = """\
@@ -16,6 +17,7 @@ examples:
   racopf solve ieee118
   racopf solve ieee14 --gamma 0.5 --beta fixed --objective worst
   racopf solve grid.m --model ac --save-case solved.m
+  racopf solve grid.m --model ac --bound sdp
   racopf solve grid.m --wind farms.csv --correlation 0.3 --json > result.json
   racopf solve grid.m --wind farms.csv --series day.csv --at "2020-07-06 18:00"
   racopf solve grid.m --wind farms.csv --errors past.csv --risk 0.05 --units units.csv --curtail
@@ -30,6 +32,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     solver.add_argument("--gap", type=float, default=1e-4, help="at which a search ends (default 1e-4)")
     solver.add_argument(
         "--time-limit", type=float, metavar="SECONDS", help="then give the best dispatch so far"
+    )
+    solver.add_argument(
+        "--bound",
+        choices=relaxations(),
+        help="for --model ac, the relaxation that gives the gap (default soc)",
     )
     solver.add_argument(
         "--no-screen",
@@ -48,7 +55,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    inputs = common.load(args, gap=args.gap, time_limit=args.time_limit, screen=args.screen)
+    inputs = common.load(args, gap=args.gap, time_limit=args.time_limit, screen=args.screen, bound=args.bound)
 
     from powermodel.data.cautions import cautions
     from powermodel.reporting.dispatch import report

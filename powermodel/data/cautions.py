@@ -90,8 +90,8 @@ def relaxed_angles(dispatch: Dispatch) -> Iterator[str]:
     for branch, others in _worst(excess, _TRACE_DEG, "branches"):
         yield (
             f"the angle limit of {element_name(network, 'branch', branch)} is broken by {excess[branch]:.3g} "
-            f"deg{others}: the soc model leaves out a range that is one-sided or at least 180 deg wide, "
-            "unless a rating in MVA closes it"
+            f"deg{others}: the {dispatch.options.model} model leaves out a range that is one-sided or "
+            "at least 180 deg wide, unless a rating in MVA closes it"
         )
 
 

@@ -15,15 +15,17 @@ class ModelKind(NamedTuple):
     exact: bool = False  # it goes on from the answer of `network` to the AC equations, and so is not convex
     caveat: str = ""  # what the report says is unchecked when there is wind
     letter_name: str = ""
+    big_m: bool = True  # it may state |β| with the letter's binaries, which few semidefinite solvers take
 
 
 _SOC = "powermodel.formulation.networks.soc:SocNetwork"
+_AT_FORECAST = "Voltages and line flows are checked at the forecast only."
 MODELS = {
     "soc": ModelKind(
         _SOC,
         reactive=True,
         relaxation=True,
-        caveat="Voltages and line flows are checked at the forecast only.",
+        caveat=_AT_FORECAST,
         letter_name="RACOPF",
     ),
     "dc": ModelKind(
@@ -32,6 +34,13 @@ MODELS = {
         letter_name="AAROPF",
     ),
     "ac": ModelKind(_SOC, reactive=True, exact=True),
+    "sdp": ModelKind(
+        "powermodel.formulation.networks.sdp:SdpNetwork",
+        reactive=True,
+        relaxation=True,
+        caveat=_AT_FORECAST,
+        big_m=False,
+    ),
 }
 
 
@@ -46,7 +55,12 @@ def can_cover(name: str) -> bool:
     return name in MODELS and MODELS[name].relaxation
 
 
+def relaxations() -> list[str]:
+    """The models whose cost bounds that of the AC equations."""
+    return [name for name, kind in MODELS.items() if kind.relaxation]
+
+
 def models_that(test: Callable[[ModelKind], bool]) -> str:
     """For messages, as in "the soc and dc models"."""
     names = [name for name, kind in MODELS.items() if test(kind)]
-    return f"the {' and '.join(names)} model{'s' * (len(names) > 1)}"
+    return f"the {', '.join(names[:-1])} and {names[-1]} models" if names[1:] else f"the {names[0]} model"

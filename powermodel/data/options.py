@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from conic.errors import InputError
-from powermodel.data.models import MODELS, ModelKind, can_cover, models_that
+from powermodel.data.models import MODELS, ModelKind, can_cover, models_that, relaxations
 
 CHOICES: dict[str, Collection[str]] = {
     "model": MODELS.keys(),
@@ -47,11 +47,13 @@ class Options:
     risk: float | None = None  # of "ellipsoid" and "history"; by default 0.05
     curtail: bool = False
     response: int | None = None  # minutes; reserve is at most the case's RAMP_10 or RAMP_30
+    bound: str | None = None  # for the ac model, the relaxation that bounds its cost; by default soc
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():
             if getattr(self, name) not in tuple(choices):
                 raise InputError(f"{name} must be one of {', '.join(choices)}, not {getattr(self, name)!r}")
+        self._check_bound()
         self._check_number("gamma", "0 or more, up to a million", 0.0, 1e6)
         self._check_number("min_share", "between 0 and 1", 0.0, 1.0)
         self._check_number("gap", "between 0 and 1", 0.0, 1.0)
@@ -78,7 +80,8 @@ class Options:
     @property
     def kind(self) -> ModelKind:
         """What the model can do."""
-        return MODELS[self.model]
+        kind = MODELS[self.model]
+        return kind if self.bound is None else kind._replace(network=MODELS[self.bound].network)
 
     @property
     def limits_participation(self) -> bool:
@@ -109,6 +112,15 @@ class Options:
             self._check_number("risk", "a probability above 0 and at most 0.5, such as 0.05", 1e-12, 0.5)
             if self.set in ("box", "budget"):
                 raise InputError(f"risk is for the ellipsoid and history sets, not for the {self.set} set")
+
+    def _check_bound(self) -> None:
+        if self.bound is None:
+            return
+        if self.bound not in relaxations():
+            raise InputError(f"bound must be one of {', '.join(relaxations())}, not {self.bound!r}")
+        if not self.kind.exact:
+            exact = models_that(lambda kind: kind.exact)
+            raise InputError(f"bound is for {exact} only; the {self.model} model's optimum is its own bound")
 
     def _check_beta(self) -> None:
         if isinstance(self.beta, str) and self.beta in ("variable", "fixed"):

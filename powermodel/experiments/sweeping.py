@@ -205,7 +205,7 @@ def several(name: str, given: Any, options: Options, usual: Sequence[Any]) -> li
 
 
 def _applicable(options: Options, models: Sequence[str], objectives: Sequence[str]) -> list[Options]:
-    """The options for each model and objective that go together. Only soc has `cover`."""
+    """The options for each model and objective that go together. Only relaxations have `cover`."""
     pairs = list(itertools.product(models, objectives))
     valid = [(model, kind) for model, kind in pairs if kind != "cover" or can_cover(model)]
     # With no valid pair, Options names the fault.

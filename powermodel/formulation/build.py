@@ -50,7 +50,8 @@ class Formulation:
                 proof = farkas_certificate(assembly, time_limit)
                 fields["conflicts"] = conflicts(network, assembly, result.z if proof is None else proof)
         elif result.x is not None and result.status != "unbounded":
-            fields |= self.period.read(assembly, result.x, result.z)
+            answer = self.period.read(assembly, result.x, result.z)
+            fields |= answer | {"details": fields.get("details", {}) | answer.get("details", {})}
             fields["objective"] = result.objective * assembly.cost_unit
             fields["bound"] = min(fields["bound"], fields["objective"])
             fields["shadow_prices"] = shadow_prices(network, assembly, self._user_blocks, result.z)

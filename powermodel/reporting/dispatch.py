@@ -179,6 +179,11 @@ def _exactness(dispatch: Dispatch) -> Iterator[str]:
         f"cone slack {figures.cone_slack_pu:.2g} p.u., invented losses {figures.invented_loss_mw:z,.3f} MW, "
         f"loop mismatch {figures.loop_mismatch_deg:.2f} deg"
     )
+    if rank := dispatch.details.get("rank"):
+        verdict = "rank one" if rank["rank_one"] else "not rank one"
+        cliques = counted(rank["cliques"], "clique")
+        yield f"{verdict}: the largest ratio of eigenvalues in {cliques} is {rank['eigenvalue_ratio']:.2g}"
+        yield f"the voltages give the flows to within {rank['flow_mismatch_mva']:.2g} MVA"
     network = dispatch.network
     if figures.invented_loss_mw > _BURNT * np.abs(network.buses.load.real).sum() * network.base_mva:
         yield "it burns power that the real network would not, so do not operate by these outputs"

@@ -26,8 +26,8 @@ FORMATS = ("png", "svg", "pdf")
 MOST_UNITS = 60
 
 # From the palette of Okabe and Ito, which readers with any kind of colour blindness can tell apart.
-BLUE, ORANGE, GREEN, GREY = "#0072b2", "#d55e00", "#009e73", "#d9d9d9"
-MODEL_COLOURS = defaultdict(lambda: "black", zip(MODELS, (BLUE, ORANGE, GREEN), strict=False))
+BLUE, ORANGE, GREEN, PURPLE, GREY = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#d9d9d9"
+MODEL_COLOURS = defaultdict(lambda: "black", zip(MODELS, (BLUE, ORANGE, GREEN, PURPLE), strict=False))
 OBJECTIVE_LINES = {"expected": ":", "worst": "-", "cover": "--"}
 
 

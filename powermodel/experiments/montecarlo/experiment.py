@@ -162,7 +162,7 @@ def _plan(inputs: Inputs, past: Floats | None) -> Plan:
 
 
 def _variants(options: Options, models: Sequence[str], gammas: Sequence[float]) -> list[Options]:
-    """The options of each policy. `cover` is `expected` with one more row, which only soc has."""
+    """The options of each policy. `cover` is `expected` with one more row, for relaxations only."""
     others = "expected" if options.objective == "cover" and any(map(can_cover, models)) else options.objective
     return [
         dataclasses.replace(

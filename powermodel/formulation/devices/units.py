@@ -83,7 +83,7 @@ class Fleet:
 
         signed = options.signed and options.beta == "variable"
         # A search would only waste its time on binaries that decide nothing.
-        big_m = options.counterpart == "big-m" and not options.has_decisions
+        big_m = options.counterpart == "big-m" and options.kind.big_m and not options.has_decisions
         self.sizes = sizes = model.variables(len(sharing)) if signed or big_m else shares
         if signed:
             model.at_most(sizes, 1.0)

@@ -1,1 +1,1 @@
-"""How power flows: one `NetworkModel` in each of dc and soc."""
+"""How power flows: one `NetworkModel` in each of dc, soc and sdp."""

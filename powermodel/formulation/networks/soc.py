@@ -50,9 +50,9 @@ class SocNetwork(NetworkModel):
 
         pairs, z, tap = len(self.lead), branches.series[self.lead], branches.tap[self.lead]
         self.u = self.w[self.start] * branches.ratio[self.lead] ** -2.0
-        flow = model.variables(pairs) + 1j * model.variables(pairs)
-        lossy = np.flatnonzero(np.abs(z) > _LOSSLESS)
-        current = model.variables(len(lossy)).sum_by(lossy, pairs)
+        self.flow = flow = model.variables(pairs) + 1j * model.variables(pairs)
+        self.lossy = lossy = np.flatnonzero(np.abs(z) > _LOSSLESS)
+        self.current = current = model.variables(len(lossy)).sum_by(lossy, pairs)
         drop = self.w[self.end] - (self.u - 2 * (z.conj() * flow).real + np.abs(z) ** 2 * current)
         if ties := find_ties(network, self.lead):
             self._close_loops(ties, flow)

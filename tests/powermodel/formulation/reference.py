@@ -67,7 +67,7 @@ def cost(network, wind, options, on=None, follows=None, errors=None):
     if options.objective == "cover":
         rows.append((member @ surplus - swing)[farm_in.any(axis=1)] >= 0)
 
-    if options.model == "soc":
+    if options.model in ("soc", "sdp"):
         total += cp.sum(by_island(units.q_cost, q))
         rows += _between(q, units.q_min * on, units.q_max * on)
         rows += [q[k] == units.q_per_p[k] * p[k] for k in np.flatnonzero(units.q_per_p)]
@@ -127,6 +127,11 @@ def _relaxation(network, options, active, reactive):
         v_min[network.references] = v_max[network.references] = options.vref
     rows = _between(w, v_min**2, v_max**2)
     rows.append(cp.SOC(w[pairs[0]] + w[pairs[1]], cp.vstack([2 * c, 2 * s, w[pairs[0]] - w[pairs[1]]])))
+    if options.model == "sdp":  # one dense matrix in real form, with no cliques and no change of basis
+        count = len(buses)
+        X = cp.Variable((2 * count, 2 * count), PSD=True)
+        real, imag = X[:count, :count] + X[count:, count:], X[count:, :count] - X[:count, count:]
+        rows += [cp.diag(real) == w, real[pairs[0], pairs[1]] == c, imag[pairs[0], pairs[1]] == s]
 
     y, turn = branches.admittances(), np.where(start < end, 1.0, -1.0)
     active, reactive = active - cp.multiply(buses.shunt.real, w), reactive + cp.multiply(buses.shunt.imag, w)
