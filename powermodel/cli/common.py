@@ -33,7 +33,10 @@ _WIND_FLAGS: dict[str, dict[str, Any]] = {
     "curtail": {**_SWITCH, "help": "farms may be scheduled below their forecasts"},
 }
 _UNIT_FLAGS: dict[str, dict[str, Any]] = {
-    "units": {"metavar": "FILE.csv", "help": "generator, with reserve_max_mw and reserve_price"},
+    "units": {
+        "metavar": "FILE.csv",
+        "help": "generator (or bus and id), with reserve_max_mw, reserve_price, cost_linear and the like",
+    },
     "response": {"type": int, "choices": RESPONSES, "help": "limit reserve to RAMP_10 or RAMP_30"},
 }
 _SERIES_FLAGS: dict[str, dict[str, Any]] = {
@@ -76,7 +79,9 @@ _NEED_WIND = ("gamma", "beta", "signed", "objective", "counterpart", "set", "cur
 
 def add_case_arguments(parser: argparse.ArgumentParser, without: Collection[str] = ()) -> None:
     """Add CASE and the flags that define the problem, except those named in `without` ("min_share")."""
-    parser.add_argument("case", metavar="CASE", help="a MATPOWER file, or ieee14, ieee118, polish2736 or rts")
+    parser.add_argument(
+        "case", metavar="CASE", help="a .m or .raw file, or ieee14, ieee118, polish2736 or rts"
+    )
     offered = []
     for title, flags in _GROUPS.items():
         group = parser.add_argument_group(title)
@@ -102,6 +107,8 @@ def load(args: argparse.Namespace, **flags: Any) -> Inputs:
     notes = [*inputs.network.notes, *inputs.wind.notes]
     _, wind, options = inputs
     idle = [f"--{name}" for name in _NEED_WIND if name in given]
+    if (terms := inputs.network.terms) and terms.has_costs:  # those count without wind
+        idle = [flag for flag in idle if flag != "--units"]
     if idle and not len(wind) and "dispatch" not in args:  # a saved dispatch brings its own wind
         notes.append(f"there is no wind, so {' and '.join(idle)} cannot make the dispatch robust; see --wind")
     if options.signed and options.beta != "variable":

@@ -1,4 +1,4 @@
-"""What a case file does not say of its units: their reserve, their ramps and their times."""
+"""What a case file does not say of its units: their reserve, ramps and times, and perhaps their costs."""
 
 import dataclasses
 from dataclasses import dataclass
@@ -13,7 +13,8 @@ Column = NDArray[np.float64]
 class UnitTerms:
     """The columns of `--units`, each with an entry for each of `network.units`, and NaN where none is given.
 
-    All but the first two are for schedules, and do not change a single period.
+    Ramps and times are for schedules, and do not change a single period. Costs are only a record of what
+    was given: the models take them from the units and from `tables.gencost`, where they are written too.
     """
 
     reserve_max_mw: Column  # in either direction
@@ -23,6 +24,16 @@ class UnitTerms:
     min_down_h: Column
     initial_h: Column  # on before the first period, or off if negative
     initial_mw: Column
+    cost_quadratic: Column  # $/MW²h
+    cost_linear: Column  # $/MWh
+    cost_fixed: Column  # $/h
+    cost_startup: Column  # $
+    cost_shutdown: Column
+
+    @property
+    def has_costs(self) -> bool:
+        return not np.isnan([getattr(self, name) for name in COSTS]).all()
 
 
 TERMS = tuple(field.name for field in dataclasses.fields(UnitTerms))
+COSTS = tuple(name for name in TERMS if name.startswith("cost_"))

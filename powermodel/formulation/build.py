@@ -29,8 +29,9 @@ class Formulation:
     ) -> None:
         network, _, options = self.inputs = inputs
         if not network.has_costs:
+            advice = "give them by --units, in the columns cost_linear, cost_quadratic and cost_fixed"
             raise conic.InputError(
-                "has no generator costs (gencost), so there is nothing to optimise", network.path
+                f"has no generator costs (gencost), so there is nothing to optimise; {advice}", network.path
             )
         model, constraints = Model(), _checked(constraints, options)
         self.period = Period(model, Snapshot(*inputs), screen, interchangeable=not constraints)

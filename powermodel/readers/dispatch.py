@@ -38,6 +38,8 @@ def read_dispatch(
         try:
             wind = _restore_wind(stored)
             network = _its_period(stored, network, wind, series, at)
+            # The costs among the units' terms are a part of the fingerprint.
+            network = _restore_terms(stored, network)
             _check_network(stored, network)
             return _restore(stored, network, wind)
         except InputError:
@@ -111,14 +113,15 @@ def _restore_wind(stored: dict[str, Any]) -> Wind:
     return wind.with_covariance(stored["covariance"]) if stored["covariance"] else wind
 
 
-def _restore_terms(records: list[dict[str, Any]] | None, network: Network) -> Network:
+def _restore_terms(stored: dict[str, Any], network: Network) -> Network:
     """The network with the terms that the dispatch was found under, and no others."""
-    if records is None:
+    if (records := stored.get("units")) is None:
         return dataclasses.replace(network, terms=None) if network.terms else network
     rows = network.units.row[network.units.is_generator]
     if len(records) != len(rows):
+        _check_network(stored, network)
         raise InputError(f"lists {len(records)} units, but the network has {len(rows)}")
-    given = {name: np.array([record[name] for record in records], dtype=float) for name in TERMS}
+    given = {name: np.array([dict(record).get(name) for record in records], dtype=float) for name in TERMS}
     return with_terms(network, rows, given, [])
 
 
@@ -126,7 +129,7 @@ def _restore(stored: dict[str, Any], network: Network, wind: Wind) -> Dispatch:
     prices = dict(stored.get("shadow_prices", {}))
     wind.locate(network)
     dispatch = Dispatch(
-        network=_restore_terms(stored.get("units"), network),
+        network=network,
         wind=wind,
         options=Options(**stored["options"]),
         status=str(stored["status"]),

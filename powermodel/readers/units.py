@@ -4,10 +4,10 @@ import dataclasses
 
 import numpy as np
 
-from powermodel.data.columns import DcLine, Gen
-from powermodel.data.network import Cost, Curves, DcLines, Floats, Integers, Tables, Units
+from powermodel.data.columns import POLYNOMIAL, DcLine, Gen, GenCost
+from powermodel.data.network import Cost, Curves, DcLines, Floats, Integers, Network, Tables, Units, freeze
 from powermodel.readers.costs import read_cost
-from powermodel.readers.source import CaseRows, listed
+from powermodel.readers.source import CaseRows, Source, listed
 
 # A range this narrow, in MW, MVAr or per-unit voltage, is rounding. pandapower fixes a value by ± 1e-10.
 _NOISE, _RELATIVE_NOISE = 1e-8, 1e-12
@@ -120,6 +120,36 @@ def read_curves(gens: CaseRows, units: Units, base: float) -> tuple[Units, Curve
         "the capability curve (PC1 to QC2MAX) leaves no output within the limits on P and Q",
     )
     return units, curves or None
+
+
+def with_costs(network: Network, polynomials: Floats, switching: Floats) -> Network:
+    """The network with other costs. For each row of the gen table, `polynomials` has c2, c1 and c0, and
+    `switching` the costs of a start and a stop. NaN is not given, and any coefficient replaces a whole curve.
+    """
+    tables, units, count = network.tables, network.units, len(network.tables.gen)
+    priced = ~np.isnan(polynomials).all(axis=1)
+    if not (network.has_costs or priced.any()):
+        return network
+    gencost = tables.gencost if network.has_costs else np.tile([POLYNOMIAL, 0.0, 0.0, 3.0], (count, 1))
+    gencost = np.pad(gencost, ((0, 0), (0, max(GenCost.COST + 3 - gencost.shape[1], 0))))
+    active = gencost[:count]
+    active[priced, GenCost.MODEL], active[priced, GenCost.NCOST] = POLYNOMIAL, 3
+    active[priced, GenCost.COST :] = 0
+    active[priced, GenCost.COST : GenCost.COST + 3] = np.nan_to_num(polynomials[priced])
+    np.copyto(active[:, GenCost.STARTUP : GenCost.NCOST], switching, where=~np.isnan(switching))
+
+    tables = dataclasses.replace(tables, gencost=gencost)
+    gens, lines = (CaseRows.all(Source({}), tables, name) for name in ("gen", "dcline"))
+    p_cost, _ = _costs(tables, gens.where(units.row[units.is_generator]), lines.where(network.dc_lines.row))
+    free, notes = units.row[units.movable], network.notes
+    if not network.has_costs and len(free := free[~priced[free]]):
+        named = listed(free + 1, "generator", "generators")
+        notes += (
+            f"the case has no costs, and the table of units gives none for {named}: that power is free",
+        )
+    units = dataclasses.replace(units, p_cost=p_cost)
+    freeze(network := dataclasses.replace(network, units=units, tables=tables, has_costs=True, notes=notes))
+    return network
 
 
 def _costs(tables: Tables, gens: CaseRows, lines: CaseRows) -> tuple[Cost, Cost]:

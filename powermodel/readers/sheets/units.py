@@ -1,4 +1,4 @@
-"""The units file: a row for each generator that it describes, found by its name or its row."""
+"""The units file: a row for each generator that it describes, by its name, its row, or its bus and id."""
 
 import dataclasses
 import difflib
@@ -9,19 +9,21 @@ import numpy as np
 
 from conic.errors import InputError
 from powermodel.data.columns import Gen
-from powermodel.data.naming import generator_names
+from powermodel.data.naming import GEN_ID, Directory, generator_names
 from powermodel.data.network import Floats, Network, freeze
-from powermodel.data.terms import TERMS, UnitTerms
+from powermodel.data.terms import COSTS, TERMS, UnitTerms
 from powermodel.readers.sheets.frames import Table
 from powermodel.readers.sheets.headings import BUS, ColumnSpec, find_columns, key
 from powermodel.readers.sheets.numbers import MEGAWATTS, Column, read_numbers
 from powermodel.readers.sheets.output import unguarded
 from powermodel.readers.sheets.sheet import Row, is_numeric, opened, quoted, tidy
+from powermodel.readers.units import with_costs
 
 QUANTITIES = {
     "generator": ColumnSpec("generator gen unit row genrow genno genid genuid generatorrow generatorid"),
     "name": ColumnSpec("name genname generatorname unitname"),  # stands for the generator, if no column does
-    "bus": ColumnSpec(f"{BUS} genbus generatorbus"),  # only checked
+    "bus": ColumnSpec(f"{BUS} genbus generatorbus"),
+    "id": ColumnSpec("id machineid unitid circuit circuitid ckt"),  # among the generators at that bus
     "reserve_max_mw": ColumnSpec("reservemax maxreserve reservelimit maximumreserve", MEGAWATTS),
     "reserve_price": ColumnSpec("reserveprice reservecost", {"": 1.0, "mw": 1.0, "mwh": 1.0}),
     "ramp_mw_per_h": ColumnSpec("rampmwperh rampmwperhour rampmwh rampratemwh"),
@@ -29,8 +31,13 @@ QUANTITIES = {
     "min_down_h": ColumnSpec("mindownh mindownhours mindowntimeh"),
     "initial_h": ColumnSpec("initialh initialhours"),
     "initial_mw": ColumnSpec("initial initialoutput", MEGAWATTS),
+    "cost_quadratic": ColumnSpec("costquadratic costquadraticmw2h costquadraticmwh2 quadraticcost c2"),
+    "cost_linear": ColumnSpec("costlinear linearcost c1", {"": 1.0, "mwh": 1.0}),
+    "cost_fixed": ColumnSpec("costfixed costfixedh fixedcost fixedcosth c0"),
+    "cost_startup": ColumnSpec("coststartup startupcost"),
+    "cost_shutdown": ColumnSpec("costshutdown shutdowncost"),
 }
-SIGNED = ("initial_h", "initial_mw")
+SIGNED = ("initial_h", "initial_mw", "cost_linear", "cost_fixed")
 LARGEST = 1e4  # MW, $/MW or hours; only for telling 41.237 from 41,237
 
 
@@ -39,8 +46,10 @@ def read_units(table: Table, network: Network) -> Network:
     with opened(table, ("units", "generators")) as sheet:
         columns = find_columns(sheet, QUANTITIES)
         header, label = sheet.header, columns.get("generator") or columns.get("name")
-        if label is None:
-            cause = "no column is headed generator; it holds names from mpc.gen_name, or rows of mpc.gen"
+        if "generator" not in columns and {"bus", "id"} <= columns.keys():
+            label = None  # a name beside them is the user's own
+        elif label is None and "bus" not in columns:
+            cause = "no column is headed generator (a name from mpc.gen_name, or a row), nor bus and id"
             raise InputError(cause, line=header.line or None)
         rows = list(sheet.body())
         _refuse_unknown_headings(header, rows, columns)
@@ -51,11 +60,8 @@ def read_units(table: Table, network: Network) -> Network:
             sheet.check_titles()
         values, _ = read_numbers(lambda: rows, wanted, sheet.separator, lambda v: not (v > LARGEST).any())
         given = {column.label: numbers for column, numbers in zip(wanted, values.T, strict=True)}
-        listed = np.array(list(_generators(rows, label.place, network)))
-        buses = network.tables.gen[listed, Gen.GEN_BUS]
-        for k in np.flatnonzero(np.abs(given.pop("bus", buses) - buses) > 0):
-            cause = f"generator {listed[k] + 1} is at bus {buses[k]:.0f}, not {values[k, -1]:.16g}"
-            raise InputError(cause, line=rows[k].line)
+        buses = given.pop("bus", np.full(len(rows), np.nan))
+        listed = np.array(list(_generators(rows, label, buses, columns.get("id"), network)))
         return with_terms(network, listed, given, [row.line for row in rows])
 
 
@@ -68,8 +74,17 @@ def with_terms(network: Network, rows: np.ndarray, given: dict[str, Floats], lin
             cause = f"generator {rows[k] + 1}: {name} is {fault} ({values[k]:g})"
             raise InputError(cause, line=lines[k] if lines else None)
         table[TERMS.index(name), rows] = values
+    costs = table[-len(COSTS) :]
+    if not np.isnan(costs).all():
+        network = with_costs(network, costs[:3].T, costs[3:].T)
     by_unit = np.full((len(TERMS), len(units)), np.nan)
     by_unit[:, units.is_generator] = table[:, units.row[units.is_generator]]
+    if network.terms:  # the costs of an earlier table still stand, so they stay on record
+        earlier = np.array([getattr(network.terms, name) for name in COSTS])
+        earlier[:3, ~np.isnan(by_unit[-len(COSTS) :][:3]).all(axis=0)] = np.nan
+        np.copyto(
+            by_unit[-len(COSTS) :], earlier, where=~np.isnan(earlier) & np.isnan(by_unit[-len(COSTS) :])
+        )
     freeze(terms := UnitTerms(*by_unit))
     return dataclasses.replace(network, terms=terms)
 
@@ -85,21 +100,33 @@ def _refuse_unknown_headings(header: Row, rows: list[Row], columns: dict[str, Co
             raise InputError(f"the heading {quoted(heading)} names nothing; {advice}", line=header.line)
 
 
-def _generators(rows: list[Row], place: int, network: Network) -> Iterator[int]:
-    """Each line's row in the gen table."""
+def _generators(
+    rows: list[Row], label: Column | None, buses: Floats, ids: Column | None, network: Network
+) -> Iterator[int]:
+    """Each line's row in the gen table. Beside a name or a row, the bus and the id are only checked."""
+    directory = Directory(network, "generator")
     named, seen = defaultdict(list), dict[int, int]()
     for index, name in enumerate(generator_names(network)):
         named[tidy(name).casefold()].append(index)
-    for row in rows:
-        index = _generator(tidy(unguarded(row.cell(place))), named, network, row.line)
+    for row, bus in zip(rows, buses.tolist(), strict=True):
+        cell, own = (tidy(unguarded(row.cell(column.place))) if column else "" for column in (label, ids))
+        if cell or np.isnan(bus):
+            if not cell:
+                raise InputError(f"{'generator' if label else 'bus'} is empty", line=row.line)
+            index = _generator(cell, named, network, row.line)
+            if abs((at := network.tables.gen[index, Gen.GEN_BUS]) - bus) > 0:
+                raise InputError(f"generator {index + 1} is at bus {at:.0f}, not {bus:.16g}", line=row.line)
+            if own and GEN_ID in network.tables.extras and directory.find([at], own, row.line) != index:
+                cause = f"generator {index + 1} has the id {directory.ids[index]}, not {quoted(own)}"
+                raise InputError(cause, line=row.line)
+        else:
+            index = directory.find([bus], own, row.line)
         if seen.setdefault(index, row.line) != row.line:
             raise InputError(f"generator {index + 1} is already listed in line {seen[index]}", line=row.line)
         yield index
 
 
 def _generator(cell: str, named: dict[str, list[int]], network: Network, line: int) -> int:
-    if not cell:
-        raise InputError("generator is empty", line=line)
     found, count = set(named.get(cell.casefold(), ())), len(network.tables.gen)
     digits = cell.removesuffix(".0").removesuffix(",0")
     if digits.isdecimal() and len(digits) < 17 and 1 <= int(digits) <= count:
