@@ -1,1 +1,1 @@
-"""What injects power: the units and the wind farms."""
+"""What injects power: the units, the wind farms and storage."""

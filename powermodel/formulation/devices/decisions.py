@@ -5,9 +5,8 @@ import numpy as np
 from conic.errors import InputError
 from conic.modelling import Affine, Block, Label, Model
 from conic.modelling.model import Attribution
-from powermodel.data.network import Cost, Floats, Integers, Mask, Network
-from powermodel.data.options import Options
-from powermodel.data.policy import Policy
+from powermodel.data.network import Floats, Integers, Mask
+from powermodel.formulation.devices.roster import Roster, rank_in_group, shares_by_rule
 from powermodel.formulation.snapshot import Snapshot
 
 # The hook runs a unit that the relaxation runs by more than this: one too many is only dear.
@@ -21,25 +20,19 @@ class Decisions:
     decided, convex costs make those that run share alike. So the first stands for them all, its `on` counts
     them, and the rest are not `present`. Where following is decided too, they are kept in order instead.
     Neither is done unless they are `interchangeable`: a further constraint may tell them apart.
+    The periods of a schedule give their common `Roster` in its place, and are never ordered.
     """
 
-    def __init__(self, model: Model, snapshot: Snapshot, interchangeable: bool) -> None:
+    def __init__(self, model: Model, snapshot: Snapshot, interchangeable: bool | Roster) -> None:
         network, options, policy = snapshot.network, snapshot.options, snapshot.policy
         self.model, self.options, self.policy = model, options, policy
         units, own = network.units, np.arange(len(network.units))
         if options.limits_participation and not policy.free.any():
             raise InputError("max_participants and min_share need wind, and there is none")
-        # Under the fixed rule, the shares of the units that run depend on which others do.
-        self.by_rule = (
-            policy.responsive & policy.windy[policy.island] & (options.commit and options.beta == "fixed")
-        )
-        switchable = _switchable(network, options, policy) | self.by_rule
-        _require_finite_limits(network, options, switchable)
-
-        has_twins = options.has_decisions and interchangeable
-        self.twin = _first_twins(network, policy, switchable | policy.free) if has_twins else own
-        merge = not options.limits_participation and not self.by_rule.any()
-        self.leader = np.where(switchable & merge, self.twin, own)
+        if not isinstance(roster := interchangeable, Roster):
+            roster = Roster.of(snapshot, roster)
+        switchable, self.twin, self.leader = roster
+        self.by_rule = shares_by_rule(snapshot)
         self.present = self.leader == own
         self.switched = switchable & self.present
         self.sharing = (policy.free | self.by_rule) & self.present
@@ -56,7 +49,7 @@ class Decisions:
         self.follows, self.gated = self.on, self.switched
         if options.limits_participation:
             self._limit_participants()
-        if has_twins and not merge:
+        if (self.twin != self.leader).any():
             self._order_twins()
 
     def _limit_participants(self) -> None:
@@ -86,8 +79,10 @@ class Decisions:
         if not len(units):
             return
         follows = self.follows[units]
-        gates = model.at_most(size[units], self.largest_share[units] * follows)
-        self.attribute_to_range(gates, units, follows)
+        # A unit's range already closes the gate, where it is the range that sets the largest share.
+        gated = units[(self.largest_share[units] == 1) | self.options.limits_participation]
+        gates = model.at_most(size[gated], self.largest_share[gated] * self.follows[gated])
+        self.attribute_to_range(gates, gated, self.follows[gated])
         if self.options.min_share > 0:
             model.at_least(beta[units], self.options.min_share * follows, Label("least share", "unit"), units)
         if self.by_rule.any():
@@ -125,7 +120,7 @@ class Decisions:
         capacity = np.minimum(self.largest_share, allowed)
         able = np.flatnonzero(self.sharing & (capacity >= options.min_share))
         able = able[np.argsort(-size[able], kind="stable")]
-        place = _rank_in_group(policy.island[able])
+        place = rank_in_group(policy.island[able])
         wanted = (place == 0) | ((size[able] >= options.min_share / 2) & (place < self._most_in_island()))
         chosen = np.zeros(len(size), dtype=bool)
         chosen[able[wanted][np.argsort(place[wanted] > 0, kind="stable")][: options.max_participants]] = True
@@ -143,10 +138,10 @@ class Decisions:
 
     def _in_order(self, chosen: Mask) -> Mask:
         """As many of each set of twins, but the first ones."""
-        return _rank_in_group(self.twin) < np.bincount(self.twin, chosen)[self.twin]
+        return rank_in_group(self.twin) < np.bincount(self.twin, chosen)[self.twin]
 
     def running(self, x: Floats) -> Mask:
-        return _rank_in_group(self.leader) < np.rint(self.on(x))[self.leader]
+        return rank_in_group(self.leader) < np.rint(self.on(x))[self.leader]
 
     def following(self, x: Floats) -> Mask:
         return np.rint(self.follows(x))[self.leader] > 0
@@ -154,59 +149,3 @@ class Decisions:
     def spread(self, totals: Floats, x: Floats) -> Floats:
         """Each running unit's part of what its leader stands for."""
         return np.where(self.running(x), (totals / np.maximum(np.rint(self.on(x)), 1.0))[self.leader], 0.0)
-
-
-def _switchable(network: Network, options: Options, policy: Policy) -> Mask:
-    """The generators for which being off differs from giving nothing. Loads, and given shares, stay."""
-    units, nothing = network.units, np.zeros(len(network.units))
-    if not options.commit:
-        return nothing != 0
-    differs, idle_cost = (units.p_min > 0) | (units.p_max < 0), units.p_cost(nothing)
-    if options.kind.reactive:
-        differs |= (units.q_min > 0) | (units.q_max < 0)
-        idle_cost += units.q_cost(nothing)
-        if curves := network.curves:
-            differs[curves.unit[curves.side * curves.intercept < 0]] = True
-    is_load = (units.p_min < 0) & (units.p_max <= 0)
-    promised = (policy.given != 0) & policy.windy[policy.island] & (options.beta != "fixed")
-    return units.is_generator & (differs | (idle_cost > 0)) & ~is_load & ~promised
-
-
-def _require_finite_limits(network: Network, options: Options, switchable: Mask) -> None:
-    units = network.units
-    span = units.p_max - units.p_min + (units.q_max - units.q_min if options.kind.reactive else 0.0)
-    for unit in np.flatnonzero(switchable & np.isinf(span)):
-        cause = f"generator {units.row[unit] + 1} has an infinite limit, and commit needs finite ones"
-        raise InputError(cause, network.path)
-
-
-def _first_twins(network: Network, policy: Policy, among: Mask) -> Integers:
-    """For each unit `among` those given, the first with the same bus, limits and costs; else itself."""
-    units = network.units
-    columns = [units.bus, units.p_min, units.p_max, units.q_min, units.q_max, units.q_per_p]
-    columns += [policy.reserve_max, policy.share_price]
-    columns += [part for cost in (units.p_cost, units.q_cost) for part in (cost.c2, cost.c1, cost.c0)]
-    if curves := network.curves:
-        sides = np.zeros((2, 2, len(units)))
-        sides[:, (curves.side > 0) * 1, curves.unit] = curves.slope, curves.intercept
-        columns += list(sides.reshape(4, -1))
-    table, p_lines, q_lines = np.column_stack(columns), _lines(units.p_cost), _lines(units.q_cost)
-    twin, first = np.arange(len(units)), dict[object, int]()
-    for unit in np.flatnonzero(among).tolist():
-        twin[unit] = first.setdefault((*table[unit], p_lines.get(unit), q_lines.get(unit)), unit)
-    return twin
-
-
-def _lines(cost: Cost) -> dict[int, tuple[float, ...]]:
-    lines: dict[int, tuple[float, ...]] = {}
-    for unit, *line in zip(cost.piecewise[cost.owner].tolist(), cost.slope, cost.intercept, strict=True):
-        lines[unit] = (*lines.get(unit, ()), *line)
-    return lines
-
-
-def _rank_in_group(group: Integers) -> Integers:
-    """How many earlier entries are in the same group."""
-    order = np.argsort(group, kind="stable")
-    rank = np.empty_like(order)
-    rank[order] = np.arange(len(order)) - np.searchsorted(group[order], group[order])
-    return rank

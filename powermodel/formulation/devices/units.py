@@ -8,6 +8,7 @@ from conic.modelling import Affine, Label, Model
 from powermodel.data.network import Floats
 from powermodel.data.policy import fixed_shares
 from powermodel.formulation.devices.decisions import Decisions
+from powermodel.formulation.devices.roster import Roster
 from powermodel.formulation.snapshot import Snapshot
 
 
@@ -17,7 +18,7 @@ class Fleet:
     Every limit is multiplied by `on`, which is 1 unless units may be switched off.
     """
 
-    def __init__(self, model: Model, snapshot: Snapshot, interchangeable: bool) -> None:
+    def __init__(self, model: Model, snapshot: Snapshot, interchangeable: bool | Roster) -> None:
         self.model, self.network, self.options = model, snapshot.network, snapshot.options
         self.policy, self.reactive = snapshot.policy, snapshot.options.kind.reactive
         self.decisions = decisions = Decisions(model, snapshot, interchangeable)
@@ -40,7 +41,12 @@ class Fleet:
         p_min, p_max = self.network.p_range if self.reactive else (units.p_min, units.p_max)
         self._limit(self.p, self.down, self.up, p_min, p_max, "output", "MW")
         responds = (self.decisions.sharing | (policy.given != 0)) & self.decisions.present
-        if len(limited := np.flatnonzero(responds & (policy.furthest > 0) & np.isfinite(policy.reserve_max))):
+        # No unit can hold more than its range has room for, so a larger limit needs no row.
+        may_bind = (
+            policy.reserve_max
+            < policy.furthest * np.maximum(self.decisions.largest_share, abs(policy.given)) + 1e-9
+        )
+        if len(limited := np.flatnonzero(responds & (policy.furthest > 0) & may_bind)):
             held, most = (self.size * policy.furthest)[limited], policy.reserve_max[limited]
             label = Label("reserve limit", "unit", "MW")
             self.model.at_most(held, most * self.decisions.follows[limited], label, limited)

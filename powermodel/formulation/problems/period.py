@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from conic.modelling import AssembledModel, Block, Label, Model
+from conic.modelling import Affine, AssembledModel, Block, Label, Model
 from powermodel.data.network import Floats
 from powermodel.formulation.devices.farms import Farms
+from powermodel.formulation.devices.roster import Roster
 from powermodel.formulation.devices.units import Fleet
 from powermodel.formulation.networks.base import Injections, NetworkModel
 from powermodel.formulation.problems.cost import add_cost
@@ -20,10 +21,16 @@ class Period:
     """Adds a snapshot's units, wind, network and cost to `model`. It has a `fleet`, `farms` and a `grid`.
 
     With `interchangeable`, identical units are merged or ordered, so nothing else may tell them apart.
+    `other` is the complex power that further devices, such as storage, give each bus.
     """
 
     def __init__(
-        self, model: Model, snapshot: Snapshot, screen: Screen, interchangeable: bool = False
+        self,
+        model: Model,
+        snapshot: Snapshot,
+        screen: Screen,
+        interchangeable: bool | Roster = False,
+        other: Affine | None = None,
     ) -> None:
         self.snapshot, self.network, model = snapshot, snapshot.network, model.within(snapshot.name)
         self.fleet = fleet = Fleet(model, snapshot, interchangeable)
@@ -32,8 +39,10 @@ class Period:
             fleet.limit_reactive_power()
         fleet.couple()
         self.farms = farms = Farms(model, snapshot)
-        self._cover = _cover_shortfall(model, fleet, farms) if snapshot.options.objective == "cover" else None
-        self.grid = _network_model(snapshot)(model, snapshot, _injections(fleet, farms), screen)
+        other = Affine.of(np.zeros(len(self.network.buses))) if other is None else other
+        covers = snapshot.options.objective == "cover"
+        self._cover = _cover_shortfall(model, fleet, farms, other) if covers else None
+        self.grid = _network_model(snapshot)(model, snapshot, _injections(fleet, farms, other), screen)
         add_cost(model, fleet)
 
     def read(self, assembly: AssembledModel, x: Floats, z: Floats | None) -> dict[str, Any]:
@@ -58,19 +67,19 @@ def _network_model(snapshot: Snapshot) -> type[NetworkModel]:
     return pkgutil.resolve_name(network) if isinstance(network, str) else network
 
 
-def _injections(fleet: Fleet, farms: Farms) -> Injections:
+def _injections(fleet: Fleet, farms: Farms, other: Affine) -> Injections:
     network = fleet.network
     p, q, beta = (
         part.sum_by(network.units.bus, len(network.buses)) for part in (fleet.p, fleet.q, fleet.beta)
     )
-    return Injections(p + farms.injection, q, beta)
+    return Injections(p + farms.injection + other.real, q + other.imag, beta)
 
 
-def _cover_shortfall(model: Model, fleet: Fleet, farms: Farms) -> Block:
+def _cover_shortfall(model: Model, fleet: Fleet, farms: Farms, other: Affine) -> Block:
     """ΣP ≥ load − scheduled wind + S in each island with wind, so that losses count as reserve."""
     policy, buses = fleet.policy, fleet.network.buses
     islands, label = np.flatnonzero(policy.windy), Label("cover of the swing", "island", "MW")
     needed = np.bincount(buses.island, buses.load.real) - policy.forecast + policy.shortfall
-    total = fleet.p.sum_by(policy.island, len(needed))
+    total = fleet.p.sum_by(policy.island, len(needed)) + other.real.sum_by(buses.island, len(needed))
     total -= farms.curtailed.sum_by(policy.farm_island, len(needed))
     return model.at_least(total[islands], needed[islands], label, islands)

@@ -52,7 +52,7 @@ def read_units(table: Table, network: Network) -> Network:
             cause = "no column is headed generator (a name from mpc.gen_name, or a row), nor bus and id"
             raise InputError(cause, line=header.line or None)
         rows = list(sheet.body())
-        _refuse_unknown_headings(header, rows, columns)
+        refuse_unknown_headings(header, rows, columns, TERMS)
         if not any(name in columns for name in TERMS):
             raise InputError(f"the header needs one of {', '.join(TERMS)}", line=header.line)
         wanted = [columns[name]._replace(optional=True) for name in (*TERMS, "bus") if name in columns]
@@ -89,14 +89,16 @@ def with_terms(network: Network, rows: np.ndarray, given: dict[str, Floats], lin
     return dataclasses.replace(network, terms=terms)
 
 
-def _refuse_unknown_headings(header: Row, rows: list[Row], columns: dict[str, Column]) -> None:
+def refuse_unknown_headings(
+    header: Row, rows: list[Row], columns: dict[str, Column], names: tuple[str, ...]
+) -> None:
     """Words, such as a fuel, are passed over. Numbers may have been meant to count."""
     known = {column.place for column in columns.values()}
     for place, heading in enumerate(header.cells):
         is_index = place == 0 and not heading
         if place not in known and not is_index and any(is_numeric(row.cell(place)) for row in rows):
-            close = difflib.get_close_matches(heading[:40].lower(), TERMS, 1)
-            advice = f"did you mean {close[0]}?" if close else f"the columns are {', '.join(TERMS)}"
+            close = difflib.get_close_matches(heading[:40].lower(), names, 1)
+            advice = f"did you mean {close[0]}?" if close else f"the columns are {', '.join(names)}"
             raise InputError(f"the heading {quoted(heading)} names nothing; {advice}", line=header.line)
 
 
