@@ -15,9 +15,11 @@ from powermodel.data.cautions import cautions
 from powermodel.data.dispatch import Dispatch
 from powermodel.data.network import Floats
 from powermodel.data.options import Options
+from powermodel.data.security import by_outage, rounded_up, with_security
 from powermodel.formulation import Formulation
 from powermodel.formulation.build import Constraints
 from powermodel.formulation.early_stop import EarlyStop, StoppedEarly
+from powermodel.formulation.emergency import least_emergency
 from powermodel.formulation.screening import Screen
 from powermodel.studies.inputs import Case, Farms, Inputs, prepare
 
@@ -74,12 +76,44 @@ class Session:
         network, wind, options = self.inputs
         if gamma is not None:
             options = dataclasses.replace(options, gamma=gamma)
-        solve_model = self._solve_ac if options.kind.exact else self._solve_conic
         with stopwatch(options.time_limit) as clock:
-            dispatch = solve_model(Inputs(network, wind, options), clock)
+            dispatch = self._solve_model(Inputs(network, wind, options), clock)
+            if options.outages:
+                dispatch = with_security(dispatch, **self._about_outages(dispatch, clock))
         return dataclasses.replace(
             dispatch, seconds=clock.seconds, remarks=dispatch.remarks + cautions(dispatch)
         )
+
+    def _solve_model(self, inputs: Inputs, clock: Stopwatch) -> Dispatch:
+        return (self._solve_ac if inputs.options.kind.exact else self._solve_conic)(inputs, clock)
+
+    def _about_outages(self, secure: Dispatch, clock: Stopwatch) -> dict[str, Any]:
+        """In the time left: the same solve without outages, and the emergency factor that would do."""
+        network, wind, options = secure.network, secure.wind, secure.options
+        if secure.interrupted or clock.left == 0:
+            return {}
+        is_convex = not (options.has_decisions or options.kind.exact)
+        if secure.status == "optimal" and is_convex and not by_outage(network, secure.binding):
+            plain = secure
+        else:
+            without = dataclasses.replace(options, outages=None, emergency=None)
+            plain = self._solve_model(Inputs(network, wind, without), clock)
+        cost = plain.objective if plain.found and plain.status != "limit" else None
+        findings = {"status_without_outages": str(plain.status), "cost_without_outages": cost}
+        if secure.status == "infeasible" and plain.found and not options.kind.exact:
+            findings["emergency_needed"] = self._least_emergency(Inputs(network, wind, options), clock)
+        return findings
+
+    def _least_emergency(self, inputs: Inputs, clock: Stopwatch) -> float | None:
+        network, wind, options = inputs
+
+        def build(factor: float) -> Formulation:
+            eased = dataclasses.replace(options, emergency=factor, counterpart="convex")
+            return Formulation(Inputs(network, wind, eased), self._screen, constraints=self._constraints)
+
+        rate_a, complete = network.branches.rating, build(1.0).period.fleet.complete
+        least = least_emergency(lambda factor: build(factor).assembly, rate_a, self._screen, clock, complete)
+        return least and rounded_up(least)
 
     def _solve_ac(self, inputs: Inputs, clock: Stopwatch) -> Dispatch:
         """The relaxation goes first: it gives the start, the bound, and any proof of infeasibility."""
@@ -138,9 +172,8 @@ class Session:
 
     def _stops_screening(self, result: branchbound.Result) -> bool:
         """The missing limits may be why a solve went wrong. If so, all are held from now on."""
-        if suspect := result.status in ("unbounded", "failed", "inaccurate") and self._screen.left_out > 0:
-            self._screen.active = False
-        return suspect
+        suspect = result.status in ("unbounded", "failed", "inaccurate")
+        return suspect and self._screen.hold_more(generated=result.status == "unbounded")
 
     def _relaxation_adds_limits(self, solver: conic.Solver, tally: "_Tally", clock: Stopwatch) -> bool:
         """A search is too dear to repeat for limits that its relaxation already breaks."""

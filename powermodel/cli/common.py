@@ -66,14 +66,26 @@ _DECISION_FLAGS: dict[str, dict[str, Any]] = {
     "min_share": {"type": float, "metavar": "B", "help": "a unit that follows the wind has beta >= B"},
     "commit": {**_SWITCH, "help": "units may be switched off"},
 }
+OUTAGE_FLAGS: dict[str, dict[str, Any]] = {
+    "outages": {
+        "metavar": "{all,FILE.csv}",
+        "help": "hold through the loss of any one of these: a column branch, or from_bus and to_bus",
+    },
+    "emergency": {
+        "type": float,
+        "metavar": "X",
+        "help": "ratings after a loss are X times RATE_A (default RATE_C, else RATE_B, else RATE_A)",
+    },
+}
 _GROUPS = {
     "wind": _WIND_FLAGS,
     "reserve": _UNIT_FLAGS,
     "time": _SERIES_FLAGS,
     "model": _MODEL_FLAGS,
+    "outages (dc and ac)": OUTAGE_FLAGS,
     "decisions (soc and dc)": _DECISION_FLAGS,
 }
-MODEL_FLAGS = ("gamma", "curtail", *_MODEL_FLAGS, *_DECISION_FLAGS)
+MODEL_FLAGS = ("gamma", "curtail", *_MODEL_FLAGS, *_DECISION_FLAGS, *OUTAGE_FLAGS)
 _NEED_WIND = ("gamma", "beta", "signed", "objective", "counterpart", "set", "curtail", "units", "response")
 
 

@@ -49,7 +49,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--gap", type=float, default=1e-4, help="at which the search for a policy ends (default 1e-4)")
     add("--time-limit", type=float, metavar="SECONDS", help="then stop, and report the scenarios done")
 
-    common.add_case_arguments(parser, without=_LISTS)
+    common.add_case_arguments(parser, without=(*_LISTS, *common.OUTAGE_FLAGS))
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     outputs.add_csv_argument(parser, "a row for each model and gamma")
     outputs.add_plot_argument(parser, "the distribution of the cost difference")

@@ -20,6 +20,7 @@ examples:
   racopf solve grid.m --wind farms.csv --series day.csv --at "2020-07-06 18:00"
   racopf solve grid.m --wind farms.csv --errors past.csv --risk 0.05 --units units.csv --curtail
   racopf solve ieee118 --model dc --max-participants 5 --time-limit 60
+  racopf solve grid.m --wind farms.csv --model dc --outages all --emergency 1.2
 
 exit status: 0 a dispatch was found, 1 none was, 2 bad input"""
 

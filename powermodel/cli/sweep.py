@@ -5,7 +5,7 @@ import argparse
 from powermodel import readers
 from powermodel.cli import common, outputs
 from powermodel.cli.lists import add_list, given_lists
-from powermodel.experiments.sweeping import sweep
+from powermodel.experiments.sweeping import models_for, sweep
 from powermodel.reporting.plots import plot
 from powermodel.reporting.sweep import report
 
@@ -24,7 +24,7 @@ _LISTS = ("gamma", "model", "beta", "objective", "risk")
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("what to sweep (each takes several values)")
     add_list(group, "gamma", "default 0, 0.1 ... 1", "G", float)
-    add_list(group, "model", "default dc and soc")
+    add_list(group, "model", "default dc and soc, or with --outages dc")
     add_list(group, "beta", "default fixed and variable", "{variable,fixed,FILE.csv}")
     add_list(group, "objective", "default all that the model has")
     add_list(
@@ -48,9 +48,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     lists = given_lists(args, *_LISTS)
-    inputs = common.load(
-        args, gap=args.gap, time_limit=args.time_limit, risk=min(lists.get("risk", ()), default=None)
-    )
+    flags = {"gap": args.gap, "time_limit": args.time_limit, "risk": min(lists.get("risk", ()), default=None)}
+    if "outages" in args:
+        flags["model"] = models_for(lists.get("model"), None, args.outages)[0]
+    inputs = common.load(args, **flags)
     result = sweep(*inputs, **lists, replay=args.replay, workers=args.workers, progress=True)
     common.show(args, result.to_dict(), report(result))
     if args.csv:

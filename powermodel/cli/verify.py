@@ -26,7 +26,7 @@ exit status: 0 nothing broke, 1 a limit is broken, 2 bad input"""
 # These shape a solve, and mean nothing once its result is given.
 _SOLVE_ONLY = (
     *("correlation", "covariance", "model", "beta", "signed", "objective", "counterpart", "vref"),
-    *("max_participants", "min_share", "commit", "curtail"),
+    *("max_participants", "min_share", "commit", "curtail", "outages", "emergency"),
 )
 
 

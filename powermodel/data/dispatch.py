@@ -20,6 +20,7 @@ from powermodel.data.wind import Wind
 # Format 2 is written only where format 1 would lose something: these options, real wind, or units' terms.
 FORMAT = 2
 _SINCE_FORMAT_2 = {"set": None, "budget": None, "risk": None, "curtail": False, "response": None}
+_SINCE_FORMAT_2 |= {"outages": None, "emergency": None}
 
 
 class Limit(NamedTuple):

@@ -15,6 +15,7 @@ class ModelKind(NamedTuple):
     exact: bool = False  # it goes on from the answer of `network` to the AC equations, and so is not convex
     caveat: str = ""  # what the report says is unchecked when there is wind
     letter_name: str = ""
+    outages: bool = False  # it can hold through the outages in the options
 
 
 _SOC = "powermodel.formulation.networks.soc:SocNetwork"
@@ -30,6 +31,7 @@ MODELS = {
         "powermodel.formulation.networks.dc:DcNetwork",
         caveat="This model has no voltages, reactive power or losses.",
         letter_name="AAROPF",
+        outages=True,
     ),
     "ac": ModelKind(_SOC, reactive=True, exact=True),
 }

@@ -11,11 +11,17 @@ from powermodel.data.network import Network
 
 # The fields that hold PSS/E's machine and circuit ids, also in a converted case.
 GEN_ID, CIRCUIT = "gen_id", "branch_circuit"
+# The element of a limit that holds after an outage: (the branch lost)·branches + (the branch that is rated).
+AFTER_OUTAGE, EMERGENCY_RATING = "branch after an outage", "emergency rating"
+_WITHOUT = " without "
 
 
 def element_name(network: Network, element: str, index: int) -> str:
     """The name of a "unit", "bus", "branch" or "island" by its index. Anything else is the system."""
     number, branches, units = network.buses.number, network.branches, network.units
+    if element == AFTER_OUTAGE:
+        lost, line = divmod(index, len(branches))
+        return after_outage(network, element_name(network, "branch", line), lost)
     match element:
         case "unit":
             kind = "generator" if units.is_generator[index] else "DC line"
@@ -31,6 +37,17 @@ def element_name(network: Network, element: str, index: int) -> str:
         case "island" if len(network.references) > 1:
             return f"the island of bus {number[network.references[index]]}"
     return "the system"
+
+
+def after_outage(network: Network, name: str, lost: int) -> str:
+    """As in "bus 5 without branch 7 (4-5)"."""
+    return f"{name}{_WITHOUT}{element_name(network, 'branch', lost)}"
+
+
+def split_outage(network: Network, name: str) -> tuple[str, int | None]:
+    """The other way: the element's own name, and the branch lost if the name has one."""
+    element, _, lost = name.partition(_WITHOUT)
+    return element, int(np.searchsorted(network.branches.row, int(lost.split()[1]) - 1)) if lost else None
 
 
 def generator_names(network: Network) -> list[str]:

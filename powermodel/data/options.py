@@ -9,6 +9,7 @@ import numpy as np
 
 from conic.errors import InputError
 from powermodel.data.models import MODELS, ModelKind, can_cover, models_that
+from powermodel.data.outages import checked_factor, checked_list
 
 CHOICES: dict[str, Collection[str]] = {
     "model": MODELS.keys(),
@@ -47,6 +48,10 @@ class Options:
     risk: float | None = None  # of "ellipsoid" and "history"; by default 0.05
     curtail: bool = False
     response: int | None = None  # minutes; reserve is at most the case's RAMP_10 or RAMP_30
+    outages: str | tuple[int, ...] | None = None  # "all", or rows of the branch table from 1
+    emergency: float | None = (
+        None  # ratings after an outage, over RATE_A; by default RATE_C, RATE_B or RATE_A
+    )
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():
@@ -73,6 +78,7 @@ class Options:
             vars(self)["response"] = int(self.response)
         self._check_set()
         self._check_beta()
+        self._check_outages()
         self._check_combination()
 
     @property
@@ -120,6 +126,17 @@ class Options:
         if not all(map(math.isfinite, shares)):
             raise InputError(f"beta must be variable, fixed, or a number for each unit, not {self.beta!r}")
         vars(self)["beta"] = shares
+
+    def _check_outages(self) -> None:
+        if self.outages is not None:
+            vars(self)["outages"] = checked_list(self.outages)
+            if not self.kind.outages:
+                able = models_that(lambda kind: kind.outages)
+                raise InputError(f"outages are for {able} only, not for {self.model}; choose with --model")
+        if self.emergency is not None:
+            vars(self)["emergency"] = checked_factor(self.emergency)
+            if self.outages is None:
+                raise InputError("emergency sets the ratings after an outage, so it needs --outages")
 
     def _check_combination(self) -> None:
         if self.objective == "cover" and not can_cover(self.model):

@@ -17,7 +17,7 @@ from conic.errors import InputError
 from powermodel.ac.verify.changes import read_past
 from powermodel.ac.verify.verification import share_broken_by
 from powermodel.data.dispatch import Dispatch, describe_set, plain
-from powermodel.data.models import can_cover
+from powermodel.data.models import MODELS, can_cover
 from powermodel.data.network import Floats
 from powermodel.data.options import CHOICES, Options
 from powermodel.experiments.parallel import progress_bar, threads, worker_count
@@ -111,6 +111,9 @@ def sweep(
     for value in risks:
         Options(risk=value)
     risks = sorted(map(float, risks))
+    models = models_for(model, options, flags.get("outages"))
+    if flags.get("outages") is not None:
+        flags["model"] = models[0]
     # The least risk needs the most past errors.
     network, wind, options = inputs = prepare(
         case, wind, options, **flags, **{"risk": risks[0]} if risks else {}
@@ -123,7 +126,6 @@ def sweep(
     gammas = sorted(Options(gamma=value).gamma for value in several("gamma", gamma, options, usual))
     if over_risk and len(gammas) > 1:
         raise InputError("a sweep varies gamma or the risk, so give several values of only one of them")
-    models = several("model", model, options, USUAL_MODELS)
     objectives = several(
         "objective", objective, options, ["expected"] if over_risk else list(CHOICES["objective"])
     )
@@ -187,6 +189,12 @@ def _details(dispatch: Dispatch, past: Floats | None) -> dict[str, Any]:
             name: float(getattr(dispatch, name).sum()) for name in ("up_mw", "down_mw", "curtailed_mw")
         }
     return fields if past is None else fields | {"share_broken": share_broken_by(dispatch, past)}
+
+
+def models_for(model: str | Iterable[str] | None, options: Options | None, outages: Any) -> list[str]:
+    """The models of a sweep. With outages, the usual ones are those that take them."""
+    usual = [name for name in USUAL_MODELS if outages is None or MODELS[name].outages]
+    return several("model", model, options or Options(), usual)
 
 
 def several(name: str, given: Any, options: Options, usual: Sequence[Any]) -> list[Any]:

@@ -5,6 +5,7 @@ from powermodel.readers.sheets.beta import read_beta
 from powermodel.readers.sheets.covariance import read_covariance
 from powermodel.readers.sheets.errors import read_errors
 from powermodel.readers.sheets.farms import read_samples, read_wind
+from powermodel.readers.sheets.outages import read_outages
 from powermodel.readers.sheets.output import write_csv
 from powermodel.readers.sheets.series import read_series
 from powermodel.readers.sheets.units import read_units
@@ -15,6 +16,7 @@ __all__ = [
     "read_case",
     "read_covariance",
     "read_errors",
+    "read_outages",
     "read_samples",
     "read_series",
     "read_units",

@@ -9,6 +9,7 @@ from powermodel.data.cautions import relaxed_angles
 from powermodel.data.dispatch import Dispatch, Limit
 from powermodel.data.policy import follows_curvature
 from powermodel.data.reserve import reserve_price
+from powermodel.reporting.security import security_lines
 from powermodel.reporting.text import MARGIN, WIDTH, counted, section
 from powermodel.reporting.wind import both_ways, wind_lines
 
@@ -40,13 +41,14 @@ def report(dispatch: Dispatch) -> str:
     lines = [f"{head} in {dispatch.seconds:.3g} s"]
     if dispatch.status in _STATUSES and (dispatch.found or not dispatch.remarks):
         lines.append(_STATUSES[dispatch.status])
-    sections = {"Wind": _wind(dispatch), "Conflict": _conflict(dispatch)}
+    sections = {"Wind": _wind(dispatch), "Outages": security_lines(dispatch), "Conflict": _conflict(dispatch)}
     if dispatch.found:
         sections = {
             "Cost": _cost(dispatch),
             "Power": _power(dispatch),
             "Wind": _wind(dispatch),
             "Reserve": _reserve(dispatch),
+            "Outages": security_lines(dispatch),
             "Binding": _binding(dispatch.binding),
             "Exactness": _exactness(dispatch),
         }

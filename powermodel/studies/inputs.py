@@ -40,7 +40,7 @@ def prepare(
 
     `flags` are fields of `Options`; `beta` and `covariance` may also be the paths of CSV files.
     `series` is a file, a dict of arrays or a data frame, of which the row `at` one time is taken. So are
-    `wind`, `units` and `errors`, and `errors` may also be an array with a column for each farm.
+    `wind`, `units`, `outages` and `errors`, and `errors` may also be an array with a column for each farm.
     """
     known = [field.name for field in dataclasses.fields(Options)]
     for name in flags.keys() - known:
@@ -85,6 +85,8 @@ def prepare(
         if not os.path.exists(beta):
             raise InputError(f"beta must be variable, fixed or a CSV file, and there is no file {beta}")
         flags["beta"] = readers.read_beta(beta, network)
+    if flags.get("outages") is not None:
+        flags["outages"] = readers.read_outages(flags["outages"], network)
     options = dataclasses.replace(options or Options(), **flags)
     wind.set_name(options)
     return Inputs(network, wind, options)

@@ -53,6 +53,8 @@ def study_of(inputs: Inputs) -> str | None:
         return None
     if wind.set_name(options) != "box" or options.curtail or options.response or network.terms:
         return None
+    if options.outages:
+        return None
     study = studies.load(network.name)
     same = study.network.fingerprint == network.fingerprint and study.wind.fingerprint == wind.fingerprint
     return network.name if same else None

@@ -63,6 +63,8 @@ def simulate(
     """
     inputs = prepare(case, wind, options, **flags)
     network, wind, options = inputs
+    if options.outages:
+        raise InputError("a simulation redispatches the intact network only, so it takes no outages")
     if not len(wind):
         raise InputError(f"a simulation needs wind farms, and {network.name} has none; give a wind file")
     if scheduler is not None and workers is not None:

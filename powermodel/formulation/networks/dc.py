@@ -13,12 +13,14 @@ import numpy as np
 
 from conic.modelling import Affine, Block, Label
 from powermodel.data.network import Floats, Integers, Mask
+from powermodel.data.outages import Outages
 from powermodel.data.policy import fixed_shares
 from powermodel.data.uncertainty import Sensitivity
 from powermodel.formulation.networks import congestion
 from powermodel.formulation.networks.angles import Angles
 from powermodel.formulation.networks.base import NetworkModel
 from powermodel.formulation.networks.dcflow import DcFlow
+from powermodel.formulation.networks.security import EmergencyRatings, Flows, Margins, RobustFlows
 from powermodel.formulation.screening import Screen
 
 
@@ -42,12 +44,17 @@ class DcNetwork(NetworkModel):
         screen.add_lazy(model, "rating", rated, self._rating_may_bind, self._limit_flows, self._rating_use)
         limited = np.isfinite(branches.angle_min) | np.isfinite(branches.angle_max)
         screen.add_lazy(model, "angle", limited, self._angle_may_bind, self._limit_angles, self._angle_use)
+        if self.options.outages:
+            outages = Outages.of(self.network, self.options.outages, self.options.emergency)
+            beta = self.injections.beta
+            flows = RobustFlows(self.dc, self.flow, self._margins, lambda x: self._margins_at(beta(x)))
+            screen.add_generated(model, "outage", EmergencyRatings(model, flows, outages))
 
     def _rating_may_bind(self) -> Mask:
         if not self._uncertain:
             return congestion.ratings_that_may_bind(self.network, self.policy)
         flows = congestion.usual_flows(self.network, self.policy, self.dc)
-        flows += np.maximum(*self._margins_at(self.network.incidence @ fixed_shares(self.network)))
+        flows += np.maximum(*self._own_margins(self.network.incidence @ fixed_shares(self.network)))
         return flows > congestion.MAY_BIND * self.network.branches.rating
 
     @cached_property
@@ -69,31 +76,44 @@ class DcNetwork(NetworkModel):
         forward = support(a)
         return forward, forward if self.policy.errors.symmetric else support(-a)
 
-    def _margins_at(self, beta: Floats) -> tuple[Floats, Floats]:
-        """How far the errors can raise each flow, and how far lower it, for these shares by bus."""
+    def _margins_at(self, beta: Floats) -> Margins:
+        """How far the errors can raise some flows, and how far lower them, for these shares by bus."""
         if not self._uncertain:
-            return np.zeros(len(self.flow)), np.zeros(len(self.flow))
+            return lambda flows, lines: (np.zeros(len(lines)), np.zeros(len(lines)))
         direct, felt = self._ptdf
-        return self._both_ways(self.policy.errors.largest, (direct - self.dc.carry(beta)[:, None]) * felt)
+        a = direct - self.dc.carry(beta)[:, None]
+        return lambda flows, lines: self._both_ways(self.policy.errors.largest, flows(a) * felt[lines])
 
-    def _margins(self, lines: Integers) -> tuple[Affine, ...]:
-        """The same for some lines, as expressions that are at least that."""
-        model, dc, beta = self.model, self.dc, self.injections.beta
+    def _own_margins(self, beta: Floats) -> tuple[Floats, Floats]:
+        return self._margins_at(beta)(lambda by_branch: by_branch, np.arange(len(self.flow)))
+
+    @cached_property
+    def _response(self) -> Affine:
+        """y, by branch."""
+        _, response = self.angles.new(self.model, shifted=False)
+        self.model.equal(
+            (self.injections.beta - self.dc.outflow(response))[np.flatnonzero(self.dc.free)], 0.0
+        )
+        return response
+
+    def _margins(self, flows: Flows, lines: Integers) -> tuple[Affine, Affine]:
+        """The same as expressions that are at least that."""
+        beta = self.injections.beta
         if beta.is_constant or not self._uncertain:
-            return tuple(Affine.of(margin[lines]) for margin in self._margins_at(beta.constant))
-        _, response = self.angles.new(model, shifted=False)
-        model.equal((beta - dc.outflow(response))[np.flatnonzero(dc.free)], 0.0)
+            up, down = self._margins_at(beta.constant)(flows, lines)
+            return Affine.of(up), Affine.of(down)
         direct, felt = self._ptdf
-        sensitivity = Sensitivity(direct[lines], response[lines], felt[lines])
-        return self._both_ways(lambda a: self.policy.errors.support(model, a), sensitivity)
+        sensitivity = Sensitivity(flows(direct), flows(self._response), felt[lines])
+        return self._both_ways(lambda a: self.policy.errors.support(self.model, a), sensitivity)
 
     def _limit_flows(self, lines: Integers) -> None:
         flow, rating = self.flow[lines], self.network.branches.rating[lines]
-        for direction, margin in zip((flow, -flow), self._margins(lines), strict=True):
+        margins = self._margins(lambda by_branch: by_branch[lines], lines)
+        for direction, margin in zip((flow, -flow), margins, strict=True):
             self.model.at_most(direction + margin, rating, Label("rating", "branch", "MW"), lines)
 
     def _rating_use(self, x: Floats) -> Floats:
-        flow, (up, down) = self.flow(x), self._margins_at(self.injections.beta(x))
+        flow, (up, down) = self.flow(x), self._own_margins(self.injections.beta(x))
         return np.maximum(flow + up, down - flow) / self.network.branches.rating
 
     def _angle_may_bind(self) -> Mask:

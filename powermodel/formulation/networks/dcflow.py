@@ -22,6 +22,9 @@ class DcFlow:
         self.winding = winding(network)
         self.free = np.ones(len(network.buses), dtype=bool)
         self.free[network.references] = False
+        # Tiny reactances cost digits. Negative ones make the matrix indefinite, and its pivots are not chosen
+        # by size. With either, refine.
+        self.solves = 1 if ((self.susceptance > 0) & (self.susceptance < 1e6)).all() else 4
 
     def outflow(self, flow: Any) -> Any:
         """What leaves each bus, for a flow in each branch."""
@@ -33,16 +36,14 @@ class DcFlow:
     def carry(self, injection: Floats) -> Floats:
         """The flows that these injections cause, phase shifters apart."""
         branches, b, flow = self.network.branches, self.susceptance, np.zeros(len(self.susceptance))
-        # Tiny reactances cost digits. Negative ones make the matrix indefinite, and its pivots are not chosen
-        # by size. With either, refine.
-        for _ in range(1 if ((b > 0) & (b < 1e6)).all() else 4):
+        for _ in range(self.solves):
             angles = (injection - self.outflow(flow)) * self.free
-            _solve(self._factor, angles)
+            _solve(self.factor, angles)
             flow += b * (angles[branches.from_bus] - angles[branches.to_bus])
         return flow
 
     @cached_property
-    def _factor(self) -> Factor:
+    def factor(self) -> Factor:
         branches, buses, b = self.network.branches, np.arange(len(self.free)), self.susceptance
         start, end = branches.from_bus, branches.to_bus
         diagonal = np.bincount(start, b, len(buses)) + np.bincount(end, b, len(buses))

@@ -4,11 +4,14 @@ This shares only the `Network` with the product. The relaxation is in the voltag
 from dense distribution factors, and each robust limit is written at every vertex of the wind's set.
 """
 
+import dataclasses
 import itertools
 import warnings
 
 import cvxpy as cp
 import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
 
 
 def vertices(wind, options):
@@ -78,10 +81,31 @@ def cost(network, wind, options, on=None, follows=None, errors=None):
             for error in errors
         ]
         rows += _dc_flow(network, member, surplus - buses.shunt.real, changes)
+        for damaged in _after_outages(network, options):
+            rows += _dc_flow(damaged, member, surplus - buses.shunt.real, changes)[1:]
     problem = cp.Problem(cp.Minimize(total / 1000), rows)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Solution may be inaccurate")
         return 1000 * problem.solve(solver="CLARABEL")
+
+
+def _after_outages(network, options):
+    """The network after each listed loss that splits no island, with its emergency ratings."""
+    branches, count = network.branches, len(network.buses)
+    a, b, c = network.tables.branch[branches.row, 5:8].T / network.base_mva
+    rating = options.emergency * a if options.emergency else np.where(c > 0, c, np.where(b > 0, b, a))
+    free = np.full(len(a), np.inf)
+    eased = dataclasses.replace(
+        branches, rating=np.where(rating > 0, rating, np.inf), angle_min=-free, angle_max=free
+    )
+    for row in branches.row + 1 if options.outages == "all" else options.outages or ():
+        kept = branches.row + 1 != row
+        graph = sparse.coo_matrix(
+            (a[kept] + 1, (branches.from_bus[kept], branches.to_bus[kept])), (count, count)
+        )
+        if csgraph.connected_components(graph, directed=False)[0] == len(network.references):
+            columns = {name: x[kept] for name, x in vars(eased).items() if isinstance(x, np.ndarray)}
+            yield dataclasses.replace(network, branches=dataclasses.replace(eased, **columns))
 
 
 def _between(value, low, high):
