@@ -10,6 +10,7 @@ from collections.abc import Sequence
 COMMANDS = {
     "solve": "find one dispatch; with no wind, the ordinary optimal power flow",
     "export": "write the conic problem to a file for another solver",
+    "convert": "write a case, such as a PSS/E file, as a MATPOWER file",
     "info": "show what was read from a case",
     "sweep": "tabulate cost against the size of the wind's set, or against the risk",
     "simulate": "compare policies in real time, by Monte Carlo",
@@ -18,7 +19,7 @@ COMMANDS = {
 }
 
 _EXAMPLES = """\
-CASE is a MATPOWER file, or a bundled study: ieee14, ieee118, polish2736 or rts.
+CASE is a MATPOWER or PSS/E RAW file, or a bundled study: ieee14, ieee118, polish2736 or rts.
 
 examples:
   racopf solve ieee118

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from powermodel.cli import common
+from powermodel.data.balance import Balance, stored_balance
 from powermodel.data.dispatch import describe_set
 from powermodel.data.reserve import reserve_max_mw, reserve_price
 from powermodel.data.topology import is_tie
@@ -18,6 +19,7 @@ Counts are of the elements in service. A case needs no costs for this.
 
 examples:
   racopf info ieee118
+  racopf info grid.raw
   racopf info grid.m --wind farms.csv --json"""
 
 
@@ -74,6 +76,7 @@ def _facts(inputs: Inputs) -> dict[str, Any]:
         "p_min_mw": units.p_min[generator].sum() * base,
         "p_max_mw": units.p_max[generator].sum() * base,
         "costs": costs,
+        "stored_point": stored_balance(network)._asdict(),
         "farms": len(wind),
         "forecast_mw": wind.forecast_mw.sum(),
         "deviation_mw": wind.deviation_mw.sum(),
@@ -123,7 +126,8 @@ def _text(facts: dict[str, Any], set_lines: list[str]) -> str:
         f"{count('dispatchable_loads', 'dispatchable load')}; "
         + "{p_min_mw:,.1f} to {p_max_mw:,.1f} MW".format(**facts),
         "Load": "{load_mw:,.6g} MW, {load_mvar:,.6g} MVAr".format(**facts),
-        "Costs": ", ".join(facts["costs"]) or "none, so the case cannot be optimised",
+        "Costs": ", ".join(facts["costs"]) or "none, so the case cannot be optimised; --units can give them",
+        "Stored": f"the operating point {Balance(**facts['stored_point'])}",
         "Wind": facts["farms"] and f"{count('farms', 'farm')}, {wind}",
         "Set": "\n".join(set_lines),
         "Reserve": facts["reserve"] and reserve.format(**facts["reserve"]),

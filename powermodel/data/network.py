@@ -36,6 +36,8 @@ Mask = NDArray[np.bool_]
 
 # The field in which a saved case lists the wind that is already off its loads.
 NETTED_WIND = "netted_wind"
+# The field that lists the part of the buses' GS and BS that belongs to each branch, at its from and to ends.
+BRANCH_SHUNT = "branch_shunt"
 # Per unit. This ties two voltages together, and still leaves the neighbours' admittances some digits.
 LEAST_IMPEDANCE = 1e-9
 

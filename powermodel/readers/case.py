@@ -1,7 +1,8 @@
-"""Reading a case from a MATLAB file, a .mat file or a dictionary."""
+"""Reading a case from a MATLAB file, a .mat file, a RAW file or a dictionary."""
 
 import dataclasses
 import os
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -20,11 +21,20 @@ VERSION_1_OUTPUTS = {
     4: ("baseMVA", "bus", "gen", "branch"),
     6: ("baseMVA", "bus", "gen", "branch", "areas", "gencost"),
 }
-OTHER_FORMATS = {".raw": "PSS/E files", ".py": "Python modules", ".json": "JSON files", ".csv": "CSV files"}
+# Tells a RAW file of any name, since no MATLAB code starts with two bare numbers.
+RAW_HEADER = re.compile(r"\s*+(?:@!.*+\s*+)*+[01](?:[ \t]*+,[ \t]*+|[ \t]++)[\d.]++[ \t]*+[,/\d\n]")
+OTHER_FORMATS = {
+    ".rawx": "PSS/E's RAWX files",
+    ".sav": "PSS/E's saved cases",
+    ".py": "Python modules",
+    ".json": "JSON files",
+    ".csv": "CSV files",
+}
 
 
 def read_case(case: text.PathLike | Mapping[str, Any]) -> Network:
-    """Read a MATPOWER `.m` or `.mat` file, a PYPOWER dictionary, a pandapower net or a bundled study.
+    """Read a MATPOWER `.m` or `.mat` file, a PSS/E `.raw` file, a PYPOWER dictionary, a pandapower net or
+    a bundled study.
 
     Raises InputError, naming the line and the row, for whatever cannot be read or is not modelled.
     """
@@ -40,10 +50,10 @@ def read_case(case: text.PathLike | Mapping[str, Any]) -> Network:
     elif not os.path.exists(case):
         raise InputError(f"no such file, nor a bundled study ({', '.join(bundled.NAMES)})", case)
     if kind := OTHER_FORMATS.get(Path(case).suffix.lower()):
-        raise InputError(f"{kind} are not read; give a MATPOWER .m or .mat file", case)
+        raise InputError(f"{kind} are not read; give a MATPOWER .m or .mat file, or a PSS/E .raw file", case)
     with text.opened(case) as file:
         data = text.read_bounded(file, limits.CASE_BYTES)
-        notes = []
+        name, notes = Path(os.fspath(case).removesuffix(".gz")), []
         if matfile.is_mat_file(data):
             workspace = Workspace(matfile.read_variables(data), [], {})
         elif hdf5.is_mat_file(data):
@@ -54,12 +64,15 @@ def read_case(case: text.PathLike | Mapping[str, Any]) -> Network:
             )
         else:
             code = text.decode(data).content
+            if name.suffix.lower() == ".raw" or RAW_HEADER.match(code[: text.HEAD_BYTES]):
+                from powermodel.readers.psse.case import convert
+
+                return build_network(convert(code), name.stem, os.fspath(case))
             workspace = evaluate(code)
             if _ends_abruptly(code):
                 notes.append("the last statement has no ';' and no line end; the file may be cut short")
-        name = Path(os.fspath(case).removesuffix(".gz")).stem
         source = pandapower.adapted(dataclasses.replace(_find_case(workspace), notes=notes))
-        return build_network(source, name, os.fspath(case))
+        return build_network(source, name.stem, os.fspath(case))
 
 
 def _ends_abruptly(code: str) -> bool:

@@ -30,7 +30,7 @@ IDENTIFIER = re.compile(r"[A-Za-z]\w{0,62}", re.ASCII)
 
 
 def check_name(path: PathLike) -> None:
-    if Path(path).suffix.lower() in (".mat", ".gz"):
+    if Path(path).suffix.lower() in (".mat", ".gz", ".raw", ".rawx"):
         raise InputError("a case is saved as MATLAB text; give it a name that ends in .m", path)
 
 
@@ -38,17 +38,30 @@ def write_case(case: Network | Dispatch, path: PathLike) -> None:
     """Write a network as it was read, or with a dispatch as its operating point. Every digit is kept."""
     check_name(path)
     if isinstance(case, Network):
-        tables, comments = case.tables, [f"{case.name}, written by racopf."]
+        tables, comments = _as_decided(case, case.tables), [f"{case.name}, written by racopf."]
     elif case.found:
-        tables, comments = _solved(case), _summary(case)
+        tables, comments = _as_decided(case.network, _solved(case)), _summary(case)
     else:
         raise InputError(f"there is no dispatch to save: the status is {case.status}", path)
+    if tables.dcline[:, DcLine.BR_STATUS].any():
+        comments.append("MATPOWER uses the DC lines only after mpc = toggle_dcline(mpc, 'on').")
     if 0 in (numbers := tables.bus[:, Bus.BUS_I]):
         spare = np.setdiff1d(np.arange(1.0, len(numbers) + 1), numbers)[0]
         tables = _with_bus_0_as(spare, tables)
         comments.append(f"Bus 0 is bus {spare:.0f} here, since MATPOWER counts from 1.")
     with replacing(path) as file:
         file.writelines(f"{line}\n".encode() for line in case_lines(tables, Path(path).stem, comments))
+
+
+def _as_decided(network: Network, tables: Tables) -> Tables:
+    """MATPOWER needs to be told what the reader decided: the buses left out, and the references."""
+    bus, dcline, row = tables.bus.copy(), tables.dcline.copy(), network.buses.row
+    bus[:, Bus.BUS_TYPE] = NONE
+    bus[row, Bus.BUS_TYPE] = np.minimum(tables.bus[row, Bus.BUS_TYPE], PV)
+    bus[row[network.all_references], Bus.BUS_TYPE] = REF
+    # It stops at a live DC line to an isolated bus.
+    dcline[np.setdiff1d(np.arange(len(dcline)), network.dc_lines.row), DcLine.BR_STATUS] = 0
+    return dataclasses.replace(tables, bus=bus, dcline=dcline)
 
 
 def _with_bus_0_as(number: float, tables: Tables) -> Tables:
@@ -146,7 +159,7 @@ def _solved(dispatch: Dispatch) -> Tables:
     branch[network.branches.row, Branch.PF :] = np.c_[start.real, start.imag, end.real, end.imag]
 
     dcline = tables.dcline[:, : DcLine.LOSS1 + 1].copy()
-    dcline[:, DcLine.BR_STATUS : DcLine.VF] = 0  # MATPOWER stops at a live DC line to an isolated bus
+    dcline[:, DcLine.BR_STATUS : DcLine.VF] = 0
     dcline[lines.row, DcLine.BR_STATUS] = 1
     ends = np.c_[lines.from_unit, lines.to_unit]
     dcline[lines.row, DcLine.PF : DcLine.PMIN] = np.c_[
@@ -165,11 +178,6 @@ def _solved_buses(dispatch: Dispatch) -> Floats:
     bus = _widened(network.tables.bus[:, : Bus.LAM_P], Bus.LAM_P + 1)
     bus[row[:, None], [Bus.VM, Bus.VA, Bus.LAM_P]] = np.c_[dispatch.vm_pu, dispatch.va_deg, dispatch.price]
     np.subtract.at(bus[:, Bus.PD], row[dispatch.wind.locate(network)], dispatch.wind_mw)
-    # MATPOWER needs to be told what the reader decided: the buses left out, and the references.
-    kind = np.full(len(bus), NONE)
-    kind[row] = np.minimum(bus[row, Bus.BUS_TYPE], PV)
-    kind[row[network.all_references]] = REF
-    bus[:, Bus.BUS_TYPE] = kind
     return bus
 
 
