@@ -26,6 +26,7 @@ _HOMES = {
     "register_model": "powermodel.data.models",
     "simulate": "powermodel.experiments.montecarlo",
     "solve": "powermodel.solving",
+    "stored_dispatch": "powermodel.studies.stored",
     "sweep": "powermodel.experiments.sweeping",
     "verify": "powermodel.ac.verify",
     "write_case": "powermodel.readers",

@@ -10,6 +10,7 @@ from powermodel.readers import tables
 from powermodel.readers.dispatch import read_dispatch
 from powermodel.reporting.verification import report
 from powermodel.studies.inputs import prepare
+from powermodel.studies.stored import stored_dispatch
 
 EXAMPLES = """\
 The time, wind, set, gamma and limits are the result's own, unless a flag replaces them.
@@ -17,6 +18,7 @@ The time, wind, set, gamma and limits are the result's own, unless a flag replac
 examples:
   racopf solve ieee14 --json > result.json
   racopf verify ieee14 --dispatch result.json
+  racopf verify grid.raw
   racopf verify grid.m --dispatch evening.json --series day.csv
   racopf verify grid.m --dispatch result.json --errors last-year.csv
   racopf verify ieee14 --dispatch result.json --gamma 1.5 --scenarios 10000 --json
@@ -32,7 +34,9 @@ _SOLVE_ONLY = (
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     common.add_case_arguments(parser, without=(*_SOLVE_ONLY, "errors"))
-    parser.add_argument("--dispatch", metavar="RESULT.json", required=True, help="from racopf solve --json")
+    parser.add_argument(
+        "--dispatch", metavar="RESULT.json", help="from racopf solve --json; by default the case's own point"
+    )
     parser.add_argument(
         "--scenarios", type=int, default=SCENARIOS, help=f"winds to draw from the set (default {SCENARIOS})"
     )
@@ -61,7 +65,11 @@ def run(args: argparse.Namespace) -> int:
     # The series may name farms that only the dispatch knows, and a set may need its past errors.
     later = dict.fromkeys(("series", "at", "set", "budget", "risk", "units"))
     network, wind, _ = common.load(args, **later)
-    dispatch = read_dispatch(args.dispatch, network, series=series, at=at)
+    if args.dispatch is None:
+        dispatch = stored_dispatch(args.case, flags.pop("wind", None), series=series, at=at)
+        common.warn(dispatch.remarks * args.json)
+    else:
+        dispatch = read_dispatch(args.dispatch, network, series=series, at=at)
     common.warn(dispatch.network.notes[len(network.notes) :])
     if not dispatch.found:
         raise InputError(f"holds no dispatch: its solve ended {dispatch.status}", args.dispatch)

@@ -1,6 +1,7 @@
 """The gen and dcline tables to units, as MATPOWER defines generators, dispatchable loads and DC lines."""
 
 import dataclasses
+from typing import Any
 
 import numpy as np
 
@@ -127,7 +128,7 @@ def with_costs(network: Network, polynomials: Floats, switching: Floats) -> Netw
     `switching` the costs of a start and a stop. NaN is not given, and any coefficient replaces a whole curve.
     """
     tables, units, count = network.tables, network.units, len(network.tables.gen)
-    priced = ~np.isnan(polynomials).all(axis=1)
+    priced: Any = ~np.isnan(polynomials).all(axis=1)
     if not (network.has_costs or priced.any()):
         return network
     gencost = tables.gencost if network.has_costs else np.tile([POLYNOMIAL, 0.0, 0.0, 3.0], (count, 1))

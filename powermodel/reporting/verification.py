@@ -19,14 +19,16 @@ def report(result: Verification) -> str:
     dispatch = result.dispatch
     farms = len(dispatch.wind)
     box = f"{counted(farms, 'farm')}, gamma {dispatch.options.gamma:g}" if farms else "no wind"
-    title = f"{dispatch.network.title}: {dispatch.options.model} dispatch, {box}"
+    is_stored = dispatch.status == "stored"
+    what = "stored operating point" if is_stored else f"{dispatch.options.model} dispatch"
+    title = f"{dispatch.network.title}: {what}, {box}"
     if farms and _set(result) != "box":
         title += f", {_set(result)}"
     if (curtailed := dispatch.curtailed_mw.sum()) >= 0.05:
         title += f", {curtailed:,.1f} MW curtailed"
     table = _table(result) if result.violations else []
     blocks = [[title, _verdict(result)], table, _replay(result.replay) if result.replay else []]
-    return page(blocks, [_what_was_checked(result)])
+    return page(blocks, [*dispatch.remarks * is_stored, _what_was_checked(result)])
 
 
 def _set(result: Verification) -> str:

@@ -82,7 +82,7 @@ class Draft:
 
     @property
     def voltage(self) -> Complexes:
-        return self.bus[Bus.VM] * np.exp(1j * np.radians(self.bus[Bus.VA]))
+        return np.multiply(self.bus[Bus.VM], np.exp(1j * np.radians(self.bus[Bus.VA])))
 
     def note(self, text: str) -> None:
         self.file.notes.append(text)
@@ -114,11 +114,11 @@ class Draft:
         records.check(rows < 0, lambda k: f"{name} is bus {numbers[k]:.16g}, which is not in the bus data")
         return rows
 
-    def add_load(self, at: ArrayLike, power: Any) -> None:
+    def add_load(self, at: Integers, power: Any) -> None:
         np.add.at(self.bus[Bus.PD], at, np.real(power))
         np.add.at(self.bus[Bus.QD], at, np.imag(power))
 
-    def add_shunt(self, at: ArrayLike, admittance: Any) -> None:
+    def add_shunt(self, at: Integers, admittance: Any) -> None:
         np.add.at(self.bus[Bus.GS], at, np.real(admittance))
         np.add.at(self.bus[Bus.BS], at, np.imag(admittance))
 

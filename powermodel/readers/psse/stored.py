@@ -47,7 +47,7 @@ class StoredPoint:
         for one in unstated:
             self.lack[one.bus] -= one.power
 
-    def _by_group(self, values: Complexes, at: Integers | slice = slice(None)) -> Complexes:
+    def _by_group(self, values: np.ndarray, at: Integers | slice = slice(None)) -> Complexes:
         sums = np.zeros(len(self.rounding), complex)
         np.add.at(sums, self.group[at], values)
         return sums
