@@ -6,7 +6,7 @@ CASE_ROWS = 2_000_000  # in all the tables of a text file
 RANGE_LENGTH = 2_000_000
 NESTING = 64  # of brackets, operators, blocks, structs and cells
 TOKENS = 1_000_000  # of code, not counting rows of plain numbers or names; MATPOWER's cases reach 17,000
-RECORD_LINES = 200  # converters, buses or links of one DC grid in a RAW file; PSS/E allows 20
+DC_GRID = 200  # multi-terminal DC lines in a RAW file, and the converters, buses or links of one
 MAT_ARRAYS = 1_000_000  # in a .mat file, counting each cell
 
 # The numbers that a case file's code may compute or copy. Tying this to the file's length keeps time and

@@ -32,12 +32,14 @@ TITLES = {
     "induction machine": r"induction",
     "substation": r"substation",
 }
+_TITLES = {name: re.compile(words) for name, words in TITLES.items()}
 
 
 def titled(comment: str, lead: str) -> str | None:
     """The section that a comment names after "end of" or "begin"."""
     text = " ".join(comment[:200].lower().split())
-    return next((name for name, words in TITLES.items() if re.search(rf"{lead} ({words})", text)), None)
+    title = text.partition(f"{lead} ")[2]
+    return next((name for name, pattern in _TITLES.items() if pattern.match(title)), None)
 
 
 def order(version: int) -> list[str]:

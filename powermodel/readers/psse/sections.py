@@ -109,8 +109,8 @@ class RawFile:
         self._next_line = place
         if not first or _is_end(first) or _SETTING.fullmatch(first[0]):
             self["case"].refuse(0, "REV is missing, and versions 34 and 35 cannot be told apart; add it")
-        # Up to version 30 a bus has its shunt where it later has its area and zone.
-        version = 30 if len(first) in (10, 11) and "." in first[4] + first[5] else 33
+        # Up to version 30 a bus has its shunt too, so its zone stands where its voltage later does.
+        version = 30 if len(first) in (10, 11) and "." not in first[7] else 33
         self.notes.append(f"the first line gives no version, so the file is read as version {version}")
         return version
 
@@ -154,7 +154,7 @@ class RawFile:
         """The file has ended without its Q."""
         if count or "transformer" in (section, *remaining):
             raise InputError(f"the file ends in the {section} data; it is cut short", line=self.line)
-        if {"FACTS", "switched shunt"} & {section, *remaining}:
+        if {"FACTS", "switched shunt", "induction machine"} & {section, *remaining}:
             self.notes.append(f"the file ends before the {section} data, with no Q; it may be cut short")
 
     def _reader(self, section: str) -> Callable[[str, list[str]], None]:
@@ -188,7 +188,9 @@ class RawFile:
                 self._add("correction point", [table, *values[start : start + width]])
             if width == 2 or len(values) < 6 * width:
                 return
-            values = self._more(section)
+            place, values = self._next_line, self._start() or ["0"]
+            if values == ["0"]:  # the section's end stands for the table's
+                self._next_line = place
 
     def _dc_line(self, section: str, fields: list[str]) -> None:
         self._add(section, fields)
@@ -197,14 +199,18 @@ class RawFile:
 
     def _dc_grid(self, section: str, fields: list[str]) -> None:
         self._add(section, fields)
+        if len(self[section]) > limits.DC_GRID:
+            raise InputError(
+                f"there are more {section} lines than the limit of {limits.DC_GRID}", line=self.line
+            )
         for place, kind in enumerate(("multi-terminal converter", "DC bus", "DC link"), 1):
             for _ in range(self._count(section, fields, place)):
                 self._add(kind, self._more(section), len(self[section]) - 1)
 
     def _count(self, section: str, fields: list[str], place: int) -> int:
         count = number(fields[place] or "0") if place < len(fields) else 0.0
-        if not (0 <= count <= limits.RECORD_LINES and count.is_integer()):
-            cause = f"{quoted(fields[place])} is not a count up to the limit of {limits.RECORD_LINES}"
+        if not (0 <= count <= limits.DC_GRID and count.is_integer()):
+            cause = f"{quoted(fields[place])} is not a count up to the limit of {limits.DC_GRID}"
             raise InputError(f"{section} data: {cause}", line=self.line)
         return int(count)
 
