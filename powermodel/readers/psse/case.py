@@ -3,7 +3,7 @@
 import numpy as np
 
 from conic.errors import InputError
-from powermodel.data.columns import Branch, Gen
+from powermodel.data.columns import Branch, Bus, Gen
 from powermodel.readers.psse import dc, devices, equipment
 from powermodel.readers.psse.draft import Draft
 from powermodel.readers.psse.sections import RawFile
@@ -11,7 +11,7 @@ from powermodel.readers.psse.stored import StoredPoint
 from powermodel.readers.psse.substations import refuse_split_buses
 from powermodel.readers.psse.transformers import add_transformers
 from powermodel.readers.sheets.sheet import quoted
-from powermodel.readers.source import Source
+from powermodel.readers.source import Source, listed
 
 
 @np.errstate(all="ignore")  # both sides of a choice are computed; what is kept is checked when it is built
@@ -51,9 +51,15 @@ def _recover_operating_point(draft: Draft) -> None:
 
 
 def _note_schedules(draft: Draft) -> None:
-    if names := list(dict.fromkeys(quoted(link.name) for link in draft.links if link.is_on)):
+    links = [link for link in draft.links if link.is_on]
+    if names := list(dict.fromkeys(quoted(link.name) for link in links)):
         more = f" and {len(names) - 5} more" if len(names) > 5 else ""
         draft.note(f"DC lines and series FACTS devices keep their schedules: {', '.join(names[:5])}{more}")
+    ends = [end.bus for link in links for end in link.ends if not (end.is_confirmed or end.regulates)]
+    if len(buses := np.unique(draft.bus[Bus.BUS_I][ends])):
+        draft.note(
+            f"the stored voltages do not confirm what their ends draw, so it is estimated: {listed(buses)}"
+        )
 
 
 def _note_currents(draft: Draft, lines: int) -> None:

@@ -15,8 +15,8 @@ from powermodel.readers.sheets.sheet import quoted
 
 # How far, as a share of its power, the stored voltages may move a converter's P from its estimate.
 LEEWAY = 0.15
-# Degrees. A solved case may pass ANMX, with its tap at an end or locked. Beyond this, the tap is not solved.
-PLAUSIBLE_ANGLE = 30
+# A solved case may pass ANMX, with its tap at an end. An angle beyond this says that the tap is not solved.
+PLAUSIBLE_ANGLE = np.radians(40)
 
 
 class Converter(NamedTuple):
@@ -32,20 +32,20 @@ class Converter(NamedTuple):
     def injection(self, voltage: float, current: float) -> Injection:
         internal = voltage + self.resistance * current
         p = voltage * current  # in PSS/E the resistance moves the angles, and takes no power
-        # The overlap runs from α to α + μ. Where α would leave its range, the tap is taken to move.
-        drop = self.overlap * abs(current)
-        cosine = np.clip((internal + drop) / self.ideal, np.cos(self.most), np.cos(self.least))
-        start, end = (
-            np.arccos(cosine),
-            np.arccos(np.clip(cosine * (internal - drop) / (internal + drop), -1, 1)),
-        )
-        tangent = np.tan(start)
-        if end - start > 1e-6:
-            rise = 2 * (end - start) + np.sin(2 * start) - np.sin(2 * end)
-            tangent = rise / (np.cos(2 * start) - np.cos(2 * end))
-        q, leeway = abs(p) * tangent, LEEWAY * abs(p)
+        drop, leeway = self.overlap * abs(current), LEEWAY * abs(p)
+        stored = max(np.arccos(np.clip((internal + drop) / self.ideal, 0.05, 1)), self.least)
+        angle = stored if stored <= PLAUSIBLE_ANGLE else self.most
+        q, at_stored = (abs(p) * _q_per_p(a, (internal - drop) / (internal + drop)) for a in (angle, stored))
         # Series capacitors, which the estimate leaves out, lower Q.
-        return Injection(self.bus, -p - 1j * q, -p - leeway - 1j * max(2 * q, abs(p)), -p + leeway)
+        return Injection(self.bus, -p - 1j * q, -p - leeway - 1j * max(2 * at_stored, abs(p)), -p + leeway)
+
+
+def _q_per_p(start: float, cosines: float) -> float:
+    """Of a bridge whose overlap starts at an angle α, and ends where the cosine is `cosines` times cos α."""
+    end = np.arccos(np.clip(np.cos(start) * cosines, -1, 1))
+    if not end - start > 1e-6:
+        return np.tan(start)
+    return (2 * (end - start) + np.sin(2 * start) - np.sin(2 * end)) / (np.cos(2 * start) - np.cos(2 * end))
 
 
 def _converters(draft: Draft, records: Records) -> list[Converter]:
@@ -57,7 +57,7 @@ def _converters(draft: Draft, records: Records) -> list[Converter]:
         / records.positive("TAP", 1)
     )
     least = np.clip(records.numbers("ANMN", 0), 0, 80)
-    most = np.clip(records.numbers("ANMX", 80), np.maximum(least, PLAUSIBLE_ANGLE), 80)
+    most = np.clip(records.numbers("ANMX", 80), least, np.maximum(least, np.degrees(PLAUSIBLE_ANGLE)))
     columns = (
         bridges * 3 * np.sqrt(2) / np.pi * valve,
         bridges * 3 / np.pi * records.numbers("XC", 0),

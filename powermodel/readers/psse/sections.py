@@ -83,7 +83,9 @@ class RawFile:
             self.owners.setdefault(kind, []).append(owner)
 
     def _read_header(self) -> None:
-        fields, comment = self._start() or [], self._comment
+        while (text := self._take()) is not None and not text.strip():
+            pass
+        fields, comment = split(text or "")
         if fields and fields[0].startswith("{"):
             raise InputError("the file is JSON, as RAWX is; have PSS/E save it as a RAW file")
         if not fields or number(fields[0] or "0") not in (0, 1):

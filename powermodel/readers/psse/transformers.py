@@ -29,8 +29,8 @@ def add_transformers(draft: Draft) -> None:
     at[first[has_star] + 2] = draft.locate(heads.where(has_star), "K")
 
     status = heads.codes("STATUS", 1, range(5))
-    heads.check(~has_star & (status > 1), lambda k: f"STAT is {status[k]}, but there are only two windings")
     on = (status[owner] > 0) & (status[owner] != OPEN_AT[side])
+    on[first[~has_star]] &= on[first[~has_star] + 1]
     ratio, nominal = _ratios(windings, heads.codes("CW", 1, (1, 2, 3))[owner], draft.bus[Bus.BASE_KV][at])
     shift = np.where(is_leg | (side == 0), windings.numbers("ANG", 0), 0)
     factor = _corrections(draft, windings, ratio, shift, on & (is_leg | (side == 0)))

@@ -73,6 +73,12 @@ def test_windings_out_of_service(read, status, legs):
     assert (network.tables.extras["branch_shunt"][3, 0] > 0) == (1 in legs)
 
 
+@pytest.mark.parametrize(("status", "on"), [(0, 0), (2, 0), (3, 1), (4, 0)])
+def test_two_windings_need_both(read, status, on):
+    network = read(raw().replace("'A/B, C',1,", f"'A/B, C',{status},", 1))
+    assert network.tables.branch[2, Branch.BR_STATUS] == on
+
+
 def test_a_star_with_no_stored_voltage_gets_the_one_that_balances(read):
     assert mismatch(read(re.sub(r"(,90\.0),.*", r"\1", raw()))) < 1e-9
 
@@ -158,7 +164,7 @@ def test_version_31_with_the_later_switched_shunts(read):
 
 
 def test_defaults(read):
-    tables = read("0,,33\n\n\n1,,,3\n2\n0\n2,,,,,40\n0\n0\n1\n0\n1,2,,,0.1\n0\n1,2\n,0.2\n\n\nQ").tables
+    tables = read(",,33\n\n\n1,,,3\n2\n0\n2,,,,,40\n0\n0\n1\n0\n1,2,,,0.1\n0\n1,2\n,0.2\n\n\nQ").tables
     assert tables.base_mva == 100 and tables.bus[1].tolist() == [2, 1, 40, 0, 0, 0, 1, 1, 0, 0, 1, 1.1, 0.9]
     assert tables.gen[0, :10].tolist() == [1, 0, 0, 9999, -9999, 1, 100, 1, 9999, -9999]
     assert tables.branch[:, [Branch.BR_X, Branch.TAP, Branch.BR_STATUS]].tolist() == [

@@ -52,6 +52,13 @@ def test_a_two_terminal_line(read, order):
     assert dcline[1, DcLine.BR_STATUS] == 0
 
 
+def test_a_tap_that_is_not_solved_gives_the_largest_angle(read):
+    lines = ["'POLE',2,0,400,250", converter(2, 250, 0.4, 70)[0], converter(3, 250, 0.4, 18)[0]]
+    network = read(unsolved(raw(more={"two-terminal dc": lines})))
+    assert network.tables.dcline[0, DcLine.QF] == pytest.approx(-converter(2, 250, 0.4, 25)[1], rel=1e-6)
+    assert "estimated: buses 2, 3" in network.notes[-1]
+
+
 def test_a_solved_file_overrules_the_estimate_of_q(read):
     lines = ["'POLE',2,10,400,250", converter(2, 254, 0.4, 15)[0], converter(3, 250, 0.4, 18)[0]]
     network = read(raw(more={"two-terminal dc": lines}, injected={2: -101.6 - 20j, 3: 100 - 55j}))
