@@ -33,7 +33,8 @@ def branch_outflow(
     np.add.at(outflow, ends, flows)
     np.add.at(rounding, ends, np.array([error, error]))
     graph = sp.csr_matrix((np.ones(tied.sum()), tuple(ends[:, tied])), (len(voltage), len(voltage)))
-    return outflow * base_mva, rounding * base_mva + CONVERGED, connected_components(graph, directed=False)[1]
+    group = connected_components(graph, directed=False)[1]
+    return np.multiply(outflow, base_mva), rounding * base_mva + CONVERGED, group
 
 
 class Balance(NamedTuple):

@@ -90,7 +90,7 @@ class Directory:
             self._word, field, buses = "id", GEN_ID, tables.gen[:, [Gen.GEN_BUS]]
         else:
             self._word, field, buses = "circuit", CIRCUIT, tables.branch[:, [Branch.F_BUS, Branch.T_BUS]]
-        self._rows, self.ids = defaultdict(list), list[str]()
+        self._rows, self.ids = defaultdict[frozenset[float], list[int]](list), list[str]()
         for row, (at, cell) in enumerate(
             zip(buses.tolist(), _cells(network, field, len(buses)), strict=True)
         ):

@@ -334,6 +334,14 @@ class Network:
         return sp.csr_array((values, (rows, columns)), (len(own), len(own)))
 
     @cached_property
+    def end_shunts(self) -> Complexes:
+        """The part of the bus shunts that each branch owns at its from and to ends, and is lost with it."""
+        given = self.tables.extras.get(BRANCH_SHUNT)
+        if given is None:
+            return np.zeros((len(self.branches), 2), complex)
+        return np.array(given, dtype=float, order="C").view(complex)[self.branches.row] / self.base_mva
+
+    @cached_property
     def fingerprint(self) -> str:
         """A digest of what defines the problem: not the name, the layout or the operating point."""
         parts = (self.buses, self.branches, self.units, self.dc_lines, self.curves)

@@ -99,7 +99,10 @@ def without(network: Network, branch: int) -> Network:
         name: np.delete(column, branch) if isinstance(column, np.ndarray) else column
         for name, column in vars(network.branches).items()
     }
-    return dataclasses.replace(network, branches=dataclasses.replace(network.branches, **columns))
+    branches, shunt = network.branches, network.buses.shunt.copy()
+    shunt[[branches.from_bus[branch], branches.to_bus[branch]]] -= network.end_shunts[branch]
+    buses = dataclasses.replace(network.buses, shunt=shunt)
+    return dataclasses.replace(network, buses=buses, branches=dataclasses.replace(branches, **columns))
 
 
 def bridges(network: Network) -> Mask:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from conic.errors import InputError
 from powermodel.data.columns import Branch, Bus, DcLine, Gen, GenCost
-from powermodel.data.network import NETTED_WIND, Floats, Integers, Tables
+from powermodel.data.network import BRANCH_SHUNT, NETTED_WIND, Floats, Integers, Tables
 from powermodel.readers.matlab.evaluator import Origin
 
 # The columns that each table must have, and the inputs that it is padded to with zeros.
@@ -174,6 +174,12 @@ def read_tables(source: Source) -> Tables:
             "this case was saved with its wind's forecast taken off the loads; do not add it again"
         )
     extras = {name: value for name, value in fields.items() if name not in (*WIDTHS, "baseMVA", "version")}
+    if len(shunts := source.matrix(BRANCH_SHUNT)):
+        if shunts.shape != (len(tables["branch"]), 4) or not (np.abs(shunts) < 1e100).all():
+            source.refuse(BRANCH_SHUNT, f"'{BRANCH_SHUNT}' needs a row of G, B, G and B for each branch")
+        extras[BRANCH_SHUNT] = shunts
+    else:
+        extras.pop(BRANCH_SHUNT, None)
     return Tables(
         base.item(), **{name: _padded(source, name, tables[name]) for name in WIDTHS}, extras=extras
     )

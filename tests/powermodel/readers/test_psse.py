@@ -17,6 +17,7 @@ from powermodel import InputError, read_case, write_case
 from powermodel.cli import main
 from powermodel.data.balance import stored_balance
 from powermodel.data.columns import Branch, Bus, Gen
+from powermodel.data.outages import without
 from powermodel.readers import limits
 from tests.powermodel.readers.raw import KV, THREE, TWO, VOLTAGES, flows, raw
 from tests.powermodel.readers.test_robustness import count_read, mutated
@@ -77,6 +78,12 @@ def test_windings_out_of_service(read, status, legs):
 def test_two_windings_need_both(read, status, on):
     network = read(raw().replace("'A/B, C',1,", f"'A/B, C',{status},", 1))
     assert network.tables.branch[2, Branch.BR_STATUS] == on
+
+
+@pytest.mark.parametrize(("branch", "old", "new"), [(0, ",1\n1,-2,'B", ",0\n1,-2,'B"), (1, "C',1,", "C',0,")])
+def test_a_lost_branch_takes_its_shunts_along(read, branch, old, new):
+    after, opened = without(read(raw()), branch), read(raw().replace(old, new, 1))
+    assert after.admittance.toarray() == pytest.approx(opened.admittance.toarray(), abs=1e-12)
 
 
 def test_a_star_with_no_stored_voltage_gets_the_one_that_balances(read):
