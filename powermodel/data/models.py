@@ -15,6 +15,7 @@ class ModelKind(NamedTuple):
     exact: bool = False  # it goes on from the answer of `network` to the AC equations, and so is not convex
     caveat: str = ""  # what the report says is unchecked when there is wind
     letter_name: str = ""
+    outages: bool = False  # it can hold through the outages in the options
     big_m: bool = True  # it may state |β| with the letter's binaries, which few semidefinite solvers take
 
 
@@ -32,6 +33,7 @@ MODELS = {
         "powermodel.formulation.networks.dc:DcNetwork",
         caveat="This model has no voltages, reactive power or losses.",
         letter_name="AAROPF",
+        outages=True,
     ),
     "ac": ModelKind(_SOC, reactive=True, exact=True),
     "sdp": ModelKind(

@@ -36,6 +36,8 @@ Mask = NDArray[np.bool_]
 
 # The field in which a saved case lists the wind that is already off its loads.
 NETTED_WIND = "netted_wind"
+# The field that lists the part of the buses' GS and BS that belongs to each branch, at its from and to ends.
+BRANCH_SHUNT = "branch_shunt"
 # Per unit. This ties two voltages together, and still leaves the neighbours' admittances some digits.
 LEAST_IMPEDANCE = 1e-9
 
@@ -330,6 +332,14 @@ class Network:
         )
         values = np.concatenate([*self.branches.admittances(), self.buses.shunt])
         return sp.csr_array((values, (rows, columns)), (len(own), len(own)))
+
+    @cached_property
+    def end_shunts(self) -> Complexes:
+        """The part of the bus shunts that each branch owns at its from and to ends, and is lost with it."""
+        given = self.tables.extras.get(BRANCH_SHUNT)
+        if given is None:
+            return np.zeros((len(self.branches), 2), complex)
+        return np.array(given, dtype=float, order="C").view(complex)[self.branches.row] / self.base_mva
 
     @cached_property
     def fingerprint(self) -> str:
