@@ -60,9 +60,9 @@ def _run(case: str | Path, cpu_clock: bool) -> Run:
     source = case if isinstance(case, str) else powermodel.read_case(case)
     start = now()
     dispatch = powermodel.solve(source, model="sdp")
-    measured = (dispatch.iterations, now() - start, peak_mb())
+    iterations, seconds, megabytes = (dispatch.iterations, now() - start, peak_mb())
     costs = (dispatch.objective, powermodel.solve(source).objective)
-    return Run(str(dispatch.status), *costs, dispatch.details.get("rank", {}), *measured)
+    return Run(str(dispatch.status), *costs, dispatch.details.get("rank", {}), iterations, seconds, megabytes)
 
 
 def _is_valid(run: Run, row: Published | None) -> bool:

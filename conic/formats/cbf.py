@@ -235,7 +235,7 @@ def _standard_form(blocks: Blocks) -> Problem:
 
     def vector(keyword: bytes) -> NDArray[np.float64]:
         indices, values = blocks.get(keyword, Table(_NOTHING, np.empty(0)))
-        return np.bincount(indices.ravel(), values, _length(blocks, *_COORDINATES[keyword]))
+        return np.bincount(indices.ravel(), values, _length(blocks, *_COORDINATES[keyword])).astype(float)
 
     n, m = _length(blocks, b"VAR"), _length(blocks, b"CON")
     domains = (blocks.get(keyword, Domain(_NOTHING, _NOTHING, _NOTHING)) for keyword in (b"CON", b"VAR"))

@@ -81,7 +81,7 @@ def test_a_new_network_form_works_where_the_others_do(transport, tmp_path):
     )
     assert {run.model for run in sweep.runs if run.status == "optimal"} == {"transport", "dc"}
     powermodel.plot(sweep, tmp_path / "sweep.svg")
-    with pytest.raises(InputError, match="cover objective is for the soc model only"):
+    with pytest.raises(InputError, match="cover objective is for the soc and sdp models only"):
         Options(model="transport", objective="cover")
     with pytest.raises(InputError, match="already a model called 'dc'"):
         powermodel.register_model("dc", ModelKind(Transport))
@@ -241,7 +241,7 @@ def test_a_constraint_takes_its_share_of_a_conflict():
 
 def test_constraints_are_never_ignored():
     mine = functools.partial(emissions, bound=0)
-    with pytest.raises(InputError, match="constraints are for the soc and dc models only"):
+    with pytest.raises(InputError, match="constraints are for the soc, dc and sdp models only"):
         powermodel.solve("ieee14", model="ac", constraints=mine)
     with pytest.raises(InputError, match="must be a function"):
         powermodel.solve("ieee14", constraints="emissions")
