@@ -107,13 +107,13 @@ def is_inside(barrier: Exponential, c: int, u: Vector, dual: bool) -> bool:
 
 
 @kernel
-def derivatives(barrier: Exponential, c: int, s: Vector) -> tuple[Vector, Matrix, Vector]:
+def hessian(barrier: Exponential, c: int, s: Vector) -> tuple[Matrix, Vector]:
     x, y, z = s
     log = math.log(z / y)
     psi = y * log - x
     g, bend = times(1.0 / psi, (-1.0, log - 1.0, y / z)), math.sqrt(abs(y / psi))
     N = g, (0.0, bend / y, -bend / z), (0.0, 0.0, 0.0)
-    return (g[0], g[1] + 1.0 / y, g[2] + 1.0 / z), N, (0.0, 1.0 / (y * y), 1.0 / (z * z))
+    return N, (0.0, 1.0 / (y * y), 1.0 / (z * z))
 
 
 @kernel
@@ -130,15 +130,15 @@ def third_derivative(barrier: Exponential, c: int, s: Vector, u: Vector, v: Vect
 
 @kernel
 def shadow(barrier: Exponential, c: int, z: Vector) -> Vector:
-    """r = ψ/y solves r + log(1 + r) = the margin of z, which Halley's method does in a step or two."""
+    """r = ψ/y solves r + log(1 + r) = the margin of z, by a series, and then by Halley's method."""
     u, v, w = z
     margin = 1.0 - v / u + math.log(-w / u)
     r = margin * (0.5 + margin / (16.0 + 2.0 * margin))
-    for _ in range(10):
+    for _ in range(10 if margin > 0.02 else 0):
         excess, slope = r + math.log1p(r) - margin, (2.0 + r) / (1.0 + r)
         change = excess / (slope + 0.5 * excess / ((1.0 + r) * (2.0 + r)))
         r -= change
-        if not abs(change) > 1e-5 * r:
+        if not abs(change) > 0.02 * r:
             break
     y, last = -1.0 / (u * r), (1.0 + 1.0 / r) / w
     return (3.0 - v * y - w * last) / u, y, last

@@ -115,15 +115,14 @@ def is_inside(barrier: Power, c: int, u: Vector, dual: bool) -> bool:
 
 
 @kernel
-def derivatives(barrier: Power, c: int, s: Vector) -> tuple[Vector, Matrix, Vector]:
+def hessian(barrier: Power, c: int, s: Vector) -> tuple[Matrix, Vector]:
     """With p² − z² as the product of p + z and p − z, each of which is concave."""
     alpha, beta, (x, y, z) = barrier.alpha[c], 1.0 - barrier.alpha[c], s
     p = _mean(alpha, x, y)
     above, below, px, py = 1.0 / (p + z), 1.0 / (p - z), alpha * p / x, beta * p / y
     bend = math.sqrt(abs(alpha * beta * p * (above + below)))
     N = times(above, (px, py, 1.0)), times(below, (px, py, -1.0)), (bend / x, -bend / y, 0.0)
-    gradient = px * (above + below) + beta / x, py * (above + below) + alpha / y, above - below
-    return gradient, N, (beta / (x * x), alpha / (y * y), 0.0)
+    return N, (beta / (x * x), alpha / (y * y), 0.0)
 
 
 @kernel
@@ -153,12 +152,15 @@ def shadow(barrier: Power, c: int, z: Vector) -> Vector:
     if not ratio > 1e-16:
         return (1.0 + alpha) / u, (1.0 + beta) / v, 0.0
     margin, a, b = -2.0 * math.log(ratio), 0.5 + 0.5 / alpha, 0.5 + 0.5 / beta
-    r = 0.5 * abs(margin)
-    for _ in range(30):
+    # The left side is 2r − bend·r² + …, and near the boundary no more is needed.
+    r, bend = 0.5 * abs(margin), alpha * a * a + beta * b * b - 0.5
+    near = r * max(a, b)
+    r *= 1.0 + 0.5 * bend * r / (1.0 + 0.5 * near)
+    for _ in range(30 if near > 3e-3 else 0):
         value = 2.0 * (alpha * math.log1p(a * r) + beta * math.log1p(b * r)) - math.log1p(r)
         slope = (1.0 + alpha) / (1.0 + a * r) + (1.0 + beta) / (1.0 + b * r) - 1.0 / (1.0 + r)
         change = (margin - value) / (r * slope)
         r *= 1.0 + change if abs(change) < 0.1 else math.exp(change)
-        if not abs(change) > 1e-6:
+        if not abs(change) > 3e-3:
             break
     return (2.0 * alpha / r + 1.0 + alpha) / u, (2.0 * beta / r + 1.0 + beta) / v, -2.0 / (r * w)

@@ -18,8 +18,8 @@ def is_inside(barrier: Barrier, c: int, u: Vector, dual: bool) -> bool:
 
 
 @for_each
-def derivatives(barrier: Barrier, c: int, s: Vector) -> tuple[Vector, Matrix, Vector]:
-    """−F'(s); and N and d, with F''(s) = N'N + diag d."""
+def hessian(barrier: Barrier, c: int, s: Vector) -> tuple[Matrix, Vector]:
+    """N and d, with F''(s) = N'N + diag d."""
 
 
 @for_each

@@ -29,8 +29,9 @@ from conic.cones.nonsymmetric.algebra import (
     transposed,
     upper,
 )
-from conic.cones.nonsymmetric.barrier import derivatives, shadow, third_derivative
+from conic.cones.nonsymmetric.barrier import hessian, shadow, third_derivative
 from conic.cones.nonsymmetric.state import Triples
+from conic.linalg.vectors import assign
 from conic.runtime.jit import Floats, kernel
 
 # This near to the central path, the second equation follows from the first, and rounding would spoil it.
@@ -39,16 +40,24 @@ _CENTRAL = 1e-6
 
 @kernel
 def scale(cones: Triples, s: Floats, z: Floats, lam: Floats) -> None:
+    """In three loops, since the processor overlaps the divisions of several cones only in short ones."""
+    assign(cones.s, 1.0, s)
+    assign(cones.z, 1.0, z)
+    shadows = lam
     for c in range(cones.count):
-        primal, dual = get(s, c), get(z, c)
-        _, N, diagonal = derivatives(cones.barrier, c, primal)
+        put(shadows, c, shadow(cones.barrier, c, get(z, c)))
+    for c in range(cones.count):
+        N, diagonal = hessian(cones.barrier, c, get(s, c))
         L, D = factors(transposed(N), diagonal)
+        put(cones.hessian_L, c, L)
+        put(cones.hessian_D, c, D)
+    for c in range(cones.count):
+        primal, dual, L, D = get(s, c), get(z, c), get(cones.hessian_L, c), get(cones.hessian_D, c)
         root = math.sqrt(D[0]), math.sqrt(D[1]), math.sqrt(D[2])
         inverse_root, mu = reciprocal(root), dot(primal, dual) / 3.0
         s_local = entrywise(root, upper(L, primal))
         z_local = times(1.0 / mu, entrywise(inverse_root, forward(L, dual)))
-        shadow_local = times(mu, entrywise(root, upper(L, shadow(cones.barrier, c, dual))))
-        W, inverse = _local_scaling(s_local, z_local, shadow_local)
+        W, inverse = _local_scaling(s_local, z_local, times(mu, entrywise(root, upper(L, get(shadows, c)))))
 
         size = math.sqrt(mu) if mu > 0.0 else math.nan
         for k in range(3):
@@ -56,10 +65,6 @@ def scale(cones: Triples, s: Floats, z: Floats, lam: Floats) -> None:
             put(cones.W_inverse_transposed, 3 * c + k, times(size, lower(L, entrywise(root, inverse[k]))))
         put(cones.central, c, times(1.0 / size, product(W, s_local)))
         put(lam, c, times(size, product(W, z_local)))
-        put(cones.s, c, primal)
-        put(cones.z, c, dual)
-        put(cones.hessian_L, c, L)
-        put(cones.hessian_D, c, D)
 
 
 @kernel
