@@ -9,6 +9,7 @@ from collections.abc import Sequence
 
 COMMANDS = {
     "solve": "find one dispatch; with no wind, the ordinary optimal power flow",
+    "schedule": "choose which units run in each period of a series, and dispatch them",
     "export": "write the conic problem to a file for another solver",
     "convert": "write a case, such as a PSS/E file, as a MATPOWER file",
     "info": "show what was read from a case",

@@ -55,7 +55,7 @@ def run(args: argparse.Namespace) -> int:
     from powermodel.reporting.dispatch import report
     from powermodel.solving import solve
 
-    with _progress_on_stderr():
+    with progress_on_stderr("powermodel.progress"):
         dispatch = solve(*inputs)
     warnings = cautions(dispatch)
     shown = dataclasses.replace(dispatch, remarks=tuple(r for r in dispatch.remarks if r not in warnings))
@@ -75,8 +75,8 @@ def run(args: argparse.Namespace) -> int:
 
 
 @contextlib.contextmanager
-def _progress_on_stderr() -> Iterator[None]:
-    log, handler = logging.getLogger("powermodel.progress"), logging.StreamHandler(sys.stderr)
+def progress_on_stderr(logger: str) -> Iterator[None]:
+    log, handler = logging.getLogger(logger), logging.StreamHandler(sys.stderr)
     level = log.level
     log.setLevel(logging.INFO)
     log.addHandler(handler)

@@ -5,9 +5,10 @@ import argparse
 from conic.errors import InputError
 from powermodel.ac.verify.changes import with_wind
 from powermodel.ac.verify.verification import SCENARIOS, TOLERANCE, verify
-from powermodel.cli import common
+from powermodel.cli import common, schedule
 from powermodel.readers import tables
 from powermodel.readers.dispatch import read_dispatch
+from powermodel.readers.schedule import is_schedule
 from powermodel.reporting.verification import report
 from powermodel.studies.inputs import prepare
 from powermodel.studies.stored import stored_dispatch
@@ -35,7 +36,10 @@ _SOLVE_ONLY = (
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     common.add_case_arguments(parser, without=(*_SOLVE_ONLY, "errors"))
     parser.add_argument(
-        "--dispatch", metavar="RESULT.json", help="from racopf solve --json; by default the case's own point"
+        "--dispatch",
+        "--schedule",
+        metavar="RESULT.json",
+        help="from racopf solve or schedule; by default the case's own point",
     )
     parser.add_argument(
         "--scenarios", type=int, default=SCENARIOS, help=f"winds to draw from the set (default {SCENARIOS})"
@@ -60,6 +64,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    if args.dispatch is not None and is_schedule(args.dispatch):
+        return schedule.verify(args)
     flags = common.given_flags(args)
     series, at = flags.pop("series", None), flags.pop("at", None)
     # The series may name farms that only the dispatch knows, and a set may need its past errors.

@@ -39,6 +39,8 @@ class Screen:
     unless it `generates`, all the others too.
     """
 
+    near = _NEAR
+
     def __init__(self, active: bool) -> None:
         self.active = self.generates = active
         self._generated: dict[tuple[str, str], Integers] = {}
@@ -101,7 +103,7 @@ class Screen:
         if not self.is_violated(x):
             return False
         for key, (missing, use) in self._missing.items():
-            self._held[key] = self._held[key] | (missing & ~(use(x) < _NEAR))
+            self._held[key] = self._held[key] | (missing & ~(use(x) < self.near))
         for key, (limits, _) in self._separated(x).items():
             self._generated[key] = np.union1d(self._generated[key], limits)
         return True

@@ -1,10 +1,12 @@
 """Reading the JSON of a solve."""
 
+import contextlib
 import dataclasses
 import itertools
 import json
 import math
 import os
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -33,15 +35,22 @@ def read_dispatch(
     A dispatch of one period needs that period's network, or the case and its `series`. `at` is by default
     the dispatch's own time.
     """
+    with stored_json(path) as stored:
+        _check_format(stored)
+        wind = restore_wind(stored)
+        network = _its_period(stored, network, wind, series, at)
+        # The costs among the units' terms are a part of the fingerprint.
+        network = restore_terms(stored, network)
+        _check_network(stored, network)
+        return restore(stored, network, wind)
+
+
+@contextlib.contextmanager
+def stored_json(path: str | os.PathLike[str]) -> Iterator[Any]:
+    """A file's JSON. Within the block, a field that is missing or of the wrong type is refused."""
     with text.opened(path) as file:
-        stored = _parsed(text.read_bounded(file, _LARGEST_FILE))
         try:
-            wind = _restore_wind(stored)
-            network = _its_period(stored, network, wind, series, at)
-            # The costs among the units' terms are a part of the fingerprint.
-            network = _restore_terms(stored, network)
-            _check_network(stored, network)
-            return _restore(stored, network, wind)
+            yield _parsed(text.read_bounded(file, _LARGEST_FILE))
         except InputError:
             raise
         except KeyError as error:
@@ -50,18 +59,20 @@ def read_dispatch(
             raise InputError("has a field of the wrong type") from None
 
 
-def _parsed(content: bytes) -> dict[str, Any]:
+def _parsed(content: bytes) -> Any:
     try:
-        stored = json.loads(content)
+        return json.loads(content)
     except json.JSONDecodeError as error:
         raise InputError(f"is not JSON: {error.msg}", line=error.lineno) from None
     except (ValueError, RecursionError):
         raise InputError("is not JSON") from None
+
+
+def _check_format(stored: Any) -> None:
     if not isinstance(stored, dict) or type(stored.get("format")) is not int or "generators" not in stored:
         raise InputError("is not a result of `racopf solve --json`")
     if stored["format"] > FORMAT:
         raise InputError(f"has format {stored['format']}, but this version reads up to {FORMAT}")
-    return stored
 
 
 def _its_period(stored: dict[str, Any], network: Network, wind: Wind, series: Table, at: object) -> Network:
@@ -98,7 +109,7 @@ def _check_network(stored: dict[str, Any], network: Network) -> None:
     raise InputError(f"is a dispatch of another network ({stored['case']}), not of {network.title}")
 
 
-def _restore_wind(stored: dict[str, Any]) -> Wind:
+def restore_wind(stored: dict[str, Any]) -> Wind:
     if "uncertainty_set" in stored:
         raise InputError(f"was solved over the set {stored['uncertainty_set']}, which the file does not hold")
     farms = stored["farms"]
@@ -113,7 +124,7 @@ def _restore_wind(stored: dict[str, Any]) -> Wind:
     return wind.with_covariance(stored["covariance"]) if stored["covariance"] else wind
 
 
-def _restore_terms(stored: dict[str, Any], network: Network) -> Network:
+def restore_terms(stored: dict[str, Any], network: Network) -> Network:
     """The network with the terms that the dispatch was found under, and no others."""
     if (records := stored.get("units")) is None:
         return dataclasses.replace(network, terms=None) if network.terms else network
@@ -125,7 +136,7 @@ def _restore_terms(stored: dict[str, Any], network: Network) -> Network:
     return with_terms(network, rows, given, [])
 
 
-def _restore(stored: dict[str, Any], network: Network, wind: Wind) -> Dispatch:
+def restore(stored: dict[str, Any], network: Network, wind: Wind) -> Dispatch:
     prices = dict(stored.get("shadow_prices", {}))
     wind.locate(network)
     dispatch = Dispatch(

@@ -14,6 +14,8 @@ from conic.errors import InputError
 from conic.runtime.atomic import replacing
 from powermodel.data.dispatch import Dispatch
 from powermodel.data.models import MODELS
+from powermodel.data.schedule import Schedule
+from powermodel.reporting.schedule_plot import draw_schedule
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -31,8 +33,10 @@ MODEL_COLOURS = defaultdict(lambda: "black", zip(MODELS, (BLUE, ORANGE, GREEN), 
 OBJECTIVE_LINES = {"expected": ":", "worst": "-", "cover": "--"}
 
 
-def plot(result: Dispatch | Sweep | Simulation, path: str | os.PathLike[str] | None = None) -> Figure:
-    """Draw the result of `solve`, `sweep` or `simulate`, and save it if given a .png, .svg or .pdf path."""
+def plot(
+    result: Dispatch | Schedule | Sweep | Simulation, path: str | os.PathLike[str] | None = None
+) -> Figure:
+    """Draw the result of `solve`, `schedule`, `sweep` or `simulate`. A `path` ends in .png, .svg or .pdf."""
     kind = picture_format("figure.png" if path is None else path)
     from matplotlib.figure import Figure
 
@@ -40,6 +44,8 @@ def plot(result: Dispatch | Sweep | Simulation, path: str | os.PathLike[str] | N
     figure = Figure(layout="constrained")
     if isinstance(result, Dispatch):
         _draw_dispatch(figure, result)
+    elif isinstance(result, Schedule):
+        draw_schedule(figure, result)
     else:
         from powermodel.experiments.montecarlo import Simulation
         from powermodel.experiments.sweeping import Sweep
@@ -49,7 +55,9 @@ def plot(result: Dispatch | Sweep | Simulation, path: str | os.PathLike[str] | N
         elif isinstance(result, Simulation):
             _draw_simulation(figure, result)
         else:
-            raise InputError(f"a {type(result).__name__} is not a result of solve, sweep or simulate")
+            raise InputError(
+                f"a {type(result).__name__} is not a result of solve, schedule, sweep or simulate"
+            )
     for axes in figure.axes:
         axes.spines[["top", "right"]].set_visible(False)
     if path is not None:

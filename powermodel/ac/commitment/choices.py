@@ -10,6 +10,7 @@ from powermodel.data.options import Options
 from powermodel.data.policy import fixed_shares
 from powermodel.data.wind import Wind
 from powermodel.formulation.devices.decisions import Decisions
+from powermodel.formulation.devices.roster import Roster
 from powermodel.formulation.snapshot import Snapshot
 
 
@@ -17,13 +18,13 @@ class Choices:
     """A commitment is a count for each unit: how many run of the identical units that it leads.
 
     Counts lie from `fewest` to `most`, which differ only where a unit is `switched`. The rules are those of
-    the convex models.
+    the convex models, or the `roster` of a schedule.
     """
 
-    def __init__(self, network: Network, wind: Wind, options: Options) -> None:
+    def __init__(self, network: Network, wind: Wind, options: Options, roster: Roster | None = None) -> None:
         self.network, self.wind, self.options = network, wind, options
         snapshot = Snapshot(network, wind, options)
-        decisions = Decisions(Model(), snapshot, interchangeable=True)
+        decisions = Decisions(Model(), snapshot, interchangeable=roster or True)
         self.policy, self.leader = snapshot.policy, decisions.leader
         self.switched, self.by_rule = decisions.switched, decisions.by_rule
         self.most = self.counts(np.ones(len(self.leader), bool))

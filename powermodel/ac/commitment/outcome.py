@@ -44,7 +44,7 @@ def solve(network: Network, wind: Wind, options: Options, relaxed: Dispatch) -> 
         choices = Choices(network, wind, options)
         search = CommitmentSearch(Relaxation(choices, watch), relaxed.bound)
         try:
-            search.run(_start(choices, relaxed))
+            search.run(start_from(choices, relaxed))
         except KeyboardInterrupt:
             if search.candidates.cost == math.inf:
                 raise
@@ -52,7 +52,7 @@ def solve(network: Network, wind: Wind, options: Options, relaxed: Dispatch) -> 
         return _result(frame, search)
 
 
-def _start(choices: Choices, relaxed: Dispatch) -> Relaxed:
+def start_from(choices: Choices, relaxed: Dispatch) -> Relaxed:
     """The soc model's point; if it has none, a flat one with every unit running."""
     network = choices.network
     if relaxed.found:

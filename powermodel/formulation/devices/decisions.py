@@ -146,6 +146,7 @@ class Decisions:
     def following(self, x: Floats) -> Mask:
         return np.rint(self.follows(x))[self.leader] > 0
 
-    def spread(self, totals: Floats, x: Floats) -> Floats:
+    def spread(self, totals: Floats, on: Mask) -> Floats:
         """Each running unit's part of what its leader stands for."""
-        return np.where(self.running(x), (totals / np.maximum(np.rint(self.on(x)), 1.0))[self.leader], 0.0)
+        count = np.bincount(self.leader, on, len(on))
+        return np.where(on, (totals / np.maximum(count, 1.0))[self.leader], 0.0)

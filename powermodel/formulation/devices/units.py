@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from conic.modelling import Affine, Label, Model
-from powermodel.data.network import Floats
+from powermodel.data.network import Floats, Mask
 from powermodel.data.policy import fixed_shares
 from powermodel.formulation.devices.decisions import Decisions
 from powermodel.formulation.devices.roster import Roster
@@ -129,17 +129,17 @@ class Fleet:
             self.decisions.round(x, self.size(x))
         return x
 
-    def read(self, x: Floats) -> dict[str, Any]:
-        """The units' part of a `Dispatch`."""
+    def read(self, x: Floats, on: Mask | None = None) -> dict[str, Any]:
+        """The units' part of a `Dispatch`. Of identical units those `on` run, or else the first ones."""
         policy, base, decisions = self.policy, self.network.base_mva, self.decisions
-        on = decisions.running(x)
-        beta = decisions.spread(self.beta(x), x) * decisions.following(x)
+        on = decisions.running(x) if on is None else on
+        beta = decisions.spread(self.beta(x), on) * decisions.following(x)
         if not self.options.signed:
             beta = np.where(policy.free, np.maximum(beta, 0.0), beta)
         calm = policy.given if on.all() else fixed_shares(self.network, on)
         return {
-            "p_mw": decisions.spread(self.p(x), x) * base,
-            "q_mvar": decisions.spread(self.q(x), x) * base,
+            "p_mw": decisions.spread(self.p(x), on) * base,
+            "q_mvar": decisions.spread(self.q(x), on) * base,
             "beta": np.where(policy.windy[policy.island], beta, calm),
             "on": on,
         }

@@ -10,6 +10,7 @@ from powermodel.data.network import Cost, Floats, Mask, Network
 from powermodel.data.options import Options
 from powermodel.data.policy import Policy
 from powermodel.formulation.devices.units import Fleet
+from powermodel.formulation.snapshot import Snapshot
 
 
 class RobustCost:
@@ -44,7 +45,8 @@ class RobustCost:
         return cost(output)
 
     def dearer(self, *outputs: Any) -> Any:
-        return np.maximum(*(np.bincount(self.policy.island, self.units.p_cost(end)) for end in outputs))
+        ends = (self.by_unit(self.units.p_cost, output) for output in outputs)
+        return np.maximum(*(np.bincount(self.policy.island, end) for end in ends))
 
     def squares(self, weights: Floats, beta: Any) -> Any:
         return beta[weights > 0] * beta[weights > 0] * weights[weights > 0]
@@ -76,6 +78,24 @@ class _ConicCost(RobustCost):
     def squares(self, weights: Floats, beta: Affine) -> Affine:
         decisions = self.decisions
         return _squares(self.model, weights, beta, decisions.follows, decisions.gated & decisions.sharing)
+
+
+class _RunningCost(RobustCost):
+    """On numbers, where the units that are not `on` cost nothing."""
+
+    def __init__(self, snapshot: Snapshot, on: Mask) -> None:
+        super().__init__(snapshot.network, snapshot.options, snapshot.policy)
+        self.on = on
+
+    def by_unit(self, cost: Cost, output: Floats) -> Floats:
+        return cost(output) * self.on
+
+
+def cost_of(snapshot: Snapshot, p_mw: Floats, q_mvar: Floats, beta: Floats, on: Mask) -> float:
+    """The objective of a dispatch, in $/h."""
+    base, policy = snapshot.network.base_mva, snapshot.policy
+    terms = _RunningCost(snapshot, on).terms(p_mw / base, q_mvar / base, beta * policy.windy[policy.island])
+    return float(sum(term.sum() for term in terms))
 
 
 def add_cost(model: Model, fleet: Fleet) -> None:

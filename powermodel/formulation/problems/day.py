@@ -3,8 +3,11 @@
 import dataclasses
 from collections.abc import Sequence
 
+import numpy as np
+
 from conic.modelling import Affine, Model
 from powermodel.data.horizon import Horizon
+from powermodel.data.network import Integers
 from powermodel.formulation.devices.commitment import Commitment
 from powermodel.formulation.devices.ramps import limit_ramps, limit_starts_and_stops
 from powermodel.formulation.devices.roster import Roster
@@ -32,10 +35,11 @@ class Day:
         ]
         self.horizon, roster = horizon, Roster.over(horizon, snapshots)
         self.stores = Stores(model, horizon, [snapshot.name for snapshot in snapshots])
-        self.periods = [
-            Period(model, snapshot, screen, roster, self.stores.injections[k] + (other[k] if other else 0.0))
-            for k, snapshot in enumerate(snapshots)
-        ]
+        self.periods, self._ends = list[Period](), [model.size]
+        for k, snapshot in enumerate(snapshots):
+            injection = self.stores.injections[k] + (other[k] if other else 0.0)
+            self.periods.append(Period(model, snapshot, screen, roster, injection))
+            self._ends.append(model.size)
         self.fleets = [period.fleet for period in self.periods]
         self.commitment = Commitment(model, horizon, roster, self.fleets)
         if horizon.is_slow.any():
@@ -45,3 +49,8 @@ class Day:
         """The ramps, starts and stops of the slow units. A subclass may state them in other rows."""
         limit_ramps(self.horizon, self.fleets, self.commitment)
         limit_starts_and_stops(self.horizon, self.fleets, self.commitment)
+
+    def period_of(self, columns: Integers) -> Integers:
+        """The period of each variable, or -1 for one that joins periods."""
+        period = np.searchsorted(self._ends, columns, side="right") - 1
+        return np.where(period < len(self.periods), period, -1)

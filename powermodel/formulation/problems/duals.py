@@ -58,9 +58,11 @@ def shadow_prices(
     return {name: np.concatenate(parts) for name, parts in prices.items()}
 
 
-def conflicts(network: Network, assembly: AssembledModel, z: Floats) -> tuple[Limit, ...]:
-    """The limits in a proof of infeasibility, with each one's share of its weight. Heaviest first."""
-    duals = assembly.duals(z)
+def conflicts(
+    network: Network, assembly: AssembledModel, z: Floats, scope: str | None = None
+) -> tuple[Limit, ...]:
+    """The limits in a proof of infeasibility, or in one `scope` of it, with their shares. Heaviest first."""
+    duals = {block: dual for block, dual in assembly.duals(z).items() if scope in (None, block.scope)}
     sources = [(block, block.label, block.elements) for block in duals if block.label]
     sources += [a[:3] for a in assembly.attributions if a.alone and not a.block.label and a.block in duals]
     rows = (LimitDuals(label, elements, np.abs(duals[block])) for block, label, elements in sources)

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from conic.modelling import Affine, AssembledModel, Block, Label, Model
-from powermodel.data.network import Floats
+from powermodel.data.network import Floats, Mask
 from powermodel.formulation.devices.farms import Farms
 from powermodel.formulation.devices.roster import Roster
 from powermodel.formulation.devices.units import Fleet
 from powermodel.formulation.networks.base import Injections, NetworkModel
-from powermodel.formulation.problems.cost import add_cost
+from powermodel.formulation.problems.cost import add_cost, cost_of
 from powermodel.formulation.problems.duals import binding
 from powermodel.formulation.screening import Screen
 from powermodel.formulation.snapshot import Snapshot
@@ -45,14 +45,23 @@ class Period:
         self.grid = _network_model(snapshot)(model, snapshot, _injections(fleet, farms, other), screen)
         add_cost(model, fleet)
 
-    def read(self, assembly: AssembledModel, x: Floats, z: Floats | None) -> dict[str, Any]:
-        """This period's fields of a `Dispatch`, from the assembled model's solution x and duals z."""
-        fields = self.fleet.read(x) | self.farms.read(x) | self.grid.read(x)
+    def read(
+        self, assembly: AssembledModel, x: Floats, z: Floats | None, on: Mask | None = None
+    ) -> dict[str, Any]:
+        """This period's fields of a `Dispatch`, from the assembled model's solution x and duals z.
+
+        `on` says which of identical units run; by default the first ones do.
+        """
+        fields = self.fleet.read(x, on) | self.farms.read(x) | self.grid.read(x)
         if z is None:
             return fields | {"price": np.full(len(self.network.buses), np.nan)}
         duals = assembly.duals(z)
         limits = binding(self.snapshot, assembly, x, duals, fields["on"], fields["beta"] != 0)
         return fields | {"price": self._prices(duals), "binding": limits}
+
+    def cost(self, fields: dict[str, Any]) -> float:
+        """This period's part of the objective, in $/h, from the fields that were read."""
+        return cost_of(self.snapshot, *(fields[name] for name in ("p_mw", "q_mvar", "beta", "on")))
 
     def _prices(self, duals: dict[Block, Floats]) -> Floats:
         """The cost of one more MW of load, which under `cover` must also be covered."""

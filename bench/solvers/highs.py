@@ -1,0 +1,44 @@
+"""HiGHS on a mixed-integer linear problem, on one thread."""
+
+from typing import Any
+
+import highspy
+import numpy as np
+
+import conic
+
+
+def trace(problem: conic.Problem, gap: float, time_limit: float) -> list[tuple[float, float, float]]:
+    """The seconds, the best cost and the bound, whenever HiGHS tells them, and at its end."""
+    assert problem.P is None and not problem.cones.soc
+    A, (rows, columns), lp = problem.A, problem.A.shape, highspy.HighsLp()
+    lp.num_row_, lp.num_col_, lp.offset_, lp.col_cost_ = rows, columns, problem.offset, problem.q
+    lp.col_lower_, lp.col_upper_ = np.full(columns, -np.inf), np.full(columns, np.inf)
+    lp.row_lower_, lp.row_upper_ = (
+        np.where(np.arange(rows) < problem.cones.zero, problem.b, -np.inf),
+        problem.b,
+    )
+    lp.a_matrix_.start_, lp.a_matrix_.index_, lp.a_matrix_.value_ = A.indptr, A.indices, A.data
+    whole = np.isin(np.arange(columns), problem.integers)
+    lp.integrality_ = [highspy.HighsVarType(int(each)) for each in whole]
+
+    highs, points = highspy.Highs(), []
+    settings: dict[str, Any] = {
+        "output_flag": False,
+        "threads": 1,
+        "mip_rel_gap": gap,
+        "time_limit": time_limit,
+    }
+    for name, value in settings.items():
+        highs.setOptionValue(name, value)
+
+    def note(event: Any) -> None:
+        now = event.data_out
+        points.append((now.running_time, now.mip_primal_bound, now.mip_dual_bound))
+
+    highs.cbMipInterrupt.subscribe(note)
+    highs.cbMipImprovingSolution.subscribe(note)
+    highs.passModel(lp)
+    highs.run()
+    end = highs.getInfo()
+    return [*points, (highs.getRunTime(), end.objective_function_value, end.mip_dual_bound)]

@@ -1,0 +1,130 @@
+"""The search for a schedule that holds in AC: the descent proposes a commitment, and trials decide."""
+
+import dataclasses
+
+import numpy as np
+
+from conic import Status
+from powermodel.data.dispatch import Dispatch
+from powermodel.data.network import Integers, Mask
+from powermodel.data.schedule import band, total_cost
+from powermodel.experiments.parallel import threads
+from powermodel.scheduling.ac.corridors import Band, Corridors
+from powermodel.scheduling.ac.descent import Descent
+from powermodel.scheduling.ac.hour import Hour, Verdict
+from powermodel.scheduling.ac.plan import Plan, plan
+from powermodel.scheduling.window import Window
+
+# Rounds of trials: while there is no schedule, and after there is one.
+MOST_ROUNDS, ROUNDS_TO_IMPROVE = 30, 6
+
+
+class AcSearch:
+    """One search, which enters all that it finds in its `window`."""
+
+    def __init__(self, window: Window, workers: int) -> None:
+        self.window, self.horizon, self.workers = window, window.horizon, workers
+
+    def run(self, start: Mask | None) -> Status:
+        window = self.window
+        self.plan = first = plan(self.horizon, window.watch, window.seconds, start)
+        window.raise_bound(first.bound)
+        if not first.stages:
+            return first.status
+        window.note("planned in a convex model; now in AC")
+        dispatches = [stage.dispatch for stage in first.stages]
+        on = np.array([dispatch.on for dispatch in dispatches])
+        guide = Band(*(np.where(on, end, np.nan) for end in _bands(dispatches)))
+        self.corridors = Corridors(self.horizon, guide)
+        self.hours = [Hour(each, self.horizon.options, first.roster, window.watch) for each in dispatches]
+        with threads(self.workers) as pool:
+            self.descent = Descent(
+                self.hours, self.corridors, first.roster.switchable, pool, lambda: window.left == 0
+            )
+            if (held := self._settle(on, MOST_ROUNDS)) is not None:
+                self._improve(held)
+        if window.is_within(self.horizon.options.gap):
+            return Status.optimal
+        if window.left == 0:
+            return Status.limit
+        if not window.stages:
+            return Status.failed
+        converged = all(stage.dispatch.status == Status.optimal for stage in window.stages)
+        return Status.optimal if converged else Status.inaccurate
+
+    def _improve(self, on: Mask) -> None:
+        """With what the trials have taught, and with exchanges of units."""
+        if self.window.is_within(self.horizon.options.gap):
+            return
+        other = self.descent.exchange(self.descent.mend(on))
+        if (other != on).any():
+            self._settle(other, ROUNDS_TO_IMPROVE)
+
+    def _settle(self, on: Mask, rounds: int) -> Mask | None:
+        """Mend the commitment and try it, until every period holds and the ramps are kept."""
+        descent, window, last = self.descent, self.window, None
+        while rounds and window.left != 0:
+            if last is None or not all(verdict.dispatch for verdict in last):
+                on = descent.mend(on)
+            if self._split_by_estimates(on):
+                continue
+            verdicts, rounds = descent.each_period(self._verdict, on), rounds - 1
+            held = [
+                _dealt(each.dispatch, row, self.plan)
+                for each, row in zip(verdicts, on, strict=True)
+                if each.dispatch
+            ]
+            if len(held) == len(on) and not self.corridors.split(on, _bands(held)):
+                return on if self._offer(on, held) else None
+            window.note(f"{len(held)} of {len(on)} periods hold in AC")
+            if not window.stages:
+                window.shortfalls = tuple(each.shortfall for each in verdicts if each.shortfall)
+            is_stuck = last is not None and all(a is b for a, b in zip(verdicts, last, strict=True))
+            if is_stuck and not self._favour_failures(on, verdicts):
+                break
+            last = verdicts
+        return None
+
+    def _verdict(self, hour: Hour, on: Mask, limits: Band) -> Verdict:
+        return Verdict(None, None, limits) if self.window.left == 0 else hour.verdict(on, limits)
+
+    def _split_by_estimates(self, on: Mask) -> bool:
+        """Most broken ramps show in the relaxations, which are far quicker than trials."""
+        if not self.horizon.is_slow.any():
+            return False
+        low, high = (np.array(ends) for ends in zip(*self.descent.each_period(Hour.band, on), strict=True))
+        return self.corridors.split(
+            on, Band(*(np.where(self.horizon.is_slow, end, np.nan) for end in (low, high)))
+        )
+
+    def _favour_failures(self, on: Mask, verdicts: list[Verdict]) -> bool:
+        """A period may have failed only for how its ramps were split."""
+        unsplit, moved = Corridors(self.horizon, self.corridors.guide).limits(on), False
+        for period, (hour, verdict) in enumerate(zip(self.hours, verdicts, strict=True)):
+            if not verdict.dispatch and (
+                free := self._verdict(hour, on[period], unsplit.at(period)).dispatch
+            ):
+                moved |= self.corridors.favour(period, _bands([free]).at(0))
+        return moved
+
+    def _offer(self, on: Mask, dispatches: list[Dispatch]) -> bool:
+        costs = self.horizon.switching_costs(on).tolist()
+        stages = tuple(
+            stage._replace(dispatch=dispatch, switching_cost=cost)
+            for stage, dispatch, cost in zip(self.plan.stages, dispatches, costs, strict=True)
+        )
+        self.window.offer(total_cost(stages, self.horizon.rules.hours), lambda: stages)
+        return True
+
+
+def _bands(dispatches: list[Dispatch]) -> Band:
+    high, low = np.array([band(dispatch) for dispatch in dispatches]).transpose(1, 0, 2)
+    return Band(low, high)
+
+
+def _dealt(dispatch: Dispatch, on: Mask, first: Plan) -> Dispatch:
+    """The dispatch with these of the identical units running, in place of the first ones."""
+    source: Integers = np.empty(len(on), np.int64)
+    source[np.lexsort((~on, first.roster.leader))] = np.argsort(first.roster.leader, kind="stable")
+    fields = {name: getattr(dispatch, name)[source] for name in ("p_mw", "q_mvar", "beta", "on")}
+    return dataclasses.replace(dispatch, **fields)
