@@ -7,6 +7,7 @@ import numpy as np
 
 import branchbound
 from conic import Status
+from conic.problem import unchecked
 from powermodel.data.network import Floats, Mask
 from powermodel.scheduling.diving import dive
 from powermodel.scheduling.model import DayModel, Point
@@ -18,7 +19,8 @@ from powermodel.scheduling.window import Window
 FEW_INTEGERS = 100
 # Saving is cheaper than proving, so neighbourhoods are searched until the gap is this share of that asked.
 AMBITION = 0.4
-NEIGHBOURHOOD_NODES, NEIGHBOURHOOD_GAP = 200, 2e-4
+# A neighbourhood gets so many nodes and this share of the time left, and is closed to a tenth of the gap.
+NEIGHBOURHOOD_NODES, NEIGHBOURHOOD_TIME, FINEST_GAP = 200, 0.5, 2e-4
 # The least gap that the solver's tolerance can resolve.
 LEAST_GAP = 1e-6
 
@@ -29,6 +31,7 @@ class DaySearch:
     def __init__(self, model: DayModel, window: Window) -> None:
         self.model, self.window, self.gap = model, window, max(model.horizon.options.gap, LEAST_GAP)
         self.best: Point | None = None
+        self._fine_gap, self._searched = max(self.gap / 10, FINEST_GAP), set[tuple]()
 
     def run(self, start: Mask | None = None, prove: bool = True) -> Status:
         """`start` is a commitment of the first periods. Without `prove`, the tree is a last resort."""
@@ -59,43 +62,71 @@ class DaySearch:
 
     def _begin_with(self, start: Mask) -> None:
         model = self.model
-        lower, upper, given = 0 * model.most, model.most.copy(), model.counts[: len(start)]
-        lower[given] = upper[given] = model.counts_of(start)
+        given, values = model.period < 0, 0 * model.most
+        given[model.counts[: len(start)]], values[model.counts[: len(start)]] = True, model.counts_of(start)
+        self._round(given, values)
+
+    def _round(self, held: Mask, values: Floats) -> None:
+        """Dive for the integers that are not held at these values."""
+        model = self.model
+        lower, upper = np.where(held, values, 0.0), np.where(held, values, model.most)
         if (point := model.relax(lower, upper)).found:
             self._offer(dive(model, point, lower, upper))
 
     def _improve(self, root: Point) -> None:
-        """Search neighbourhoods of the best, until a whole round of them has saved nothing."""
+        """Search neighbourhoods of the best, until a whole round of them has saved next to nothing."""
         before = math.inf
-        while self.best and self.best.cost < before - NEIGHBOURHOOD_GAP * abs(self.best.cost):
+        while self.best and self.best.cost < before - self._fine_gap * abs(self.best.cost):
             before = self.best.cost
-            for free in neighbourhoods(self.model, root, self.best):
-                if not self._may_improve:
-                    return
-                self._search_within(free)
+            for neighbourhood in neighbourhoods(self.model, root, lambda: self.best or root):
+                build = None
+                # What was found without a limit that it breaks says little, so the search is made again.
+                while build is not self.model.build:
+                    if not self._may_improve:
+                        return
+                    build = self.model.build
+                    self._search_within(*neighbourhood)
 
-    def _search_within(self, free: Mask) -> None:
-        """Periods in which no integer is free keep their whole dispatch, and so drop out of the problem."""
-        model, start = self.model, self._start()
+    def _search_within(self, free: Mask, whole: Mask) -> None:
+        """Periods in which no integer is free keep their dispatch, and so drop out of the problem."""
+        model, window, start = self.model, self.window, self._start()
         if start is None:
             return
         build, values = model.build, start[model.build.integers]
+        if (
+            key := (
+                len(start),
+                build.assembly.problem.b.size,
+                free.tobytes(),
+                whole.tobytes(),
+                values[~free].tobytes(),
+            )
+        ) in self._searched:
+            return
+        self._searched.add(key)
         low, high = model.box(np.where(free, 0.0, values), np.where(free, model.most, values))
         period = build.day.period_of(np.arange(len(start)))
         held = (period >= 0) & ~np.isin(period, model.period[free])
         low[held] = high[held] = start[held]
-        part = Restriction(build.assembly.problem, low, high)
+        part = Restriction(
+            unchecked(build.assembly.problem, integers=tuple(build.integers[whole])), low, high
+        )
         result = branchbound.solve(
             part.problem,
-            NEIGHBOURHOOD_GAP,
-            self.window.left,
+            self._fine_gap,
+            window.left and NEIGHBOURHOOD_TIME * window.left,
             node_limit=NEIGHBOURHOOD_NODES,
             start=start[part.free],
         )
-        if result.x is not None and (np.rint((x := part.point(result.x))[build.integers]) != values).any():
-            self._take(x)
         if result.interrupted:
             raise KeyboardInterrupt
+        if free.all():
+            window.raise_bound(min(result.bound * build.unit, window.cost))
+        if result.x is not None:
+            found = np.rint((x := part.point(result.x))[build.integers])
+            if (found != values)[whole].any():
+                model.grows_by(x)
+                self._round(whole | ~free, found)
 
     def _start(self) -> Floats | None:
         """The best point, in the variables of the model as it now stands."""

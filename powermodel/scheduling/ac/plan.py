@@ -18,7 +18,7 @@ from powermodel.scheduling.search import FEW_INTEGERS, DaySearch
 from powermodel.scheduling.window import Stages, Window
 
 # The plan may take this share of the time. Mending will move its cost by more than this gap anyway.
-SHARE, GAP = 0.15, 5e-3
+SHARE, GAP = 0.15, 1e-2
 # Invented losses above this share of the load make a plan misleading.
 BURNT = 2e-3
 
