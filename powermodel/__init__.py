@@ -32,7 +32,7 @@ _HOMES = {
     "solve": "powermodel.solving",
     "stored_dispatch": "powermodel.studies.stored",
     "sweep": "powermodel.experiments.sweeping",
-    "verify": "powermodel.ac.verify",
+    "verify": "powermodel.experiments.verifying",
     "verify_schedule": "powermodel.scheduling.verification",
     "write_case": "powermodel.readers",
 }

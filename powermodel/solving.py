@@ -132,7 +132,7 @@ class Session:
         remaining = dataclasses.replace(options, time_limit=clock.left)
         if options.commit:
             from powermodel.ac.commitment import solve as solve_ac
-        elif len(wind):
+        elif len(wind) or options.outages:
             from powermodel.ac.robust import solve as solve_ac
         else:
             from powermodel.ac.opf import solve as solve_ac

@@ -215,18 +215,32 @@ def _tie_flows(
     return _Tied(concatenate([p, loss * z.real - p]), concatenate([q, loss * z.imag - q]), [a, b], laws)
 
 
-def limit_flows(program: Program, p: Expression, q: Expression, rating: Floats, limits: str | None) -> slice:
-    """Bound |p|, or |p + jq|, by the rating. Returns the rows, which near their limit are in its units."""
-    if limits == "active":
+def limit_flows(
+    program: Program,
+    p: Expression,
+    q: Expression,
+    rating: Floats,
+    limits: str | None,
+    factor: Expression | None = None,
+) -> slice:
+    """Bound |p|, or |p + jq|, by the rating times any `factor`.
+
+    Returns a row for each, which near its limit is in the rating's units.
+    """
+    if limits == "active" and factor is None:
         return program.between(-rating, p, rating)
+    q = q * 0.0 if limits == "active" else q
     # With the flows as variables the limit is convex, and large admittances are not squared.
     start = program.start_of(p) + 1j * program.start_of(q)
     # The start is moved inside the limit, as the error of a square is harder to remove than that of a flow.
-    start *= rating / np.maximum(abs(start) / 0.9, rating)
+    first = rating if factor is None else rating * program.start_of(factor)
+    start *= first / np.maximum(abs(start) / 0.9, first)
     flows = [program.variables(len(rating), start=part) for part in (start.real, start.imag)]
     rows = [program.equal(flow - part, 0.0) for flow, part in zip(flows, (p, q), strict=True)]
     program.pivot_together(flows, rows)
     size = flows[0] * flows[0] + flows[1] * flows[1]
+    if factor is not None:
+        return program.between(-np.inf, (size - factor * factor * rating**2) / (2 * first), 0.0)
     return program.between(-np.inf, size / (2 * rating), rating / 2)
 
 

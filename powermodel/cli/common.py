@@ -69,7 +69,7 @@ _DECISION_FLAGS: dict[str, dict[str, Any]] = {
 OUTAGE_FLAGS: dict[str, dict[str, Any]] = {
     "outages": {
         "metavar": "{all,FILE.csv}",
-        "help": "hold through the loss of any one of these: a column branch, or from_bus and to_bus",
+        "help": "the branches of which any one may be lost: a column branch, or from_bus and to_bus",
     },
     "emergency": {
         "type": float,
@@ -82,7 +82,7 @@ _GROUPS = {
     "reserve": _UNIT_FLAGS,
     "time": _SERIES_FLAGS,
     "model": _MODEL_FLAGS,
-    "outages (dc and ac)": OUTAGE_FLAGS,
+    "outages": OUTAGE_FLAGS,
     "decisions (soc, sdp and dc)": _DECISION_FLAGS,
 }
 MODEL_FLAGS = ("gamma", "curtail", *_MODEL_FLAGS, *_DECISION_FLAGS, *OUTAGE_FLAGS)

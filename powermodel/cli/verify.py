@@ -4,8 +4,9 @@ import argparse
 
 from conic.errors import InputError
 from powermodel.ac.verify.changes import with_wind
-from powermodel.ac.verify.verification import SCENARIOS, TOLERANCE, verify
-from powermodel.cli import common, schedule
+from powermodel.ac.verify.verification import SCENARIOS, TOLERANCE
+from powermodel.cli import common, outputs, schedule
+from powermodel.experiments.verifying import verify
 from powermodel.readers import tables
 from powermodel.readers.dispatch import read_dispatch
 from powermodel.readers.schedule import is_schedule
@@ -14,7 +15,7 @@ from powermodel.studies.inputs import prepare
 from powermodel.studies.stored import stored_dispatch
 
 EXAMPLES = """\
-The time, wind, set, gamma and limits are the result's own, unless a flag replaces them.
+The time, wind, set, gamma, limits and outages are the result's own, unless a flag replaces them.
 
 examples:
   racopf solve ieee14 --json > result.json
@@ -23,14 +24,16 @@ examples:
   racopf verify grid.m --dispatch evening.json --series day.csv
   racopf verify grid.m --dispatch result.json --errors last-year.csv
   racopf verify ieee14 --dispatch result.json --gamma 1.5 --scenarios 10000 --json
+  racopf verify grid.m --dispatch result.json --outages all --emergency 1.2 --plot outages.png
 
 exit status: 0 nothing broke, 1 a limit is broken, 2 bad input"""
 
 # These shape a solve, and mean nothing once its result is given.
 _SOLVE_ONLY = (
     *("correlation", "covariance", "model", "beta", "signed", "objective", "counterpart", "vref"),
-    *("max_participants", "min_share", "commit", "curtail", "outages", "emergency"),
+    *("max_participants", "min_share", "commit", "curtail"),
 )
+_PASSED_ON = ("scenarios", "seed", "tolerance", "errors", "workers", "scheduler")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -60,7 +63,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="PU",
         help=f"the excess that counts as breaking a limit (default {TOLERANCE:g})",
     )
+    parser.add_argument("--workers", type=int, metavar="N", help="cores for the outages (default all)")
+    parser.add_argument(
+        "--scheduler", metavar="ADDRESS", help="or this Dask cluster (needs the cluster extra)"
+    )
     parser.add_argument("--json", action="store_true", help="print one JSON object, with every violation")
+    outputs.add_plot_argument(parser, "the worst outages, or without any the broken limits")
 
 
 def run(args: argparse.Namespace) -> int:
@@ -69,7 +77,7 @@ def run(args: argparse.Namespace) -> int:
     flags = common.given_flags(args)
     series, at = flags.pop("series", None), flags.pop("at", None)
     # The series may name farms that only the dispatch knows, and a set may need its past errors.
-    later = dict.fromkeys(("series", "at", "set", "budget", "risk", "units"))
+    later = dict.fromkeys(("series", "at", "set", "budget", "risk", "units", *common.OUTAGE_FLAGS))
     network, wind, _ = common.load(args, **later)
     if args.dispatch is None:
         dispatch = stored_dispatch(args.case, flags.pop("wind", None), series=series, at=at)
@@ -83,8 +91,11 @@ def run(args: argparse.Namespace) -> int:
         if len(wind) and (series is not None or tables.has_time(network, dispatch.network.time)):
             wind = prepare(network, wind, series=series, at=at or dispatch.network.time).wind
         dispatch = with_wind(dispatch, wind)
-    settings = {name: getattr(args, name) for name in ("scenarios", "seed", "tolerance", "errors")}
-    result = verify(dispatch, **settings, **flags)
+    result = verify(dispatch, **{name: getattr(args, name) for name in _PASSED_ON}, progress=True, **flags)
     common.show(args, result.to_dict(), report(result))
     common.warn(result.warnings)
+    if args.plot:
+        from powermodel.reporting.plots import plot
+
+        plot(result, args.plot)
     return 0 if result.holds else 1

@@ -35,7 +35,7 @@ MODELS = {
         letter_name="AAROPF",
         outages=True,
     ),
-    "ac": ModelKind(_SOC, reactive=True, exact=True),
+    "ac": ModelKind(_SOC, reactive=True, exact=True, outages=True),
     "sdp": ModelKind(
         "powermodel.formulation.networks.sdp:SdpNetwork",
         reactive=True,

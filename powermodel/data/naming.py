@@ -11,17 +11,17 @@ from powermodel.data.network import Network
 
 # The fields that hold PSS/E's machine and circuit ids, also in a converted case.
 GEN_ID, CIRCUIT = "gen_id", "branch_circuit"
-# The element of a limit that holds after an outage: (the branch lost)·branches + (the branch that is rated).
-AFTER_OUTAGE, EMERGENCY_RATING = "branch after an outage", "emergency rating"
+# After an outage, a limit's element has this suffix, and the index (the branch lost)·elements + (its own).
+AFTER_OUTAGE, EMERGENCY_RATING = " after an outage", "emergency rating"
 _WITHOUT = " without "
 
 
 def element_name(network: Network, element: str, index: int) -> str:
     """The name of a "unit", "bus", "branch" or "island" by its index. Anything else is the system."""
     number, branches, units = network.buses.number, network.branches, network.units
-    if element == AFTER_OUTAGE:
-        lost, line = divmod(index, len(branches))
-        return after_outage(network, element_name(network, "branch", line), lost)
+    if (kind := element.removesuffix(AFTER_OUTAGE)) != element:
+        lost, index = divmod(index, len({"unit": units, "bus": number}.get(kind, branches)))
+        return after_outage(network, element_name(network, kind, index), lost)
     match element:
         case "unit":
             kind = "generator" if units.is_generator[index] else "DC line"

@@ -14,11 +14,13 @@ from powermodel.data.outages import Outages, branch_record
 def with_security(dispatch: Dispatch, **findings: Any) -> Dispatch:
     """The dispatch with `details["security"]` complete. `findings` add to those that it has.
 
-    They are `cost_without_outages`, `status_without_outages` and `emergency_needed`.
+    They are `cost_without_outages`, `status_without_outages` and `emergency_needed`; and where no factor
+    would do, the outages to `leave_out`, whether the `rest_is_secure`, and the `emergency_for_the_rest`.
     """
     network, options = dispatch.network, dispatch.options
     outages = Outages.of(network, options.outages, options.emergency)
     found = dict.fromkeys(("cost_without_outages", "status_without_outages", "emergency_needed"))
+    found |= {"leave_out": [], "rest_is_secure": False, "emergency_for_the_rest": None}
     found |= dispatch.details.get("security", {}) | findings
     base, extra, percent = found["cost_without_outages"], None, None
     if dispatch.found and base is not None:

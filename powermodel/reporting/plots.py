@@ -16,16 +16,18 @@ from powermodel.data.dispatch import Dispatch
 from powermodel.data.models import MODELS
 from powermodel.data.schedule import Schedule
 from powermodel.reporting.schedule_plot import draw_schedule
+from powermodel.reporting.text import counted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+    from powermodel.ac.verify import Verification
     from powermodel.experiments.montecarlo import Comparison, Simulation
     from powermodel.experiments.sweeping import Sweep, SweepPoint
 
 FORMATS = ("png", "svg", "pdf")
-MOST_UNITS = 60
+MOST_UNITS, MOST_BARS = 60, 25
 
 # From the palette of Okabe and Ito, which readers with any kind of colour blindness can tell apart.
 BLUE, ORANGE, GREEN, PURPLE, GREY = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#d9d9d9"
@@ -34,9 +36,12 @@ OBJECTIVE_LINES = {"expected": ":", "worst": "-", "cover": "--"}
 
 
 def plot(
-    result: Dispatch | Schedule | Sweep | Simulation, path: str | os.PathLike[str] | None = None
+    result: Dispatch | Schedule | Verification | Sweep | Simulation, path: str | os.PathLike[str] | None = None
 ) -> Figure:
-    """Draw the result of `solve`, `schedule`, `sweep` or `simulate`. A `path` ends in .png, .svg or .pdf."""
+    """Draw the result of `solve`, `schedule`, `verify`, `sweep` or `simulate`.
+
+    A `path` ends in .png, .svg or .pdf.
+    """
     kind = picture_format("figure.png" if path is None else path)
     from matplotlib.figure import Figure
 
@@ -47,16 +52,19 @@ def plot(
     elif isinstance(result, Schedule):
         draw_schedule(figure, result)
     else:
+        from powermodel.ac.verify import Verification
         from powermodel.experiments.montecarlo import Simulation
         from powermodel.experiments.sweeping import Sweep
 
-        if isinstance(result, Sweep):
+        if isinstance(result, Verification):
+            _draw_verification(figure, result)
+        elif isinstance(result, Sweep):
             (_draw_risks if result.over_risk else _draw_sweep)(figure, result)
         elif isinstance(result, Simulation):
             _draw_simulation(figure, result)
         else:
             raise InputError(
-                f"a {type(result).__name__} is not a result of solve, schedule, sweep or simulate"
+                f"a {type(result).__name__} is not a result of solve, schedule, verify, sweep or simulate"
             )
     for axes in figure.axes:
         axes.spines[["top", "right"]].set_visible(False)
@@ -118,6 +126,41 @@ def _draw_dispatch(figure: Figure, dispatch: Dispatch) -> None:
     panels[-1].set_xticks(place, buses, rotation=90 if len(shown) > 15 else 0, fontsize=8)
     panels[-1].set(xlabel="generator's bus", xlim=(-0.8, len(shown) - 0.2))
     figure.legend(loc="outside lower center", ncols=3, frameon=False)
+
+
+def _draw_verification(figure: Figure, result: Verification) -> None:
+    """The worst outages in their ranking, each with its flows and voltages; with none, the broken limits."""
+    heading = f"{result.dispatch.network.title} in AC"
+    if (analysis := result.contingencies) is None or not analysis.ranking:
+        _title(figure, f"{heading}: {counted(len(result.violations), 'broken limit')}")
+        broken, axes = result.violations[:MOST_BARS], figure.subplots()
+        figure.set_size_inches(8, 1.8 + 0.25 * len(broken))
+        _bars(axes, [f"{row.kind} of {row.element}" for row in broken], [row.amount_pu for row in broken], 0)
+        axes.set_xlabel("beyond the limit, p.u.")
+        return
+    shown, total = analysis.ranking[:MOST_BARS], counted(len(analysis.ranking), "outage")
+    _title(figure, f"{heading}: fails after {analysis.failing:,} of {total}; the worst {len(shown)}")
+    figure.set_size_inches(11, 2 + 0.25 * len(shown))
+    panels, tolerance = figure.subplots(1, 3, sharey=True), result.tolerance_pu
+    names = [f"{row.row} ({row.from_bus}-{row.to_bus})" for row in shown]
+    worst = [row.worst_violation_pu if row.solved else np.nan for row in shown]
+    _bars(panels[0], names, worst, tolerance, "no power flow solution")
+    _bars(panels[1], names, [row.loading_percent for row in shown], 100.05)
+    _bars(panels[2], names, [-row.voltage_margin_pu for row in shown], tolerance)
+    panels[0].set(xlabel="worst violation, p.u.", ylabel="branch lost")
+    panels[1].set_xlabel("largest flow, % of emergency rating")
+    panels[2].set_xlabel("voltage beyond its limit, p.u.")
+
+
+def _bars(axes: Axes, names: list[str], values: list[float], limit: float, missing: str = "") -> None:
+    """Downward, and orange beyond the limit. A NaN gets the text `missing`."""
+    axes.barh(range(len(names)), np.nan_to_num(values), color=[ORANGE if x > limit else BLUE for x in values])
+    axes.set_yticks(range(len(names)), names, fontsize=8, parse_math=False)
+    axes.set_ylim(max(len(names), 1) - 0.3, -0.7)
+    axes.axvline(limit, color="black", linewidth=0.8)
+    axes.locator_params(axis="x", nbins=5)
+    for place in np.flatnonzero(np.isnan(values)).tolist():
+        axes.text(limit, place, f" {missing}", va="center", fontsize=8, color=ORANGE)
 
 
 def _draw_sweep(figure: Figure, sweep: Sweep) -> None:

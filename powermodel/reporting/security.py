@@ -46,5 +46,10 @@ def security_lines(dispatch: Dispatch) -> Iterator[str]:
         yield f"in conflict: the loss of {branch_names(facts['conflicting'])}"
     if (needed := facts["emergency_needed"]) is not None:
         yield f"--emergency {needed:g} would do"
+    elif facts["leave_out"]:
+        yield f"no emergency factor would do, as none helps with {branch_names(facts['leave_out'])}"
+        if facts["rest_is_secure"]:
+            rest = facts["emergency_for_the_rest"]
+            yield f"the other outages can be withstood{f' with --emergency {rest:g}' if rest else ''}"
     elif dispatch.status != "limit":
         yield "no emergency factor was found that would do"

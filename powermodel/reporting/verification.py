@@ -7,7 +7,9 @@ import numpy as np
 
 from powermodel.ac.verify.replay import Replay
 from powermodel.ac.verify.verification import Verification, Violation
+from powermodel.data.naming import element_name, split_outage
 from powermodel.data.reserve import reserve_max_mw
+from powermodel.reporting import contingency
 from powermodel.reporting.text import WIDTH, aligned, counted, page
 
 MOST_ROWS, MOST_BREACHES = 12, 5
@@ -28,7 +30,11 @@ def report(result: Verification) -> str:
         title += f", {curtailed:,.1f} MW curtailed"
     table = _table(result) if result.violations else []
     blocks = [[title, _verdict(result)], table, _replay(result.replay) if result.replay else []]
-    return page(blocks, [*dispatch.remarks * is_stored, _what_was_checked(result)])
+    notes = [*dispatch.remarks * is_stored, _what_was_checked(result)]
+    if analysis := result.contingencies:
+        blocks.insert(2, contingency.ranking(analysis, dispatch.network))
+        notes.append(contingency.what_was_checked(analysis, farms))
+    return page(blocks, notes)
 
 
 def _set(result: Verification) -> str:
@@ -53,7 +59,8 @@ def _replay(replay: Replay) -> list[str]:
 
 def _verdict(result: Verification) -> str:
     if result.holds:
-        return f"HOLDS: no limit is exceeded by more than {result.tolerance_pu:g} p.u. at any wind tried."
+        tried = "wind and outage" if result.contingencies else "wind"
+        return f"HOLDS: no limit is exceeded by more than {result.tolerance_pu:g} p.u. at any {tried} tried."
     broken = sum(not math.isnan(row.amount) for row in result.violations)
     parts = (
         [f"{counted(broken, 'limit')} broken, by up to {result.worst_violation_pu:.3g} p.u."]
@@ -62,23 +69,31 @@ def _verdict(result: Verification) -> str:
     )
     if result.unsolved:
         parts.append(f"no power flow solution found at {counted(result.unsolved, 'wind')}")
+    intact = " in the intact network" if (analysis := result.contingencies) else ""
+    if analysis:
+        parts.append(f"it fails after {analysis.failing:,} of {counted(len(analysis.ranking), 'outage')}")
     if result.checked.scenarios:
-        parts.append(f"{100 * result.share_broken:.1f} % of the sampled winds fail")
+        parts.append(f"{100 * result.share_broken:.1f} % of the sampled winds fail{intact}")
     if not result.holds_at_forecast:
-        parts.append("it fails even at the forecast")
+        parts.append(f"it fails even at the forecast{intact}")
     return textwrap.fill(f"DOES NOT HOLD: {'; '.join(parts).rstrip('.')}.", WIDTH)
 
 
 def _table(result: Verification) -> list[str]:
     farms = len(result.dispatch.wind)
-    rows = [("limit", "of", "reaches", "allowed", "beyond by", "at wind" if farms else "")]
+    rows = [["limit", "of", "without", "reaches", "allowed", "beyond by", "at wind" if farms else ""]]
+    network = result.dispatch.network
     for row in result.violations[:MOST_ROWS]:
+        element, lost = split_outage(network, row.element)
+        without = "" if lost is None else element_name(network, "branch", lost).removeprefix("branch ")
         digits = 4 if row.unit == "p.u." else 2
         figures = [f"{x:.{digits}f}" if math.isfinite(x) else "" for x in (row.value, row.limit, row.amount)]
-        rows.append(
-            (row.kind, row.element, figures[0], figures[1], f"{figures[2]} {row.unit:4}", _wind(result, row))
-        )
-    lines = aligned(rows, "<<>>><")
+        figures[2] += f" {row.unit:4}"
+        rows.append([row.kind, element, without, *figures, _wind(result, row)])
+    if result.contingencies:
+        lines = aligned(rows, "<<<>>><")
+    else:
+        lines = aligned([cells[:2] + cells[3:] for cells in rows], "<<>>><")
     if len(result.violations) > MOST_ROWS:
         lines.append(f"... and {len(result.violations) - MOST_ROWS} more; --json lists all.")
     if MOST_FARMS_IN_MW < farms <= MOST_FARMS_IN_SIGNS:

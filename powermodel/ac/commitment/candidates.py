@@ -70,15 +70,16 @@ class Candidates:
             self.explore(point.whole, point.whole, point)
         return None
 
-    def attempt(self, point: Relaxed) -> Trial:
-        """Try a commitment. If it is dearer than it seemed, the relaxation gets the winds to blame."""
+    def attempt(self, point: Relaxed, eases: bool = False) -> Trial:
+        """Try a commitment. If it is dearer than it seemed, the relaxation gets the scenarios to blame."""
         relaxation, key = self.relaxation, point.whole.tobytes()
-        if key not in self.trials:
-            self.trials[key] = trial = Trial(relaxation.choices, point, relaxation.watch)
+        if key not in self.trials or (eases and self.trials[key].is_insecure):
+            self.trials[key] = trial = Trial(relaxation.choices, point, relaxation.watch, eases)
             if point.cost < self._less_a_saving(trial.cost):
                 room = min(MOST_WINDS - len(relaxation.winds), WINDS_AT_ONCE)
                 for wind in [wind for wind in trial.telling_winds() if relaxation.lacks(wind)][:room]:
                     relaxation.add_wind(wind)
+                relaxation.add_contingencies(trial.telling_contingencies())
             self._failures += [trial] if trial.cost == math.inf else []
             self._cut_off_failures()
             self._tell_of(trial)
@@ -99,6 +100,8 @@ class Candidates:
         latest = (
             f"{trial.cost:,.0f} $/h"
             if trial.cost < math.inf
+            else "fails at an outage"
+            if trial.is_insecure
             else f"holds for {trial.fraction:.1%} of the set"
         )
         best = f"{self.cost:,.0f} $/h" if self.cost < math.inf else "none yet"

@@ -13,6 +13,8 @@ from powermodel.ac.commitment.search import CommitmentSearch
 from powermodel.ac.commitment.trials import Trial
 from powermodel.ac.powerflow import Schedule
 from powermodel.ac.robust import outcome
+from powermodel.ac.robust.security import outcome as security
+from powermodel.ac.robust.security.generation import SecureGeneration
 from powermodel.data.dispatch import Dispatch
 from powermodel.data.network import Network
 from powermodel.data.options import Options
@@ -78,6 +80,11 @@ def _result(frame: Dispatch, search: CommitmentSearch) -> Dispatch:
         iterations=search.relaxation.iterations + sum(trial.generation.iterations for trial in trials),
         details=frame.details | details,
     )
+    insecure = [trial for trial in (search.all_running, *trials) if trial and trial.is_insecure]
+    if insecure and search.candidates.cost == math.inf:
+        generation = insecure[0].generation
+        assert isinstance(generation, SecureGeneration)
+        return security.insecure(frame, generation)
     if best is None or best.best is None:
         remark = "No commitment was found that holds in AC. The search is local, so one may exist."
         if stopped:
@@ -106,7 +113,8 @@ def _result(frame: Dispatch, search: CommitmentSearch) -> Dispatch:
 def _with_choice(dispatch: Dispatch, trial: Trial) -> Dispatch:
     """A dispatch of the trial's fixed units, as one of the whole network."""
     choices = trial.choices
-    options = dataclasses.replace(choices.options, gamma=dispatch.options.gamma)
+    own = {name: getattr(dispatch.options, name) for name in ("gamma", "outages", "emergency")}
+    options = dataclasses.replace(choices.options, **own)
     return dataclasses.replace(
         dispatch, network=choices.network, options=options, on=choices.running(trial.counts)
     )

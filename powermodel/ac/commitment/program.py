@@ -17,7 +17,8 @@ from powermodel.ac.commitment.choices import Choices
 from powermodel.ac.cost import ProgramCost
 from powermodel.ac.powerflow import Schedule
 from powermodel.ac.powerflow.reactive import ReactivePools
-from powermodel.data.network import Cost, Floats, Integers, Mask
+from powermodel.data.network import Cost, Floats, Integers, Mask, Network
+from powermodel.data.outages import emergency_ratings, without
 
 PENALTY = 100.0  # an imbalance costs this many times a typical price
 BOUNDLESS = 20.0  # a reactive range that is never used up, per unit, so that its bus keeps its set-point
@@ -30,6 +31,14 @@ class StartCut(NamedTuple):
 
     units: Integers
     least: float
+
+
+class Loss(NamedTuple):
+    """An outage at one error of the wind, and the branches whose emergency ratings are held there."""
+
+    branch: int
+    error: Floats
+    rated: Mask
 
 
 class Relaxed(NamedTuple):
@@ -61,7 +70,9 @@ class RelaxedProgram:
     out wherever it must be off, since an interior-point method cannot work in a range of no width.
     """
 
-    def __init__(self, choices: Choices, errors: list[Floats], rated: Mask, cuts: list[StartCut]) -> None:
+    def __init__(
+        self, choices: Choices, errors: list[Floats], rated: Mask, cuts: list[StartCut], losses: list[Loss]
+    ) -> None:
         self.choices, self.price = choices, grid.typical_price(choices.network) or 1.0
         self.program = program = Program()
         network, policy = choices.network, choices.policy
@@ -84,6 +95,8 @@ class RelaxedProgram:
         self.curtailed, self._wind, _ = grid.farms(program, policy, 1.0)
         self._add_forecast()
         alphas = [self._add_wind(error) for error in errors]
+        self._intact = len(self._states)
+        alphas += [self._add_wind(loss.error, self._after(loss)) for loss in losses]
         self._limit_outputs(alphas)
         self._limit_reserves()
         for units, least in cuts:
@@ -117,7 +130,7 @@ class RelaxedProgram:
     def loading(self, solution: NlpSolution) -> Floats:
         """The largest share of each branch's rating that is used."""
         value, flows = solution.value, []
-        for *_, state in self._states:
+        for *_, state in self._states[: self._intact]:
             for p, q in ((state.p_from, state.q_from), (state.p_to, state.q_to)):
                 flows.append(np.hypot(value(p), value(q) * (self.choices.options.limits == "apparent")))
         return np.asarray(np.max(flows, axis=0) / self.choices.network.branches.rating)
@@ -206,33 +219,48 @@ class RelaxedProgram:
     def _add_forecast(self) -> None:
         network, buses = self.choices.network, self.choices.network.buses
         vm, va = grid.voltages(self.program, network, self.choices.options.vref, buses.vm, buses.va)
-        self._add_state(vm, va, self.q, *grid.injections(self.program, network, self.p, self.q))
+        self._add_state(
+            self._screened, vm, va, self.q, *grid.injections(self.program, network, self.p, self.q)
+        )
         self._limit_capability(self.p, self.q)
 
-    def _add_wind(self, error: Floats) -> Expression:
-        """The state with this error at each farm. Returns α."""
+    def _after(self, loss: Loss) -> Network:
+        network = self.choices.network
+        rating = np.where(loss.rated, emergency_ratings(network, self.choices.options.emergency), np.inf)
+        free = np.full(len(rating), np.inf)
+        branches = dataclasses.replace(network.branches, rating=rating, angle_min=-free, angle_max=free)
+        return without(dataclasses.replace(network, branches=branches), loss.branch)
+
+    def _add_wind(self, error: Floats, damaged: Network | None = None) -> Expression:
+        """The state with this error at each farm, in the intact network or a `damaged` one. Returns α."""
         program, network, policy = self.program, self.choices.network, self.choices.policy
         buses, per_p = network.buses, network.units.q_per_p
         vm = program.variables(len(buses), buses.v_min, buses.v_max)
         va = grid.angles(program, network, buses.va, network.references)
-        furthest = np.where(policy.swing > 0, np.inf, 0.0)
+        furthest = np.where((policy.swing > 0) | (damaged is not None), np.inf, 0.0)
         alpha, q = program.variables(len(furthest), -furthest, furthest), self._reactive()
         output = self.p + self.beta * alpha[policy.island]
         active = network.incidence @ output + (
             np.bincount(policy.farm_bus, error, len(buses)) - buses.load.real
         )
         reactive = network.incidence @ (q * (per_p == 0) + output * per_p) - buses.load.imag
-        self._add_state(vm, va, q, active, reactive)
+        self._add_state(damaged or self._screened, vm, va, q, active, reactive)
         self._limit_capability(output, q)
         program.equal((vm - self._states[0][0])[self._always_held], 0.0)
         return alpha
 
     def _add_state(
-        self, vm: Expression, va: Expression, q: Expression, active: Expression, reactive: Expression
+        self,
+        network: Network,
+        vm: Expression,
+        va: Expression,
+        q: Expression,
+        active: Expression,
+        reactive: Expression,
     ) -> None:
         active, reactive = active + self._wind + self._elastic(len(vm)), reactive + self._elastic(len(vm))
         limits = self.choices.options.limits
-        state = grid.add_state(self.program, self._screened, vm, va, active, reactive, limits)
+        state = grid.add_state(self.program, network, vm, va, active, reactive, limits)
         self._states.append((vm, va, q, state))
 
     def _limit_capability(self, p: Expression, q: Expression) -> None:

@@ -4,7 +4,8 @@ import numpy as np
 
 from conic.runtime.stopwatch import Stopwatch
 from powermodel.ac.commitment.choices import Choices
-from powermodel.ac.commitment.program import Relaxed, RelaxedProgram, StartCut
+from powermodel.ac.commitment.program import Loss, Relaxed, RelaxedProgram, StartCut
+from powermodel.ac.robust.security.scenario import Contingency
 from powermodel.ac.verify.region import Region
 from powermodel.data.network import Floats
 
@@ -12,16 +13,18 @@ TRACE = 1e-4  # a smaller imbalance, per unit and in all, counts as none
 # Once a rating that was left out is broken, all that are loaded beyond this share are held.
 LOADED = 0.8
 ITERATIONS, TOL = 120, 1e-5
+MOST_OUTAGES, OUTAGES_AT_ONCE = 6, 3
 
 
 class Relaxation:
-    """The relaxed program, with the `winds` besides the forecast, the ratings and the cuts so far."""
+    """The relaxed program, with the `winds` besides the forecast, and the outages, ratings and cuts so far."""
 
     def __init__(self, choices: Choices, watch: Stopwatch) -> None:
         self.choices, self.watch = choices, watch
         self.region = Region(choices.policy.errors, choices.policy.farm_island)
         self.winds: list[Floats] = []
         self.solves = self.failures = self.iterations = 0
+        self._contingencies: dict[int, Contingency] = {}
         self._cuts: list[StartCut] = []
         self._rated = np.zeros(len(choices.network.branches), bool)
         self._programs: list[RelaxedProgram] = []  # for these winds and cuts; the last has the most ratings
@@ -34,6 +37,14 @@ class Relaxation:
     def add_wind(self, wind: Floats) -> None:
         self.winds.append(wind)
         self._programs.clear()
+
+    def add_contingencies(self, dearest_first: list[Contingency]) -> None:
+        """One wind for each outage is enough to tell commitments apart."""
+        new = {each.lost: each for each in reversed(dearest_first) if each.lost not in self._contingencies}
+        for each in [each for each in dearest_first if new.get(each.lost) is each][:OUTAGES_AT_ONCE]:
+            if len(self._contingencies) < MOST_OUTAGES:
+                self._contingencies[each.lost] = each
+                self._programs.clear()
 
     def add_cut(self, cut: StartCut) -> None:
         self._cuts.append(cut)
@@ -67,4 +78,8 @@ class Relaxation:
 
     def _build(self) -> None:
         errors = [wind * self.region.radius for wind in self.winds]
-        self._programs.append(RelaxedProgram(self.choices, errors, self._rated, self._cuts))
+        losses = [
+            Loss(each.lost, each.wind * self.region.radius, each.watched.reshape(2, -1).any(axis=0))
+            for each in self._contingencies.values()
+        ]
+        self._programs.append(RelaxedProgram(self.choices, errors, self._rated, self._cuts, losses))

@@ -8,6 +8,7 @@ from powermodel.ac.commitment.candidates import Candidates
 from powermodel.ac.commitment.program import Relaxed
 from powermodel.ac.commitment.relaxation import Relaxation
 from powermodel.ac.commitment.tree import Tree
+from powermodel.ac.commitment.trials import Trial
 
 # The nodes of the tree of all commitments, and the trials. With no candidate in hand, PATIENCE times as many.
 MOST_NODES, MOST_TRIALS, PATIENCE = 40, 8, 4
@@ -20,6 +21,7 @@ class CommitmentSearch:
     def __init__(self, relaxation: Relaxation, bound: float) -> None:
         self.relaxation, self.choices, self.watch = relaxation, relaxation.choices, relaxation.watch
         self.candidates, self.bound = Candidates(relaxation), bound
+        self.all_running: Trial | None = None
         self._exhausted = False  # nothing is left that promises a saving
         self._centres: set[bytes] = set()  # the commitments whose neighbours have been searched
 
@@ -29,6 +31,10 @@ class CommitmentSearch:
         Tree(candidates, start.whole, choices.most, start).grow(1)
         if point := candidates.favourite():
             self._try(point)
+        if candidates.cost == math.inf and choices.options.outages and self._may_try:
+            # Every unit running is the likeliest way to be secure. If even that is not, it says what would do.
+            if point := self.relaxation.solve(choices.most, choices.most, start):
+                self.all_running = candidates.attempt(point, eases=True)
         tree = Tree(candidates, choices.fewest, choices.most, start)
         while self._may_try and not self._is_within_gap and (point := self._propose(tree)):
             self._try(point)
@@ -54,7 +60,8 @@ class CommitmentSearch:
 
     @property
     def _may_try(self) -> bool:
-        most = MOST_TRIALS * (PATIENCE if self.candidates.cost == math.inf else 1)
+        is_hopeful = not (self.all_running and self.all_running.is_insecure)
+        most = MOST_TRIALS * (PATIENCE if self.candidates.cost == math.inf and is_hopeful else 1)
         return self.watch.left != 0 and len(self.candidates.trials) < most
 
     @property

@@ -8,8 +8,10 @@ import numpy as np
 from conic.runtime.stopwatch import Stopwatch, stopwatch
 from powermodel.ac.commitment.choices import Choices
 from powermodel.ac.commitment.program import Relaxed
-from powermodel.ac.robust.generation import ScenarioGeneration
 from powermodel.ac.robust.problem import RobustProblem
+from powermodel.ac.robust.security.generation import SecureGeneration, generation_for
+from powermodel.ac.robust.security.master import secure
+from powermodel.ac.robust.security.scenario import Contingency
 from powermodel.data.network import Floats
 
 # A wind matters if its limits are worth this share of a typical price.
@@ -17,9 +19,12 @@ TELLING = 0.05
 
 
 class Trial:
-    """Scenario generation, started from a point of the relaxation whose counts are whole."""
+    """Scenario generation, started from a point of the relaxation whose counts are whole.
 
-    def __init__(self, choices: Choices, point: Relaxed, watch: Stopwatch) -> None:
+    If it fails at an outage and `eases`, it goes on to find what would do.
+    """
+
+    def __init__(self, choices: Choices, point: Relaxed, watch: Stopwatch, eases: bool = False) -> None:
         self.choices, self.point, self.counts = choices, point, point.whole
         network, options = choices.committed(self.counts)
         given = point.schedule
@@ -28,7 +33,7 @@ class Trial:
         with stopwatch(watch.left) as own:
             problem = RobustProblem(network, choices.wind, options, point.cost, own)
             beta = np.where(problem.policy.free, beta, problem.policy.given)
-            self.generation = ScenarioGeneration(problem)
+            self.generation = generation_for(problem, eases)
             self.best = self.generation.run(given._replace(p=p, q=q, beta=beta))
 
     @property
@@ -40,6 +45,24 @@ class Trial:
     def cost(self) -> float:
         """Infinite unless a dispatch holds."""
         return self.best.cost if self.best and self.fraction == 1 else math.inf
+
+    @property
+    def is_insecure(self) -> bool:
+        """Whether it withstood the wind, and then not the outages."""
+        generation = self.generation
+        return self.best is None and isinstance(generation, SecureGeneration) and generation.has_met_outages
+
+    def telling_contingencies(self) -> list[Contingency]:
+        """The outages and winds at which limits bind or are in the way, the dearest first."""
+        generation = self.generation
+        if not isinstance(generation, SecureGeneration):
+            return []
+        found = generation.obstacles[0].found if generation.obstacles else generation.convergence.last
+        if (found := self.best or found) is None:
+            return []
+        parts, worths = secure(found).outages, secure(found).worths(found.solution)
+        least = TELLING * generation.problem.price
+        return [parts[k].contingency for k in np.argsort(-worths, kind="stable") if worths[k] > least]
 
     def telling_winds(self) -> list[Floats]:
         """The winds at which limits bind in the last master problem, the dearest first."""
@@ -66,7 +89,7 @@ class Trial:
         bus, earned = units.bus[idle], np.zeros(len(units))
         price = last.master.prices(last.solution)[bus]
         earned[idle] = np.maximum(price * units.p_min[idle], price * units.p_max[idle])
-        for scenario in last.master.scenarios:
-            price = last.solution.dual(scenario.state.reactive)[bus]
+        for state in last.master.states:
+            price = last.solution.dual(state.reactive)[bus]
             earned[idle] += np.maximum(price * units.q_min[idle], price * units.q_max[idle])
         return earned / self.choices.outlay

@@ -1,5 +1,7 @@
 """The AC power flow of a policy: given outputs, shares and voltage set-points, the state at any wind."""
 
+import copy
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -18,9 +20,10 @@ from powermodel.ac.powerflow.newton import (
     tangents,
 )
 from powermodel.ac.powerflow.reactive import ReactivePools
-from powermodel.data.network import Complexes, Floats, Mask, Network
+from powermodel.data.network import Complexes, Floats, Integers, Mask, Network, positions
+from powermodel.data.outages import without
 from powermodel.data.policy import fixed_shares
-from powermodel.data.topology import no_load_angles
+from powermodel.data.topology import is_tie, no_load_angles
 from powermodel.data.wind import Wind
 
 ROUNDS_OF_SWITCHING = 20
@@ -57,11 +60,12 @@ class PowerFlow:
     """
 
     def __init__(self, network: Network, wind: Wind) -> None:
-        self.network, self.farms = network, wind.locate(network)
+        self.network, self.farms, self._wind = network, wind.locate(network), wind
+        self._lost: int | None = None  # a branch that the network has and the equations have not
         buses, matrix = network.buses, network.admittance.tocoo()
-        self._pattern, slots = lu.analyse(len(buses), matrix.row, matrix.col)
+        self._pattern, self._slots = lu.analyse(len(buses), matrix.row, matrix.col)
         self._admittance = np.zeros(len(self._pattern.column), complex)
-        self._admittance[slots] = matrix.data
+        self._admittance[self._slots] = matrix.data
         self._demand = buses.load - self._at_buses(wind.forecast_mw / network.base_mva)
         self.pools = pools = ReactivePools(network)
         self.q_min, self.q_max, self.regulates = pools.q_min, pools.q_max, pools.regulates
@@ -77,6 +81,7 @@ class PowerFlow:
         The buses in `unlimited` hold their set-points whatever reactive power that takes.
         """
         network = self.network
+        self._schedule = schedule
         self.p, self.beta = schedule.p, slack_shares(network, schedule.beta)
         with_reactive = 1 + 1j * network.units.q_per_p
         curtailed = self._at_buses(np.broadcast_to(schedule.curtailed, len(self.farms)))
@@ -127,6 +132,47 @@ class PowerFlow:
                 break
         return state
 
+    def without(self, branch: int) -> "PowerFlow":
+        """The same schedule after the loss of a branch that is no bridge, solved at the forecast.
+
+        It shares this one's ordering and work space, and so its thread, and starts from its solution.
+        """
+        if self._is_tie[branch]:
+            # Its buses may no longer pool their ranges, and its admittance has swallowed the others' digits.
+            other = PowerFlow(without(self.network, branch), self._wind)
+            other.follow(self._schedule)
+            return other
+        (stamps, slots), start = self._stamps, self.forecast or self._start
+        other = copy.copy(self)
+        other._lost = branch
+
+        def remove(share: float) -> None:
+            admittance = self._admittance.copy()
+            admittance[slots[branch]] -= share * stamps[branch]
+            other._equations = self._equations._replace(admittance=admittance)
+
+        remove(1.0)
+        other.forecast = other._solve(start, self._injection, TOGETHER)
+        if other.forecast is None and (state := self.forecast):
+            for stage in range(1, STAGES + 1):
+                remove(stage / STAGES)
+                state = other._solve(state, self._injection, TOGETHER) or other._solve(
+                    state, self._injection, SINGLY
+                )
+                if state is None:
+                    break
+            remove(1.0)
+            other.forecast = state
+        return other
+
+    def currents(self, voltages: Complexes) -> Complexes:
+        """What leaves each bus, for each column of voltages."""
+        currents = self.network.admittance @ voltages
+        if self._lost is not None:
+            ends = [self.network.branches.from_bus[self._lost], self.network.branches.to_bus[self._lost]]
+            currents[ends] -= self._stamps[0][self._lost].reshape(2, 2) @ voltages[ends]
+        return np.asarray(currents)
+
     def output(self, state: FlowState) -> Floats:
         """Each unit's p."""
         return self.p + self.beta * state.alpha[self.network.buses.island[self.network.units.bus]]
@@ -136,14 +182,32 @@ class PowerFlow:
         count = len(self.farms)
         steps = np.zeros((count, len(state.vm)), complex)
         steps[np.arange(count), self.farms] = 1.0
-        alpha = np.zeros((count, len(state.alpha)))
-        equations = self._equations
+        return self.responses(state, steps)
+
+    def responses(self, state: FlowState, steps: Complexes) -> Tangents:
+        """The state's derivatives along each row of injections p + jq, by one factorisation for them all."""
+        steps = np.where(state.mode == HOLDS, steps.real, steps)
+        alpha, equations = np.zeros((len(steps), len(state.alpha))), self._equations
         if self.pools.curves:
             lower, upper = self.pools.drift(self.output(state), self.beta)
             at_limit = lower * (state.mode == AT_MIN) + upper * (state.mode == AT_MAX)
             equations = equations._replace(share=self.share + 1j * at_limit)
         tangents(equations, state, self._work, steps, alpha)
         return Tangents(1j * steps.conj(), alpha)
+
+    @cached_property
+    def _is_tie(self) -> Mask:
+        return is_tie(self.network)
+
+    @cached_property
+    def _stamps(self) -> tuple[Complexes, Integers]:
+        """Each branch's four admittances, and their places on the pattern."""
+        branches, count = self.network.branches, len(self.network.buses)
+        start, end = branches.from_bus, branches.to_bus
+        matrix = self.network.admittance.tocoo()
+        wanted = np.column_stack([i * count + j for i in (start, end) for j in (start, end)])
+        places = positions(matrix.row.astype(np.int64) * count + matrix.col, wanted)
+        return np.column_stack(branches.admittances()), self._slots[places]
 
     def _solve(self, start: FlowState, injection: Complexes, rule: int) -> FlowState | None:
         state = FlowState._make(part.copy() for part in start)

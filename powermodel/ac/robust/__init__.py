@@ -9,6 +9,8 @@ convergence   when the rounds stop exploring, and when they end
 pace          how much time the rounds may take, and word of how they go
 refinement    what a round adds to the master problem
 generation    the loop: master problem, subproblem, refinement
+security      outages as further scenarios
+blame         the limits that bind, or are in the way
 outcome       the result in the user's terms
 """
 

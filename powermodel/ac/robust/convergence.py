@@ -25,7 +25,16 @@ class Convergence:
         self.rounds = 0  # master problems solved
         self.stalls = 0  # rounds in which the merit stood still, or that came after the exploring ones
         self.last: Candidate | None = None
-        self._is_settled, self._work = False, 0
+        self._is_settled, self._work, self._earlier = False, 0, 0
+
+    @property
+    def age(self) -> int:
+        """The rounds since the last `restart`."""
+        return self.rounds - self._earlier
+
+    def restart(self) -> None:
+        """The problem has changed, so the rounds so far say nothing of how near its solution is."""
+        self.stalls, self._work, self._earlier = 0, 0, self.rounds
 
     @property
     def is_exploring(self) -> bool:
@@ -34,7 +43,7 @@ class Convergence:
     @property
     def _is_late(self) -> bool:
         allowed = max(EXPLORING_WORK, WORK_BY_BUS * len(self.problem.network.buses))
-        return self.rounds >= EXPLORING_ROUNDS or self._work > allowed
+        return self.age >= EXPLORING_ROUNDS or self._work > allowed
 
     @property
     def proximal_weight(self) -> float:

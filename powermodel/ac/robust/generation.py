@@ -1,5 +1,7 @@
 """Scenario generation: solve the master problem, find its schedule's worst cases, and refine it by them."""
 
+from typing import Any
+
 import numpy as np
 
 from powermodel.ac.powerflow import Schedule
@@ -13,13 +15,15 @@ from powermodel.ac.robust.subproblem import ALLOWED, Subproblem, WorstCases
 from powermodel.ac.verify.search import WorstCaseSearch
 from powermodel.ac.verify.verification import Checked
 
-MASTER_ITERATIONS, BISECTIONS = 150, 8
+BISECTIONS = 8
 # Power flows judge the master problem's schedule, so it need not be solved more exactly than they ask.
 ACCEPTABLE = 1e-5
 
 
 class ScenarioGeneration:
     """One robust solve. Its attributes say afterwards how it went."""
+
+    master_iterations = 150
 
     def __init__(self, problem: RobustProblem) -> None:
         self.problem, self.subproblem, self.convergence = problem, Subproblem(problem), Convergence(problem)
@@ -32,7 +36,7 @@ class ScenarioGeneration:
     def run(self, schedule: Schedule) -> Candidate | None:
         """The best verified schedule found from this start, for as much of the box as it can withstand."""
         start, worst_cases = self._start_from(schedule)
-        while worst_cases and self.convergence.rounds < MOST_ROUNDS:
+        while worst_cases and self.convergence.age < MOST_ROUNDS:
             started = self.problem.watch.seconds
             found = self._solve_master(start, worst_cases)
             worst_cases = found and self._solve_subproblem(found.point.schedule, found.point.fraction)
@@ -95,13 +99,13 @@ class ScenarioGeneration:
         for point, barrier in ((start, 1e-2), (start, 1.0), (safe, 1e-2), (safe, 1.0)):
             if self.pace.left == 0:
                 break
-            master = Master(
+            master = self._master(
                 problem, winds, cuts, point, refinement.max_fraction, proximal, refinement.strain_price
             )
             solution = master.program.solve(
                 barrier=barrier,
                 time_limit=self.pace.left,
-                max_iterations=MASTER_ITERATIONS,
+                max_iterations=self.master_iterations,
                 acceptable=ACCEPTABLE,
             )
             self.iterations += solution.iterations
@@ -111,6 +115,9 @@ class ScenarioGeneration:
             if not solution.out_of_time:
                 self.pace.tell(f"round {self.convergence.rounds + 1}: no solution from this start")
         return None
+
+    def _master(self, *arguments: Any) -> Master:
+        return Master(*arguments)
 
     def _solve_subproblem(self, schedule: Schedule, fraction: float) -> WorstCases | None:
         started, refinement = self.problem.watch.seconds, self.refinement

@@ -101,6 +101,7 @@ class Master:
         )
         objective = concatenate(list(terms)).sum() + problem.reward * (1.0 - self.fraction)
         objective += strain_price * self.strain.sum()
+        objective += self._add_more(slack, scheduled)
         if proximal:
             objective += proximal * problem.price * self._distance_from_start()
         # Duals are of the size of a price if the whole box is reached, and else of the reward.
@@ -110,6 +111,10 @@ class Master:
         point = self._point(solution)
         cost = self.problem.cost(point.power, point.beta, point.fraction)
         return Candidate(self, solution, point, cost, cost + self.problem.reward * (1.0 - point.fraction))
+
+    def _add_more(self, slack: Expression, wind: Expression) -> Expression | float:
+        """A subclass's further rows, and their cost. `slack` is by unit, and the scheduled `wind` by bus."""
+        return 0.0
 
     def _point(self, solution: NlpSolution) -> MasterPoint:
         value, policy = solution.value, self.problem.policy
@@ -123,7 +128,11 @@ class Master:
 
     def prices(self, solution: NlpSolution) -> Floats:
         """Of one more unit of load at each bus, which is there in every wind."""
-        return np.sum([solution.dual(part.state.active) for part in self.scenarios], axis=0)
+        return np.sum([solution.dual(state.active) for state in self.states], axis=0)
+
+    @property
+    def states(self) -> list[grid.FlowEquations]:
+        return [part.state for part in self.scenarios]
 
     def shadow_prices(self, solution: NlpSolution) -> Floats:
         """For each limit of the monitor, the $/h saved by easing it by one per unit in every wind."""
@@ -152,8 +161,8 @@ class Master:
             add(Quantity.REACTIVE, -solution.dual(part.state.reactive))
         return prices
 
-    def schedule_duals(self, solution: NlpSolution) -> list[LimitDuals]:
-        """The limits that no power flow watches, since they are on the schedule alone."""
+    def other_duals(self, solution: NlpSolution) -> list[LimitDuals]:
+        """The limits that the monitor lacks. Here they are those on the schedule alone."""
         policy, (units, rows) = self.problem.policy, self._reserve_limits
         reserves = LimitDuals(Label("reserve limit", "unit", "MW"), units, np.abs(solution.dual(rows)))
         buses, dual = policy.farm_bus[self._floors.element], np.abs(solution.dual(self._floors.rows))

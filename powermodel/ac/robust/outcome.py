@@ -2,7 +2,6 @@
 
 import dataclasses
 import math
-from collections.abc import Iterator
 
 import numpy as np
 
@@ -11,21 +10,19 @@ from conic.runtime.stopwatch import Stopwatch, stopwatch
 from powermodel.ac import grid, opf
 from powermodel.ac.powerflow import Schedule
 from powermodel.ac.proof import refute
+from powermodel.ac.robust.blame import binding, in_the_way
 from powermodel.ac.robust.generation import ScenarioGeneration
 from powermodel.ac.robust.master import Candidate
 from powermodel.ac.robust.problem import RobustProblem
-from powermodel.ac.verify.limits import Quantity
+from powermodel.ac.robust.security import outcome as security
+from powermodel.ac.robust.security.generation import SecureGeneration, generation_for
 from powermodel.ac.verify.region import Region
-from powermodel.data.dispatch import Dispatch, Limit
-from powermodel.data.limits import LimitDuals, binding_limits, by_value, ranked_limits
-from powermodel.data.network import Floats, Network
+from powermodel.data.dispatch import Dispatch
+from powermodel.data.network import Network
 from powermodel.data.options import Options
 from powermodel.data.policy import Policy, fixed_shares
 from powermodel.data.wind import Wind
 from powermodel.formulation.problems.cost import RobustCost
-
-# A limit binds if it is worth this share of a marginal cost, and is in the way with this share of the blame.
-WORTHLESS, BLAMELESS = 1e-4, 1e-3
 
 
 def solve(network: Network, wind: Wind, options: Options, relaxed: Dispatch) -> Dispatch:
@@ -48,7 +45,8 @@ def solve(network: Network, wind: Wind, options: Options, relaxed: Dispatch) -> 
         )
         result = _generate(frame, nominal, relaxed, watch) if nominal.found else _no_forecast(frame, nominal)
         is_open = not result.found and result.status in (Status.failed, Status.limit)
-        return _explained(result, watch) if is_open else result
+        # What the proof could show, a schedule that has gone on to meet the outages has disproved.
+        return _explained(result, watch) if is_open and "security" not in result.details else result
 
 
 def _explained(failure: Dispatch, watch: Stopwatch) -> Dispatch:
@@ -98,7 +96,7 @@ def _generate(frame: Dispatch, nominal: Dispatch, relaxed: Dispatch, watch: Stop
     problem = RobustProblem(network, wind, attempted, nominal.objective, watch)
     policy, power = problem.policy, grid.joined(nominal.p_mw, nominal.q_mvar) / network.base_mva
     beta = np.where(policy.free, relaxed.beta if relaxed.found else fixed_shares(network), policy.given)
-    generation = ScenarioGeneration(problem)
+    generation = generation_for(problem)
     curtailed = np.minimum(nominal.curtailed_mw / network.base_mva, policy.most_wind - policy.least_wind)
     va = np.radians(nominal.va_deg)
     best = generation.run(Schedule(power.real, beta, nominal.vm_pu, va, power.imag, curtailed))
@@ -111,6 +109,8 @@ def _generate(frame: Dispatch, nominal: Dispatch, relaxed: Dispatch, watch: Stop
         return success(dataclasses.replace(frame, status=status), nominal, generation, best)
     if stopped and frame.status != Status.infeasible:
         frame = dataclasses.replace(frame, status=Status.limit)
+    if isinstance(generation, SecureGeneration) and generation.has_met_outages:
+        return security.insecure(frame, generation)
     if best:
         return shortfall(frame, generation, best)
     # The AC-OPF at the forecast is a dispatch for Γ = 0.
@@ -132,7 +132,8 @@ def success(frame: Dispatch, nominal: Dispatch, generation: ScenarioGeneration, 
     extra = cost - nominal.objective
     percent = 100 * extra / abs(nominal.objective) if nominal.objective else math.nan
     share = f" ({percent:z.3f}%)" if math.isfinite(percent) else ""
-    remarks = [f"The price of robustness is {extra:z,.2f} $/h{share} over the AC-OPF at the forecast."]
+    bought = "robustness and security" if problem.options.outages else "robustness"
+    remarks = [f"The price of {bought} is {extra:z,.2f} $/h{share} over the AC-OPF at the forecast."]
     remarks = remarks if nominal.found and len(problem.wind) else []
     if checked and checked.vertices:
         kind = "vertices of the box" if problem.region.is_box else "extreme winds of the set"
@@ -141,13 +142,14 @@ def success(frame: Dispatch, nominal: Dispatch, generation: ScenarioGeneration, 
             f"AC power flows keep every limit at {extremes} and {checked.scenarios:,} winds "
             "inside it. That is evidence, not proof, and the cost is a local optimum."
         )
-    duals = _limit_duals(problem, _worth(best), master.schedule_duals(solution), WORTHLESS * problem.price)
+    if isinstance(generation, SecureGeneration):
+        remarks.append(security.evidence(generation))
     dispatch = dataclasses.replace(
         _operating_point(frame, best),
         objective=cost,
         bound=min(frame.bound, cost),
         price=master.prices(solution) / problem.network.base_mva,
-        binding=by_value(binding_limits(problem.network, duals)),
+        binding=binding(best),
         conflicts=(),
         remarks=tuple(remarks),
     )
@@ -186,7 +188,8 @@ def _operating_point(frame: Dispatch, best: Candidate) -> Dispatch:
 
 def _restated(found: Dispatch, gamma: float) -> Dispatch:
     """A dispatch as one for a smaller Γ. It has no prices, as the search was after Γ and not after cost."""
-    network, options = found.network, dataclasses.replace(found.options, gamma=gamma)
+    network = found.network
+    options = dataclasses.replace(found.options, gamma=gamma, outages=None, emergency=None)
     cost = RobustCost(network, options, Policy(network, found.wind, options))
     terms = cost.terms(found.p_mw / network.base_mva, found.q_mvar / network.base_mva, found.beta)
     return dataclasses.replace(
@@ -218,12 +221,14 @@ def _shortfall(
         ]
 
     # The report gives these as a proof's limits if there is a proof, and else as those in the way.
-    conflicts = frame.conflicts if frame.status == Status.infeasible else _in_the_way(generation, best)
+    conflicts = frame.conflicts if frame.status == Status.infeasible else in_the_way(generation, best)
     largest = fallback.options.gamma
     remarks.append(
         f"The largest gamma for which one was found is {largest:g}, at {fallback.objective:,.2f} $/h. "
         "That dispatch is `at_largest_gamma` in the result."
     )
+    if frame.options.outages:
+        remarks.append("It is for the intact network, and has met no outage.")
     if generation.out_of_time:
         remarks.append("The time limit cut that search short, so a larger gamma may well have one.")
     return dataclasses.replace(
@@ -241,41 +246,9 @@ def _disproof(options: Options) -> str:
     )
 
 
-def _in_the_way(generation: ScenarioGeneration, best: Candidate | None) -> tuple[Limit, ...]:
-    """The limits that stop the box from growing, each with its share of the blame."""
-    blame, others = generation.broken, []
-    if best is not None and not blame.any():
-        cap = generation.refinement.max_fraction
-        if cap < 1 and best.point.fraction > 0.999 * cap:
-            return (Limit("power flow solution", "the system", 1.0, ""),)
-        blame, others = _worth(best), best.master.schedule_duals(best.solution)
-    total = blame.sum() + sum(part.worth.sum() for part in others) or 1.0
-    others = [part._replace(worth=part.worth / total) for part in others]
-    duals = _limit_duals(generation.problem, blame / total, others, BLAMELESS)
-    return ranked_limits(generation.problem.network, duals)
-
-
 def _rounded_down(gamma: float) -> float:
     """To three digits, with a little room, so that a fresh solve at that Γ succeeds too."""
     if gamma < 1e-4:
         return 0.0
     digits = 2 - math.floor(math.log10(gamma))
     return round(math.floor(0.995 * gamma * 10.0**digits) / 10.0**digits, digits)
-
-
-def _worth(best: Candidate) -> Floats:
-    """Each limit's worth. That a unit with no range is at its limit says nothing."""
-    monitor, units = best.master.problem.monitor, best.master.problem.network.units
-    outputs = monitor.quantity == Quantity.OUTPUT
-    pinned = outputs & (units.p_min == units.p_max)[np.where(outputs, monitor.element, 0)]
-    return np.where(pinned, 0.0, best.master.shadow_prices(best.solution))
-
-
-def _limit_duals(
-    problem: RobustProblem, worth: Floats, others: list[LimitDuals], least: float
-) -> Iterator[LimitDuals]:
-    for label, elements, duals, *_ in others:
-        yield LimitDuals(label, elements[duals > least], duals[duals > least])
-    for limit in np.flatnonzero(worth > least).tolist():
-        label, element = problem.monitor.identify(limit)
-        yield LimitDuals(label, np.array([element]), worth[[limit]])

@@ -72,7 +72,7 @@ class Refinement:
 
     def release_dear_buses(self, found: Candidate, worst_cases: WorstCases) -> bool:
         """Release the buses at which the reactive power kept in hand for the wind is worth much, if any."""
-        if not self._explores(found) or self.convergence.rounds >= MOST_ROUNDS - EXPLORING_ROUNDS:
+        if not self._explores(found) or self.convergence.age >= MOST_ROUNDS - EXPLORING_ROUNDS:
             return False
         worth = self._by_bus(found.master.shadow_prices(found.solution) * worst_cases.spread)
         return self._release(worth > DEAR_TO_HOLD * self.problem.cost_scale)

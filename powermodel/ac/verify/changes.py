@@ -9,6 +9,7 @@ from conic.errors import InputError
 from powermodel import readers
 from powermodel.data.dispatch import Dispatch
 from powermodel.data.network import Floats
+from powermodel.data.outages import Outages, checked_factor
 from powermodel.data.wind import Wind
 from powermodel.readers import tables
 
@@ -34,7 +35,8 @@ def changed(dispatch: Dispatch, past: Floats | None, units: Any = None, **flags:
     for a set, and the dispatch has no past errors of its own.
     """
     for name in flags.keys() - set(OPTIONS):
-        raise InputError(f"verify has no option {name!r}; it can replace {', '.join(OPTIONS)} and units")
+        known = f"{', '.join(OPTIONS)}, units, outages and emergency"
+        raise InputError(f"verify has no option {name!r}; it can replace {known}")
     flags = {name: value for name, value in flags.items() if value is not None}
     if not flags and units is None:
         return dispatch
@@ -50,6 +52,21 @@ def changed(dispatch: Dispatch, past: Floats | None, units: Any = None, **flags:
     return dataclasses.replace(
         dispatch, network=network, wind=wind, options=dataclasses.replace(options, **flags)
     )
+
+
+def outages_of(dispatch: Dispatch, outages: Any, emergency: float | None) -> Outages | None:
+    """Those to verify: by default the dispatch's own, and for "none" or an empty list, none.
+
+    They stay out of its options, since a dispatch of any model may meet them.
+    """
+    own = dispatch.options
+    if isinstance(outages, str) and outages == "none":
+        outages = ()
+    listed = own.outages if outages is None else readers.read_outages(outages, dispatch.network)
+    if emergency is not None and not listed:
+        raise InputError("emergency sets the ratings after an outage, so it needs --outages")
+    factor = own.emergency if emergency is None else checked_factor(emergency)
+    return Outages.of(dispatch.network, listed, factor) if listed else None
 
 
 def with_wind(dispatch: Dispatch, wind: Wind) -> Dispatch:

@@ -1,5 +1,6 @@
 """Every limit of a network as one list: how far a power flow exceeds each, and how the wind moves that."""
 
+import copy
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -9,7 +10,7 @@ from conic.modelling import Label
 from powermodel.ac.powerflow import PowerFlow
 from powermodel.ac.powerflow.newton import FlowState
 from powermodel.data.limits import unit_size
-from powermodel.data.naming import element_name
+from powermodel.data.naming import EMERGENCY_RATING, element_name
 from powermodel.data.network import Complexes, Floats, Integers
 from powermodel.data.topology import nearest_turn, winding
 
@@ -33,10 +34,14 @@ class Description(NamedTuple):
 
 
 class LimitMonitor:
-    """The finite limits, each as sign·value ≤ sign·bound on one `quantity` of one `element`, per unit."""
+    """The finite limits, each as sign·value ≤ sign·bound on one `quantity` of one `element`, per unit.
 
-    def __init__(self, flow: PowerFlow, limits: str) -> None:
-        self.flow, self.apparent = flow, limits == "apparent"
+    With `emergency` ratings they are the limits that hold after an outage, and so leave the angles free.
+    """
+
+    def __init__(self, flow: PowerFlow, limits: str, emergency: Floats | None = None) -> None:
+        self.flow, self.network, self.apparent = flow, flow.network, limits == "apparent"
+        self._rating_name = "rating" if emergency is None else EMERGENCY_RATING
         buses, branches, units = flow.network.buses, flow.network.branches, flow.network.units
         self._near = np.concatenate([branches.from_bus, branches.to_bus])
         self._far = np.concatenate([branches.to_bus, branches.from_bus])
@@ -45,7 +50,9 @@ class LimitMonitor:
         self._unit_island = buses.island[units.bus]
 
         self._shift, angle_min, angle_max = winding(flow.network)
-        rating = np.tile(branches.rating, 2)
+        rating = np.tile(branches.rating if emergency is None else emergency, 2)
+        if emergency is not None:
+            angle_min, angle_max = np.full(len(branches), -np.inf), np.full(len(branches), np.inf)
         ranges = [
             (buses.v_min, buses.v_max),
             (np.full(len(rating), -np.inf) if self.apparent else -rating, rating),
@@ -65,6 +72,17 @@ class LimitMonitor:
     def __len__(self) -> int:
         return len(self.sign)
 
+    def without(self, branch: int) -> "LimitMonitor":
+        """The same list of limits, on the power flow after the loss of a branch."""
+        other, ends = copy.copy(self), [branch, len(self.network.branches) + branch]
+        other.flow, other._own, other._mutual = (
+            self.flow.without(branch),
+            self._own.copy(),
+            self._mutual.copy(),
+        )
+        other._own[ends] = other._mutual[ends] = 0.0
+        return other
+
     def excess(self, state: FlowState) -> Floats:
         """By how much each limit is exceeded; negative where it holds."""
         return self.excess_of(self.values(state))
@@ -75,7 +93,7 @@ class LimitMonitor:
 
     def values(self, state: FlowState) -> Complexes:
         """What each limit bounds. A flow is P + jQ, and all else is real."""
-        flow, branches = self.flow, self.flow.network.branches
+        flow, branches = self.flow, self.network.branches
         voltage = state.vm * np.exp(1j * state.va)
         near = voltage[self._near]
         power = near * (self._own * near.conj() + self._mutual * voltage[self._far].conj())
@@ -104,8 +122,8 @@ class LimitMonitor:
             case Quantity.VOLTAGE:
                 return Label(f"{side} voltage", "bus", "p.u."), element
             case Quantity.FLOW:
-                label = Label("rating", "branch", "MVA" if self.apparent else "MW")
-                return label, element % len(self.flow.network.branches)
+                label = Label(self._rating_name, "branch", "MVA" if self.apparent else "MW")
+                return label, element % len(self.network.branches)
             case Quantity.ANGLE:
                 return Label("angle difference", "branch", "deg"), element
             case Quantity.OUTPUT:
@@ -113,13 +131,13 @@ class LimitMonitor:
         return Label(f"{side} reactive output", "bus", "MVAr"), element
 
     def describe(self, limit: int) -> Description:
-        network, (label, element) = self.flow.network, self.identify(limit)
+        network, (label, element) = self.network, self.identify(limit)
         name = element_name(network, label.element, element)
         return Description(label.kind, name, label.unit, unit_size(network, label.unit))
 
     def sensitivities(self, state: FlowState, chosen: Integers) -> Floats:
         """The derivative of each chosen limit's excess by each farm's output, a row a limit."""
-        flow, network = self.flow, self.flow.network
+        flow, network = self.flow, self.network
         log_voltage, alpha = (part.T for part in flow.tangents(state))
         voltage = state.vm * np.exp(1j * state.va)
         slopes = np.zeros((len(chosen), len(flow.farms)))
@@ -133,9 +151,7 @@ class LimitMonitor:
                 near, far = self._near[at], self._far[at]
                 own = (self._own[at] * state.vm[near] ** 2)[:, None]
                 mutual = (self._mutual[at] * voltage[near] * voltage[far].conj())[:, None]
-                change = 2 * own * log_voltage[near].real + mutual * (
-                    log_voltage[near] + log_voltage[far].conj()
-                )
+                change = flow_change(own, mutual, log_voltage[near], log_voltage[far])
                 # |S| grows by the part of the change that lies along S.
                 slopes[rows] = (
                     change * np.exp(-1j * np.angle(own + mutual)) if self.apparent else change
@@ -146,11 +162,16 @@ class LimitMonitor:
             elif quantity == Quantity.OUTPUT:
                 slopes[rows] = flow.beta[at, None] * alpha[self._unit_island[at]]
             else:
-                current = (network.admittance @ voltage)[at, None]
-                current_change = (network.admittance @ (voltage[:, None] * log_voltage))[at]
+                current = flow.currents(voltage)[at, None]
+                current_change = flow.currents(voltage[:, None] * log_voltage)[at]
                 change = voltage[at, None] * (log_voltage[at] * current.conj() + current_change.conj())
                 slopes[rows] = change.imag - flow.share[at, None].imag * alpha[network.buses.island[at]]
                 if flow.pools.curves:
                     drift = self._own_side(flow.pools.drift(flow.output(state), flow.beta), chosen[rows])
                     slopes[rows] -= drift[:, None] * alpha[network.buses.island[at]]
         return self.sign[chosen, None] * slopes
+
+
+def flow_change(own: Complexes, mutual: Complexes, near: Complexes, far: Complexes) -> Complexes:
+    """The change of a flow S = own + mutual, its terms in |V|² and in V·conj(V at the far end), by dV/V."""
+    return np.asarray(2 * own * near.real + mutual * (near + far.conj()))

@@ -6,11 +6,9 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Future
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 from conic.errors import InputError
-from powermodel.data.network import Floats
-from powermodel.experiments.montecarlo.job import ChunkOutcomes, Job
 from powermodel.experiments.montecarlo.remote import checked_task
 from powermodel.experiments.parallel import threads
 from powermodel.readers.extras import require
@@ -20,9 +18,16 @@ TASKS_PER_THREAD = 4
 CONNECT_SECONDS = 10
 
 
+class Job(Protocol):
+    """Work in chunks, such as scenarios or outages. It can be pickled, and serves many threads at once."""
+
+    @property
+    def solve(self) -> Callable[..., Any]: ...
+
+
 class WorkerPool(NamedTuple):
-    submit: Callable[[int, Floats], Any]  # the arguments of `Job.solve`; gives a future
-    result: Callable[[Any], ChunkOutcomes]  # waits for such a future
+    submit: Callable[..., Any]  # the arguments of `Job.solve`; gives a future
+    result: Callable[[Any], Any]  # waits for such a future
     capacity: Callable[[], int]  # how many tasks to keep in flight, now
     is_ready: Callable[[float], bool]  # waits for a worker; False once the deadline has passed
 
@@ -32,8 +37,8 @@ def local_pool(job: Job, workers: int) -> Iterator[WorkerPool]:
     capacity = 0 if workers == 1 else TASKS_PER_THREAD * workers
     with threads(workers) as executor:
 
-        def submit(plan: int, deviations: Floats) -> Any:
-            return executor.submit(job.solve, plan, deviations)
+        def submit(*chunk: Any) -> Any:
+            return executor.submit(job.solve, *chunk)
 
         yield WorkerPool(
             submit, Future.result, lambda: capacity, lambda deadline: time.monotonic() < deadline
@@ -79,8 +84,8 @@ def cluster_pool(job: Job, client: Any) -> Iterator[WorkerPool]:
     if not size:
         print("racopf: the scheduler has no workers yet; waiting", file=sys.stderr)
 
-    def submit(plan: int, deviations: Floats) -> Any:
-        return client.submit(task, shared, plan, deviations, pure=False, **placement)
+    def submit(*chunk: Any) -> Any:
+        return client.submit(task, shared, *chunk, pure=False, **placement)
 
     def capacity() -> int:
         nonlocal size, asked

@@ -19,7 +19,7 @@ from powermodel.data.outages import Outages
 from powermodel.formulation.networks.dcflow import DcFlow
 from powermodel.formulation.networks.lodf import Lodf
 
-LABEL = Label(EMERGENCY_RATING, AFTER_OUTAGE, "MW")
+LABEL = Label(EMERGENCY_RATING, "branch" + AFTER_OUTAGE, "MW")
 # A line's worst outage is brought in from this share of its rating, and so many that break it.
 _NEAR, _BROKEN_AT_ONCE = 0.9, 3
 _MOST_PAIRS = 1_000_000  # that a model may hold when nothing is screened

@@ -19,7 +19,8 @@ class Judged(NamedTuple):
         return max(self.excess.values())
 
 
-def judge(dispatch, error_mw):
+def judge(dispatch, error_mw, lost=None, emergency=1.0):
+    """With a row from 1 that is `lost`, ratings are `emergency` times RATE_A, and angles are free."""
     network, wind = dispatch.network.running(dispatch.on), dispatch.wind
     buses, units, base, references = network.buses, network.units, network.base_mva, network.references
     bus, branch = network.tables.bus[buses.row].copy(), network.tables.branch[network.branches.row].copy()
@@ -28,6 +29,8 @@ def judge(dispatch, error_mw):
         network.branches.from_bus,
         network.branches.to_bus,
     )
+    if lost:
+        branch[network.branches.row == lost - 1, 10], branch[:, 5] = 0, emergency * branch[:, 5]
     y_bus, y_from, y_to = makeYbus(base, bus, branch)
 
     def at_buses(values, where=units.bus):
@@ -82,4 +85,5 @@ def judge(dispatch, error_mw):
         "output": np.maximum(output - units.p_max, units.p_min - output).max(),
         "angle": np.maximum(angle - network.branches.angle_max, network.branches.angle_min - angle).max(),
     }
+    excess["angle"] = -np.inf if lost else excess["angle"]
     return Judged(voltage, output, int(((side != 0) & (q_min < q_max)).sum()), excess)
