@@ -57,7 +57,7 @@ class _Run:
         """The dispatch, and the least time of a few solves."""
         key = name, farms, model
         if key not in self._solved:
-            inputs, began, least = _inputs(name, farms), self.clock(), math.inf
+            inputs, began, least = inputs_of(name, farms), self.clock(), math.inf
             while least == math.inf or self.clock() - began < REPEAT_FOR:
                 started = self.clock()
                 dispatch = powermodel.solve(*inputs, model=model)
@@ -84,7 +84,7 @@ class _Run:
         return [f"{100 * result.share_broken:.1f} %", worst]
 
 
-def _inputs(name: str, farms: int | None) -> tuple[Any, Any]:
+def inputs_of(name: str, farms: int | None) -> tuple[Any, Any]:
     """A study; or a PGLib case with its `FARMS`, or with so many farms at its largest loads."""
     if not name.startswith("case"):
         return name, None
@@ -113,7 +113,7 @@ def _models(run: _Run) -> Iterator[list[str]]:
 def _against_ipopt(run: _Run) -> Iterator[list[str]]:
     from bench.solvers import robust_ipopt
 
-    robust_ipopt.solve(*_inputs("case30_ieee", None))  # loads Ipopt
+    robust_ipopt.solve(*inputs_of("case30_ieee", None))  # loads Ipopt
     times = ["time", "Ipopt's time", "of that, after building"]
     yield ["case", "cost, $/h", "Ipopt's", "over Ipopt's", "worst excess, p.u.", *times]
     for name in (*FARMS, *OTHERS):

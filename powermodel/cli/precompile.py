@@ -18,6 +18,7 @@ def _dc_flow() -> None:
 
     network = powermodel.read_case("ieee14")
     DcFlow(network, network.branches.impedance.imag).carry(network.buses.load.real)
+    powermodel.solve("rts", model="dc", outages="all", emergency=1.2)
 
 
 def _search() -> None:

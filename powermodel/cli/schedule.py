@@ -117,6 +117,9 @@ def verify(args: argparse.Namespace) -> int:
     flags = common.given_flags(args)
     if "at" in flags:
         raise InputError("is a schedule, and all its periods are checked, so there is no --at", args.dispatch)
+    for name in ("plot", "scheduler"):
+        if getattr(args, name):
+            raise InputError(f"is a schedule, and --{name} is for the check of one dispatch", args.dispatch)
     network, wind, _ = prepare(args.case, flags.get("wind"))
     common.warn(network.notes)
     result = read_schedule(args.dispatch, network, series=flags.pop("series", None))
@@ -129,7 +132,7 @@ def verify(args: argparse.Namespace) -> int:
             raise InputError(
                 "is a schedule for other farms than those of --wind; --gamma scales its own", args.dispatch
             )
-    settings = {name: getattr(args, name) for name in ("scenarios", "seed", "tolerance", "errors")}
+    settings = {name: getattr(args, name) for name in ("scenarios", "seed", "tolerance", "errors", "workers")}
     checked = verify_schedule(result, **settings, **flags)
     common.show(args, checked.to_dict(), report(checked))
     return 0 if checked.holds else 1

@@ -20,7 +20,7 @@ def element_name(network: Network, element: str, index: int) -> str:
     """The name of a "unit", "bus", "branch" or "island" by its index. Anything else is the system."""
     number, branches, units = network.buses.number, network.branches, network.units
     if (kind := element.removesuffix(AFTER_OUTAGE)) != element:
-        lost, index = divmod(index, len({"unit": units, "bus": number}.get(kind, branches)))
+        lost, index = divmod(index, {"unit": len(units), "bus": len(number)}.get(kind, len(branches)))
         return after_outage(network, element_name(network, kind, index), lost)
     match element:
         case "unit":

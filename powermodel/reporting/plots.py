@@ -36,7 +36,8 @@ OBJECTIVE_LINES = {"expected": ":", "worst": "-", "cover": "--"}
 
 
 def plot(
-    result: Dispatch | Schedule | Verification | Sweep | Simulation, path: str | os.PathLike[str] | None = None
+    result: Dispatch | Schedule | Verification | Sweep | Simulation,
+    path: str | os.PathLike[str] | None = None,
 ) -> Figure:
     """Draw the result of `solve`, `schedule`, `verify`, `sweep` or `simulate`.
 

@@ -17,7 +17,7 @@ MOST_OUTAGES, OUTAGES_AT_ONCE = 6, 3
 
 
 class Relaxation:
-    """The relaxed program, with the `winds` besides the forecast, and the outages, ratings and cuts so far."""
+    """The relaxed program, with the further `winds`, the outages, the ratings and the cuts so far."""
 
     def __init__(self, choices: Choices, watch: Stopwatch) -> None:
         self.choices, self.watch = choices, watch
@@ -79,7 +79,7 @@ class Relaxation:
     def _build(self) -> None:
         errors = [wind * self.region.radius for wind in self.winds]
         losses = [
-            Loss(each.lost, each.wind * self.region.radius, each.watched.reshape(2, -1).any(axis=0))
+            Loss(each.lost, each.wind * self.region.radius, each.watched_branches)
             for each in self._contingencies.values()
         ]
         self._programs.append(RelaxedProgram(self.choices, errors, self._rated, self._cuts, losses))

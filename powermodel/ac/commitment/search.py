@@ -32,9 +32,7 @@ class CommitmentSearch:
         if point := candidates.favourite():
             self._try(point)
         if candidates.cost == math.inf and choices.options.outages and self._may_try:
-            # Every unit running is the likeliest way to be secure. If even that is not, it says what would do.
-            if point := self.relaxation.solve(choices.most, choices.most, start):
-                self.all_running = candidates.attempt(point, eases=True)
+            self._try_all_running(start)
         tree = Tree(candidates, choices.fewest, choices.most, start)
         while self._may_try and not self._is_within_gap and (point := self._propose(tree)):
             self._try(point)
@@ -99,6 +97,11 @@ class CommitmentSearch:
             if around.cost < before:
                 Tree(candidates, counts, choices.most, around).grow(1)
         self._centres.add(counts.tobytes())
+
+    def _try_all_running(self, start: Relaxed) -> None:
+        """That is the likeliest way to be secure. If even it is not, its trial says what would do."""
+        if point := self.relaxation.solve(self.choices.most, self.choices.most, start):
+            self.all_running = self.candidates.attempt(point, eases=True)
 
     def _try(self, point: Relaxed) -> None:
         """While nothing holds and it helps, go on to start the unit that the trial's prices favour."""

@@ -201,13 +201,15 @@ class PowerFlow:
 
     @cached_property
     def _stamps(self) -> tuple[Complexes, Integers]:
-        """Each branch's four admittances, and their places on the pattern."""
+        """Each branch's four admittances, with the shunts that it owns, and their places on the pattern."""
         branches, count = self.network.branches, len(self.network.buses)
         start, end = branches.from_bus, branches.to_bus
         matrix = self.network.admittance.tocoo()
         wanted = np.column_stack([i * count + j for i in (start, end) for j in (start, end)])
         places = positions(matrix.row.astype(np.int64) * count + matrix.col, wanted)
-        return np.column_stack(branches.admittances()), self._slots[places]
+        stamps = np.column_stack(branches.admittances())
+        stamps[:, ::3] += self.network.end_shunts
+        return stamps, self._slots[places]
 
     def _solve(self, start: FlowState, injection: Complexes, rule: int) -> FlowState | None:
         state = FlowState._make(part.copy() for part in start)

@@ -63,7 +63,7 @@ class Verification:
     replay: Replay | None = (
         None  # of past errors. They may lie outside the set, so `holds` does not count them
     )
-    # `holds_at_forecast`, `share_broken`, `checked` and `replay` are of the intact network. The rest count these.
+    # `holds_at_forecast`, `share_broken`, `checked` and `replay` are of the intact network alone.
     contingencies: ContingencyAnalysis | None = None
 
     @property

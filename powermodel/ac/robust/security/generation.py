@@ -154,9 +154,9 @@ class SecureGeneration(ScenarioGeneration):
             self._set_aside(obstacle.outages)
             return
         rate_a, asked = self.problem.network.branches.rating, self.outages.emergency
-        watched = np.any([part.contingency.watched for part in master.outages], axis=0).reshape(2, -1)
+        watched = np.any([part.contingency.watched_branches for part in master.outages], axis=0)
         # Relief of a branch that is held must cost more than the factor that it saves.
-        least = rate_a.min(where=watched.any(axis=0), initial=np.inf)
+        least = rate_a.min(where=watched, initial=np.inf)
         price = min(self.problem.reward, 0.2 * self._relief_price * least)
         self._easing = Easing(asked or 1.0, asked or LEAST_FACTOR, price)
 

@@ -45,6 +45,10 @@ class Contingency:
     is_held: bool = False  # its buses should keep their set-points
     idle_rounds: int = 0  # in which none of its limits has bound
 
+    @property
+    def watched_branches(self) -> Mask:
+        return np.asarray(self.watched.reshape(2, -1).any(axis=0))
+
 
 class Ratings(NamedTuple):
     """Each branch may carry `rating`, times the `factor` if that is a variable."""
@@ -128,7 +132,7 @@ class OutageState:
         box = np.append(-pools.q_min, pools.q_max)
         places = np.flatnonzero(np.tile(pools.regulates, 2) & np.isfinite(box))
         side, self._bus = np.where(places < count, -1.0, 1.0), places % count
-        self._room = box[places] - self.q[self._bus] * side
+        self._room: Expression = -self.q[self._bus] * side + box[places]
         if pools.curves:
             # A limit that moves keeps the piece on which it starts. Later rounds start from another.
             depth = pools.curves.depth(pools.network.units, output)

@@ -41,7 +41,7 @@ def estimates(flow: PowerFlow, state: FlowState, outages: Integers) -> Iterator[
             np.arange(len(lost))[:, None],
             np.column_stack([branches.from_bus, branches.to_bus])[lost],
         )
-        own = np.column_stack([y.ff, y.tt])[lost].conj() * state.vm[ends] ** 2
+        own = (np.column_stack([y.ff, y.tt]) + flow.network.end_shunts)[lost].conj() * state.vm[ends] ** 2
         mutual = (np.column_stack([y.ft, y.tf])[lost] * voltage[ends[:, ::-1]]).conj() * voltage[ends]
 
         # For each outage: p at its two ends, and then q.
@@ -50,9 +50,9 @@ def estimates(flow: PowerFlow, state: FlowState, outages: Integers) -> Iterator[
         responses = flow.responses(state, steps.reshape(-1, len(voltage)))
         log_voltage, alpha = (part.reshape(len(lost), 4, -1) for part in responses)
 
-        at_ends = log_voltage[each, :, ends]  # by outage, end and injection
-        gain = flow_change(own[..., None], mutual[..., None], at_ends, at_ends[:, ::-1])
-        gain, carried = (np.concatenate([s.real, s.imag], axis=1) for s in (gain, own + mutual))
+        at_ends = np.asarray(log_voltage[each, :, ends], complex)  # by outage, end and injection
+        slopes = flow_change(own[..., None], mutual[..., None], at_ends, at_ends[:, ::-1])
+        gain, carried = (np.concatenate([s.real, s.imag], axis=1) for s in (slopes, own + mutual))
         injected = (np.linalg.pinv(np.eye(4) - gain) @ carried[..., None])[..., 0]
         for u, by_bus, by_island in zip(injected, log_voltage, alpha, strict=True):
             change = u @ by_bus

@@ -1,7 +1,5 @@
 """Which outages and winds the master problem models, and what each round teaches about them."""
 
-import dataclasses
-
 import numpy as np
 
 from powermodel.ac.robust.master import Candidate
@@ -86,10 +84,8 @@ def _twin(each: Contingency, found: Candidate, count: int) -> Contingency:
     """From the second on, its buses are also charged for leaving their set-points at all."""
     carried, state = _carried(found, each.lost), found.point.states[0]
     overshoot = OVERSHOOTS[count - 1] * carried
-    own = {"watched": each.watched.copy(), "firmness": each.firmness.copy()}
-    return dataclasses.replace(
-        each, state=state, relief=-carried - overshoot, overshoot=overshoot, is_held=count > 1, **own
-    )
+    watched, firmness, relief = each.watched.copy(), each.firmness.copy(), -carried - overshoot
+    return Contingency(each.lost, each.wind, state, watched, firmness, relief, overshoot, is_held=count > 1)
 
 
 def _carried(found: Candidate, branch: int) -> np.ndarray:

@@ -90,3 +90,13 @@ def test_a_soc_dispatch_meets_outages_too():
     assert len(powermodel.verify(dispatch, outages="all", scenarios=0).contingencies.ranking) == 19
     with pytest.raises(InputError, match="needs --outages"):
         powermodel.verify(dispatch, emergency=1.2)
+
+
+def test_a_lost_line_takes_its_reactor_along():
+    def voltage(reactor_mvar, lines, **more):
+        buses = [bus(1, kind=3), bus(2, 50, shunt=-1j * reactor_mvar)]
+        network = networks.case(buses, [unit(1)], [branch(1, 2)] * lines, [quadratic(0, 10)], **more)
+        flow = monitor_of(powermodel.solve(network, model="dc")).flow
+        return (flow.without(0) if lines == 2 else flow).forecast.vm[1]
+
+    assert voltage(40, 2, branch_shunt=[[0, 0, 0, -40], [0] * 4]) == pytest.approx(voltage(0, 1))
