@@ -5,8 +5,8 @@ network can be completed to one if those of each clique do (Grone, Johnson, Sá 
 flow, Jabr 2012). A clique of two buses is the soc model's own cone.
 
 A clique's voltages are nearly equal, and the flows lie in the last digits of X. So its cone is stated in
-another basis: one voltage, and the differences along its shortest spanning tree, each over √|z|. The matrix
-is congruent to X, so the set is the same, but its entries and those of its dual are of the order of 1.
+another basis: one voltage, and the differences along its shortest spanning tree, each over about √|z|. The
+matrix is congruent to X, so the set is the same, but its entries and its dual's are of the order of 1.
 """
 
 from collections import defaultdict
@@ -14,14 +14,18 @@ from typing import Any
 
 import numpy as np
 
-from conic.modelling import Affine, Block, stack
+from conic.modelling import Affine, stack
 from conic.presolve.chordal.cliques import clique_tree
 from powermodel.data.network import Complexes, Floats, Integers, Network
 from powermodel.data.topology import ROUNDING, Forest, is_tie
+from powermodel.formulation.networks.extension import Edges, shortest_trees
 from powermodel.formulation.networks.soc import SocNetwork
 
 # Where the recovered voltages give the model's own flows to within this, per unit, they are its answer.
 _RECOVERED = 1e-3
+# The power of |z| that divides a difference of voltages. At 1/2 the matrix and its dual would be balanced; a
+# little less keeps the coefficients, and so their rounding, smaller.
+_SCALING = 0.4
 
 
 def _work(order: int, shared: int) -> float:
@@ -32,23 +36,26 @@ def _work(order: int, shared: int) -> float:
 class SdpNetwork(SocNetwork):
     """Its `cliques` are of nodes: buses, with those that have no impedance between them taken as one."""
 
-    def add_power_flow(self) -> Block:
-        balance = super().add_power_flow()
-        self._find_nodes()
+    def _relax(self, pairs: Integers) -> None:
+        """A clique's cone implies those of its pairs, which would only make the duals less well defined."""
+        self._find_nodes(np.delete(self.lead, pairs))
         count = len(self.node_bus)
         linking = np.flatnonzero(self.node[self.start] != self.node[self.end])
         start, end = self.node[self.start[linking]], self.node[self.end[linking]]
         self.cliques = [clique.nodes for clique in clique_tree(count, start, end, _work)]
-        self.edges = _Edges(count, self.cliques)
-        impedance = np.abs(self.network.branches.series[self.lead[linking]])
-        distance = self.edges.distances(self.edges.index(start, end), impedance)
+        self.edges = edges = Edges(count, self.cliques)
+        edge, lead = edges.index(start, end), self.lead[linking]
+        distance = edges.distances(edge, np.abs(self.network.branches.series[lead]))
         self._express_products(linking, distance)
+        covered = np.zeros(len(distance), bool)
         for nodes in self._by_order():
             if nodes.shape[1] > 2:
                 self._add_cones(nodes, distance)
-        return balance
+                covered[edges.index(nodes[:, :, None], nodes[:, None, :])] = True
+        # The matrix has too few digits to tell a tie's flow.
+        super()._relax(np.setdiff1d(pairs, linking[covered[edge] & ~is_tie(self.network)[lead]]))
 
-    def _find_nodes(self) -> None:
+    def _find_nodes(self, lossless: Integers) -> None:
         """`node` for each bus, and its `level`: the product of the taps on the stiffest path to it.
 
         A node's voltage is V/level, so that a transformer does not set near voltages apart.
@@ -57,7 +64,7 @@ class SdpNetwork(SocNetwork):
         size = np.abs(branches.series)
         forest = Forest(network, self.lead, size, network.references)
         self.level = np.exp(forest.potentials(np.log(branches.ratio) + 1j * branches.shift))
-        joined = Forest(network, np.delete(self.lead, self.lossy), size, network.references)
+        joined = Forest(network, lossless, size, network.references)
         self.node_bus, self.node = np.unique(joined.root, return_inverse=True)
 
     def _express_products(self, pairs: Integers, distance: Floats) -> None:
@@ -95,9 +102,9 @@ class SdpNetwork(SocNetwork):
         return [np.array(groups[order]) for order in sorted(groups)]
 
     def _add_cones(self, nodes: Integers, distance: Floats) -> None:
-        """The basis is V at the first node, and (V − V at its parent)/√distance at each of the others."""
+        """The basis is V at the first node, and V less its parent's, scaled, at each of the others."""
         order = nodes.shape[1]
-        parent, length = _shortest_trees(distance[self.edges.index(nodes[:, :, None], nodes[:, None, :])])
+        parent, length = shortest_trees(distance[self.edges.index(nodes[:, :, None], nodes[:, None, :])])
         parents, has_parent = np.take_along_axis(nodes, parent, axis=1), np.arange(order) > 0
         terms = ((nodes, np.ones(nodes.shape)), (parents, -np.ones(nodes.shape) * has_parent))
         entries = Affine.of(np.zeros(nodes.size * order, complex))
@@ -105,7 +112,7 @@ class SdpNetwork(SocNetwork):
             for right, right_sign in terms:
                 places = self.edges.place(left[:, :, None], right[:, None, :]).ravel()
                 entries += self.products[places] * (left_sign[:, :, None] * right_sign[:, None, :]).ravel()
-        scale = 1 / np.sqrt(length[:, :, None] * length[:, None, :])
+        scale = (length[:, :, None] * length[:, None, :]) ** -_SCALING
         self.model.semidefinite(entries.collected() * scale.ravel(), order)
 
     def read(self, x: Floats) -> dict[str, Any]:
@@ -125,61 +132,6 @@ class SdpNetwork(SocNetwork):
             "rank_one": mismatch < _RECOVERED,
         }
         return fields | {"details": {"rank": rank}}
-
-
-class _Edges:
-    """The edges of the chordal extension, each from its `low` node to its `high` one."""
-
-    def __init__(self, count: int, cliques: list[Integers]) -> None:
-        self.count, self.cliques = count, cliques
-        keys = np.unique(np.concatenate([np.add.outer(nodes * count, nodes).ravel() for nodes in cliques]))
-        self.keys = keys[keys // count < keys % count]
-        self.low, self.high = np.divmod(self.keys, count)
-
-    def __len__(self) -> int:
-        return len(self.keys)
-
-    def index(self, i: Integers, j: Integers) -> Integers:
-        """Of the edge between i and j. Where the two are one node, it is one past the last."""
-        found = np.searchsorted(self.keys, np.minimum(i, j) * self.count + np.maximum(i, j))
-        return np.where(i == j, len(self), found)
-
-    def place(self, i: Integers, j: Integers) -> Integers:
-        """Of X_ij among the products."""
-        return np.where(i == j, i, self.count + self.index(i, j) + len(self) * (i > j))
-
-    def distances(self, edges: Integers, lengths: Floats) -> Floats:
-        """The shortest path between the ends of every edge, given the lengths of some; then a 0.
-
-        A path that leaves a clique comes back through the same separator, so Floyd and Warshall's method on
-        each clique, up the tree and then down, finds them all.
-        """
-        distance = np.append(np.full(len(self), np.inf), 0.0)
-        np.minimum.at(distance, edges, lengths)
-        blocks = [self.index(nodes[:, None], nodes) for nodes in self.cliques if len(nodes) > 2]
-        for block in blocks + blocks[::-1]:
-            table = distance[block]
-            for k in range(len(table)):
-                np.minimum(table, table[:, k, None] + table[k], out=table)
-            distance[block] = table
-        return distance
-
-
-def _shortest_trees(distance: Floats) -> tuple[Integers, Floats]:
-    """By Prim's method on a stack of tables: each node's parent and its distance, which is 1 for the root."""
-    count, order, _ = distance.shape
-    each, parent, length = np.arange(count), np.zeros((count, order), np.int64), distance[:, 0].copy()
-    outside = np.ones((count, order), bool)
-    outside[:, 0], length[:, 0] = False, 1.0
-    for _ in range(order - 1):
-        nearest = np.where(outside, length, np.inf).argmin(axis=1)
-        outside[each, nearest] = False
-        closer = outside & (distance[each, nearest] < length)
-        parent, length = (
-            np.where(closer, nearest[:, None], parent),
-            np.where(closer, distance[each, nearest], length),
-        )
-    return parent, length
 
 
 def _flow_mismatch(network: Network, voltage: Complexes, flow_from: Complexes, flow_to: Complexes) -> float:

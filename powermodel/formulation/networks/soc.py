@@ -51,18 +51,14 @@ class SocNetwork(NetworkModel):
         pairs, z, tap = len(self.lead), branches.series[self.lead], branches.tap[self.lead]
         self.u = self.w[self.start] * branches.ratio[self.lead] ** -2.0
         self.flow = flow = model.variables(pairs) + 1j * model.variables(pairs)
-        self.lossy = lossy = np.flatnonzero(np.abs(z) > _LOSSLESS)
+        lossy = np.flatnonzero(np.abs(z) > _LOSSLESS)
         self.current = current = model.variables(len(lossy)).sum_by(lossy, pairs)
         drop = self.w[self.end] - (self.u - 2 * (z.conj() * flow).real + np.abs(z) ** 2 * current)
         if ties := find_ties(network, self.lead):
             self._close_loops(ties, flow)
             drop = drop[np.flatnonzero(~np.isin(self.lead, ties.chords))]
         model.equal(drop, 0.0)
-        # Where a cone is slack, ℓ grows to the order of 1/|z|. Moving a factor between the two sides keeps
-        # the set as it is, but stops u from being lost in the rounding of u + ℓ.
-        factor = np.sqrt(np.abs(z))
-        parts = self.u * (1 / factor), current * factor, flow.real, flow.imag
-        model.rotated_cone(*(parts if len(lossy) == pairs else (part[lossy] for part in parts)))
+        self._relax(lossy)
         self.product = tap * (self.u - z.conj() * flow)
 
         self._express_branch_flows(flow, current)
@@ -81,6 +77,14 @@ class SocNetwork(NetworkModel):
         self._add_angle_limits(screen)
         if len(self.network.further_references):
             self._hold_references()
+
+    def _relax(self, pairs: Integers) -> None:
+        """|F|² ≤ u·ℓ."""
+        # Where a cone is slack, ℓ grows to the order of 1/|z|. Moving a factor between the two sides keeps
+        # the set as it is, but stops u from being lost in the rounding of u + ℓ.
+        factor = np.sqrt(np.abs(self.network.branches.series[self.lead]))
+        parts = self.u * (1 / factor), self.current * factor, self.flow.real, self.flow.imag
+        self.model.rotated_cone(*(parts if len(pairs) == len(factor) else (part[pairs] for part in parts)))
 
     def _find_pairs(self) -> None:
         """`pair` for each branch; for each pair its `lead`, the branch of least impedance, and its buses."""

@@ -149,3 +149,43 @@ def test_scale_meets_a_published_gap_in_a_new_interpreter(tmp_path):
     (record,) = restore(tmp_path).records
     assert record.solved and 100 * (1 - record.objective / 2178.1) == pytest.approx(0.11, abs=0.02)
     assert record.peak_mb > 10 and (tmp_path / "scale.png").exists()
+
+
+# Minimise t with [[t, 1], [1, t]] semidefinite. The optimum is 1.
+MATRIX = Problem([1], [[-1], [0], [-1]], [0, math.sqrt(2), 0], Cones(psd=[2]))
+# Minimise t with exp(1) ≤ t.
+GROWTH = Problem([1], [[0], [0], [-1]], [1, 1, 0], Cones(exp=1))
+
+
+@pytest.mark.parametrize(
+    ("problem", "x", "z", "outcome"),
+    [
+        (MATRIX, [1], [0.5, -math.sqrt(0.5), 0.5], "solved"),
+        (MATRIX, [1], [1, -math.sqrt(0.5), 0], "unconfirmed"),  # z is outside the cone
+        (MATRIX, [0], [0.5, 0, 0.5], "unconfirmed"),  # s is
+        (GROWTH, [math.e], [-math.e, 0, 1], "solved"),
+        (GROWTH, [3], [-3, 0, 1], "unconfirmed"),
+        (GROWTH, [2], [-2, 0, 1], "unconfirmed"),
+    ],
+)
+def test_the_check_knows_the_other_cones(problem, x, z, outcome):
+    assert check.judge(problem, Answer("optimal", x, z, 1), Case("", None), 1e-8).outcome == outcome
+
+
+@pytest.mark.parametrize(("peer", "outcomes"), [("clarabel", "sss"), ("sdpa", "uss"), ("ecos", "uuu")])
+def test_a_peer_gets_only_the_cones_that_it_takes(tmp_path, peer, outcomes):
+    pytest.importorskip({"sdpa": "sdpap"}.get(peer, peer))
+    conic.write(GROWTH, tmp_path / "growth.cbf")
+    conic.write(MATRIX, tmp_path / "matrix.cbf")
+    (tmp_path / "rough.dat-s").write_text("1\n2\n2 -1\n1\n0 1 1 2 -1\n1 1 1 1 1\n1 1 2 2 1\n1 2 1 1 1\n")
+    (tmp_path / "optima.csv").write_text("file,objective\nmatrix.cbf,1\nrough.dat-s,1.0005\n")
+    flags = ["--solvers", f"conic,{peer}", "--rough", "rough", "--repeat-for", "1e-9", "-o", str(tmp_path)]
+    assert main([str(tmp_path), *flags]) == 0
+    found = [record.outcome for record in restore(tmp_path).records]
+    assert found[::2] == ["solved"] * 3
+    assert found[1::2] == [{"s": "solved", "u": "unsupported"}[letter] for letter in outcomes]
+
+
+def test_the_sdp_command_prints_both_gaps(capsys):
+    assert main(["sdp", "--only", "case5_pjm*"]) == 0
+    assert "| `case5_pjm` | optimal | 14.541% | 5.220% |" in capsys.readouterr().out
