@@ -1,4 +1,4 @@
-"""An interior-point solver for linear, quadratic and second-order cone programs."""
+"""An interior-point solver for linear, quadratic and conic programs."""
 
 from conic.errors import InputError
 from conic.formats import read, write

@@ -8,6 +8,7 @@ import operator
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from conic.cones import bisection, nonsymmetric
 from conic.cones.kind import Place, Prepared, dispatcher
@@ -77,6 +78,12 @@ def repaired(count: int, u: Floats, dual: bool) -> Floats:
 def unit_rows(count: int) -> tuple[Any, Any]:
     first = np.arange(3 * count) // 3 * 3
     return first, first
+
+
+def self_duality(count: int) -> tuple[Any, Any]:
+    each = sparse.identity(count)
+    into, back = [[1, -1, 0], [-1, 0, 0], [0, 0, 1]], [[0, -1, 0], [-1, -1, 0], [0, 0, 1]]
+    return sparse.kron(each, into, "csr"), sparse.kron(each, back, "csr")
 
 
 def prepare(count: int, place: Place) -> Prepared:

@@ -66,6 +66,9 @@ class Kind(Protocol):
         """Two rows for each. The cones stay the same if each row is scaled by the geometric mean of the
         scales of its two, whatever those are."""
 
+    def self_duality(self, given: Any) -> tuple[sparse.spmatrix, sparse.spmatrix]:
+        """A matrix that takes the dual cones onto the cones, and its inverse."""
+
     def prepare(self, given: Any, place: Place) -> Prepared:
         """Raises `InputError` if memory cannot hold it."""
 
@@ -82,10 +85,11 @@ class Kernels(Protocol):
 
     def scale(self, cones: Any, s: Floats, z: Floats, lam: Floats) -> None: ...
 
-    def apply(self, cones: Any, function: int, v: Floats, out: Floats) -> None: ...
+    def apply(self, cones: Any, function: int, v: Floats, out: Floats) -> None:
+        """SLACK_SHARE is asked for only when a direction has too large a defect."""
 
     def weigh(self, cones: Any, delta: float, values: Floats, slots: Indices) -> None:
-        """Add entry t of `Prepared.rows` to values[slots[t]]. The kind may take δ as 0 where it is slight."""
+        """Add entry t of `Prepared.rows` to values[slots[t]]. The kind may leave δ out while all is well."""
 
     def reduce(self, cones: Any, rz: Floats, unknowns: Floats) -> None:
         """Bring the right side of A·dx − (H + δ)·dz = rz into that of the system."""

@@ -7,6 +7,7 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from conic.cones import bisection, nonsymmetric
 from conic.cones.kind import Place, Prepared, dispatcher
@@ -78,6 +79,11 @@ def repaired(exponents: Exponents, u: Floats, dual: bool) -> Floats:
 def unit_rows(exponents: Exponents) -> tuple[Any, Any]:
     first = np.arange(3 * len(exponents)) // 3 * 3
     return first, first
+
+
+def self_duality(exponents: Exponents) -> tuple[Any, Any]:
+    scales = np.ravel([(alpha, 1 - alpha, 1.0) for alpha in exponents])
+    return sparse.diags(1 / scales), sparse.diags(scales)
 
 
 def prepare(exponents: Exponents, place: Place) -> Prepared:

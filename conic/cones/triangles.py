@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 from conic.errors import InputError
 from conic.runtime.jit import Floats
@@ -117,6 +118,9 @@ class Triangles(NamedTuple):
             i, j, _ = self.entries(order)
             first[rows], second[rows] = rows[:, i == j][:, i], rows[:, i == j][:, j]
         return first, second
+
+    def self_duality(self, orders: Orders) -> tuple[Any, Any]:
+        return (sparse.identity(sum(self.sizes(orders))),) * 2
 
     def by_order(self, orders: Orders) -> Iterator[tuple[int, NDArray[np.intp], NDArray[np.intp]]]:
         """Each order, the cones that have it, and the rows of each of those."""

@@ -24,9 +24,14 @@ def methods(problem: Problem) -> list[Method]:
 def _for_matrices(problem: Problem) -> list[Method]:
     if not (problem.cones.psd or problem.cones.hermitian):
         return []
+    from conic.presolve import turning
     from conic.presolve.chordal import decomposition, splitting
 
-    return [decomposition.decompose] if splitting.may_split(problem) else []
+    wanted: dict[Method, bool] = {
+        decomposition.decompose: splitting.may_split(problem),
+        turning.turn: turning.may_turn(problem),
+    }
+    return [method for method, may_apply in wanted.items() if may_apply]
 
 
 def _for_linear_rows(problem: Problem) -> list[Method]:

@@ -69,6 +69,8 @@ class Point(NamedTuple):
 
 
 class Reduction(Protocol):
+    """One with the attribute `for_accuracy` is used even if the program is no smaller."""
+
     def restore(self, point: Point) -> Point:
         """From a point of the program after the reduction, to one of the program before it."""
 

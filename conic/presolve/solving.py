@@ -1,5 +1,6 @@
 """Reduce, solve, restore and judge; and solve the problem as given if the answer does not stand."""
 
+import math
 import time
 from collections.abc import Callable
 from dataclasses import replace
@@ -11,8 +12,9 @@ from conic.data.certificates import proves_infeasible, proves_unbounded
 from conic.data.residuals import curvature, norm, reported, residuals
 from conic.errors import InputError
 from conic.presolve import planning
+from conic.presolve.duality import Dual, dualise
 from conic.presolve.program import Point, Program, Reduction
-from conic.problem import Problem
+from conic.problem import Problem, unchecked
 from conic.settings import Settings
 from conic.solution import Solution, Status
 
@@ -20,9 +22,14 @@ from conic.solution import Solution, Status
 _WORTH_USING = 0.05
 # The reduced problem's tolerance is at least this share of the user's.
 _TIGHTEST = 0.03
+# And at most this one where cones were split, since completing a matrix adds to the gap.
+_AFTER_SPLITTING = 0.25
 # The largest error of an answer that is worth keeping when the plain solve does no better.
 _NEAR = 1e-4
 _UNSETTLED = (Status.inaccurate, Status.failed)
+_OPPOSITE = {Status.infeasible: Status.unbounded, Status.unbounded: Status.infeasible}
+# A problem with more variables is not worth solving as given where its dual has fallen short.
+_MOST_AFTER_DUAL = 2000
 
 
 class Reduced(NamedTuple):
@@ -32,13 +39,7 @@ class Reduced(NamedTuple):
 
     def restore(self, solution: Solution, tol: float) -> Solution:
         """From a solution of `problem`, that of `original`, with the status that it earns there."""
-        x, s, z = solution.x, solution.s, solution.z
-        if solution.status is Status.infeasible:
-            point = Point(np.zeros(x.size), np.zeros(s.size), z, 0.0)
-        elif solution.status is Status.unbounded:
-            point = Point(x, s, np.zeros(z.size), 0.0)
-        else:
-            point = Point(x, s, z, 1.0)
+        point = _point(solution)
         with np.errstate(all="ignore"):
             for reduction in reversed(self.reductions):
                 point = reduction.restore(point)
@@ -57,7 +58,8 @@ def reduce(problem: Problem, methods: list[planning.Method]) -> Reduced | None:
                 reductions.append(found[1])
             else:
                 exhausted.add(method)
-    if program.size >= (1 - _WORTH_USING) * whole:
+    needed = any(hasattr(reduction, "for_accuracy") for reduction in reductions)
+    if program.size >= (1 - _WORTH_USING) * whole and not needed:
         return None
     try:
         return Reduced(problem, program.problem(problem), reductions)
@@ -75,27 +77,79 @@ def applies(problem: Problem, options: Settings) -> list[planning.Method]:
 
 def solve(problem: Problem, options: Settings, new_solver: Callable[..., Any]) -> Solution | None:
     """Solve with presolve, or return None at once where it cannot pay. `new_solver` is `conic.Solver`."""
-    if not (methods := applies(problem, options)):
+    methods = applies(problem, options)
+    dual = dualise(problem) if problem.cones.others and options.callback is None else None
+    if not methods and dual is None:
         return None
     budget = _Budget(options, new_solver)
-    reduced = reduce(problem, methods)
+    if dual is not None:
+        if options.verbose:
+            print("Solving the dual, whose Schur complement is smaller. The log is that of the dual.")
+        budget.options = options._replace(cutoff=None)
+        solution = _solve_dual(dual, budget, options.tol)
+        if solution.status not in _UNSETTLED or problem.q.size > _MOST_AFTER_DUAL:
+            return budget.total(solution)
+        budget.options = options
+        return budget.total(_better(solution, _reduce_and_solve(problem, methods, budget, options.tol)))
+    return budget.total(_reduce_and_solve(problem, methods, budget, options.tol))
+
+
+def _reduce_and_solve(
+    problem: Problem, methods: list[planning.Method], budget: "_Budget", tol: float
+) -> Solution:
+    options, reduced = budget.options, reduce(problem, methods) if methods else None
     if reduced is None:
-        return budget.total(budget.solve(problem, options.tol))
+        return budget.solve(problem, tol)
     if options.verbose:
         print(f"Presolve leaves {_dimensions(reduced.problem)} of {_dimensions(problem)}.")
 
     # The dual residual stays as it is, but counts relative to costs that the reductions may have raised.
     before, after = (np.abs(each.q).max(initial=1.0) for each in (problem, reduced.problem))
-    tol = options.tol * float(np.clip(before / after, _TIGHTEST, 1.0))
-    solution = reduced.restore(budget.solve(reduced.problem, tol), options.tol)
-    if solution.status in _UNSETTLED:
-        if options.verbose:
-            print("The answer falls short on the problem as given; solving that without presolve.")
-        plain = budget.solve(problem, options.tol)
-        worse = plain.status in (*_UNSETTLED, Status.limit) and _error(plain) > _error(solution)
-        near = solution.status is Status.inaccurate and _error(solution) <= _NEAR
-        solution = solution if worse and near else plain
-    return budget.total(solution)
+    share = 1.0 if reduced.problem.cones.others == problem.cones.others else _AFTER_SPLITTING
+    tighter = tol * float(np.clip(min(share, before / after), _TIGHTEST, 1.0))
+    solution = reduced.restore(budget.solve(reduced.problem, tighter), tol)
+    if solution.status not in _UNSETTLED:
+        return solution
+    if options.verbose:
+        print("The answer falls short on the problem as given; solving that without presolve.")
+    try:
+        return _better(solution, budget.solve(problem, tol))
+    except InputError:  # only the reduced problem fits in memory
+        return solution
+
+
+def _better(unsettled: Solution, plain: Solution) -> Solution:
+    worse = plain.status in (*_UNSETTLED, Status.limit) and _error(plain) > _error(unsettled)
+    near = unsettled.status is Status.inaccurate and _error(unsettled) <= _NEAR
+    return unsettled if worse and near else plain
+
+
+def _solve_dual(dual: Dual, budget: "_Budget", tol: float) -> Solution:
+    """The original's solution. Where the dual is infeasible, the original is unbounded if it has a point."""
+    for share in (0.5, _TIGHTEST):
+        found = _reduce_and_solve(dual.problem, planning.methods(dual.problem), budget, share * tol)
+        status = _OPPOSITE.get(found.status, found.status)
+        solution = _judged(dual.original, dual.restore(_point(found)), replace(found, status=status), tol)
+        if not (found.status is Status.optimal and solution.status is Status.inaccurate):
+            break
+    if found.status not in _OPPOSITE:
+        return solution
+    value = reported(dual.original, math.inf if status is Status.infeasible else -math.inf)
+    solution = replace(solution, objective=value, bound=value)
+    if solution.status is not Status.unbounded:
+        return solution
+    aimless = dualise(unchecked(dual.original, q=0.0 * dual.original.q, P=None))
+    point = _solve_dual(aimless, budget, 100 * tol) if aimless else replace(solution, status=Status.failed)
+    if point.status in (Status.optimal, Status.infeasible):
+        return solution if point.status is Status.optimal else point
+    return replace(point, status=Status.limit if point.status is Status.limit else Status.failed)
+
+
+def _point(solution: Solution) -> Point:
+    x, s, z = solution.x, solution.s, solution.z
+    if solution.status is Status.infeasible:
+        return Point(np.zeros(x.size), np.zeros(s.size), z, 0.0)
+    return Point(x, s, np.zeros(z.size), 0.0) if solution.status is Status.unbounded else Point(x, s, z, 1.0)
 
 
 def _judged(problem: Problem, point: Point, reduced: Solution, tol: float) -> Solution:

@@ -1,6 +1,9 @@
 """Dense matrices: to and from rows, products and decompositions. X* is the conjugate transpose."""
 
 import math
+from typing import Any
+
+import numpy as np
 
 from conic.cones.matrices.state import Matrices, Numbers
 from conic.runtime.jit import Floats, kernel
@@ -9,8 +12,8 @@ from conic.runtime.lapack import fortran, letter
 PLAIN, ADJOINT = letter("N"), letter("C")
 LOWER, _NONE, _VECTORS, _OVERWRITE = letter("L"), letter("N"), letter("V"), letter("O")
 _ROOT_HALF = math.sqrt(0.5)
-# Up to this order, a call to LAPACK costs more than the work.
-_TINY = 8
+# Up to this order, a call to LAPACK costs more than the work; and up to these products, a call to BLAS.
+_TINY, _TINY_PRODUCT = 8, 64
 # A product that is known to be Hermitian is formed by blocks of this many columns, down to the diagonal.
 _BLOCK = 96
 
@@ -79,9 +82,22 @@ def gemm(
     C: Numbers,
 ) -> None:
     """C = AB, each PLAIN or ADJOINT, for C's rows and columns and the inner size. Columns lie n apart."""
-    # A real routine reads the real part of a complex constant.
     rows, columns, inner = shape
-    fortran(cones.routines.gemm, (of_A, of_B, rows, columns, inner, 1.0 + 0j, A, n, B, n, 0j, C, n))
+    if rows * columns * inner * cones.parts > _TINY_PRODUCT:
+        # A real routine reads the real part of a complex constant.
+        fortran(cones.routines.gemm, (of_A, of_B, rows, columns, inner, 1.0 + 0j, A, n, B, n, 0j, C, n))
+        return
+    for j in range(columns):
+        for i in range(rows):
+            total = 0.0 * cones.imaginary
+            for k in range(inner):
+                total += _entry(A, of_A, n, i, k) * _entry(B, of_B, n, k, j)
+            C[np.uint64(i + j * n)] = total
+
+
+@kernel
+def _entry(X: Numbers, form: int, n: int, i: int, j: int) -> Any:
+    return X[np.uint64(i + j * n)] if form == PLAIN else X[np.uint64(j + i * n)].conjugate()
 
 
 @kernel

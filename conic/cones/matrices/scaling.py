@@ -90,6 +90,7 @@ def scale(cones: Matrices, s: Floats, z: Floats, lam: Floats) -> None:
 @kernel
 def apply(cones: Matrices, function: int, v: Floats, out: Floats) -> None:
     matrices = cones.R_inverse if function == SCALE_PRIMAL else cones.R
+    cones.strained[0] |= function == SLACK_SHARE
     for c in range(cones.order.size):
         n, given, result = cones.order[c], v[rows_of(cones, c)], out[rows_of(cones, c)]
         if function != SLACK_SHARE:
@@ -137,10 +138,27 @@ def corrector(cones: Matrices, ds: Floats, dz: Floats, weight: float, centre: fl
 
 
 @kernel
+def _lies_between(cones: Matrices, n: int, v: Floats, low: float, high: float) -> bool:
+    """Whether all the eigenvalues do."""
+    X = cones.a
+    for sign, limit in ((1.0, low), (-1.0, high)):
+        unpack(cones, n, v, X)
+        for j in range(n):
+            X[j + j * n] -= limit
+            scale_column(n, X, j, sign)
+        if not cholesky(cones, n, X):
+            return False
+    return True
+
+
+@kernel
 def centrality(cones: Matrices, s: Floats, z: Floats, low: float, high: float, out: Floats) -> None:
     for c in range(cones.order.size):
         n, result, vectors = cones.order[c], out[rows_of(cones, c)], cones.c
         _twice_product(cones, c, s, z, result)
+        if _lies_between(cones, n, result, 2.0 * low, 2.0 * high):
+            fill(result, 0.0)
+            continue
         unpack(cones, n, result, vectors)
         eigen(cones, n, vectors, True)
         fill(result, 0.0)

@@ -3,8 +3,8 @@
 H⁻¹ is V ↦ GVG, so entry (k, l) is the dot product of GAₖG with Aₗ. For Aₖ of low rank, GAₖG = CD* + DC* with
 thin C and D. It is formed whole by BLAS, or only where the later and sparser Aₗ have entries if that is less.
 
-H + δ has no such form. Once δ counts, a cone that can afford it turns its constraints into H's eigenvectors,
-where H + δ is diagonal. Such a cone is *spectral*.
+H + δ has no such form, so δ is left out for as long as the directions are accurate without it. After that, a
+cone that can afford it turns its constraints into H's eigenvectors, where H + δ is diagonal: it is spectral.
 """
 
 import math
@@ -34,6 +34,7 @@ _FELT = 1e-2
 @kernel
 def load(cones: Matrices, entries: Floats, column_scale: Floats, row_scale: Floats) -> None:
     A, kept = cones.constraints, cones.coupling
+    cones.strained[0] = False
     for k in range(A.unknown.size):
         for e in range(A.start[k], A.start[k + 1]):
             A.value[e] = 1.0
@@ -72,7 +73,8 @@ def _choose_basis(cones: Matrices, c: int, delta: float) -> None:
     trace = 0.0
     for k in range(n * n):
         trace += (inverse[k] * inverse[k].conjugate()).real
-    spectral = cones.spectral[c] = kept or (cones.affordable[c] and delta * trace * trace > _FELT)
+    needs_delta = cones.strained[0] and delta * trace * trace > _FELT
+    spectral = cones.spectral[c] = kept or (needs_delta and cones.affordable[c])
     for k in range(n * n):
         basis[k] = R[k] if spectral else inverse[k]
     fill(weights, 1.0)

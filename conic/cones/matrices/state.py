@@ -79,6 +79,7 @@ class Matrices(NamedTuple):
     kept: Offsets  # the first unknown of a cone, or −1 if it is condensed
     affordable: NDArray[np.bool_]  # whether it may be worked in H's eigenvectors
     spectral: NDArray[np.bool_]  # whether it is now
+    strained: NDArray[np.bool_]  # one: whether a direction of this run has had too large a defect
     constraints: Constraints
     coupling: Coupling
     R: Numbers
@@ -119,7 +120,9 @@ def prepare(set_up: Any, layout: Triangles, orders: Orders, place: Place) -> Pre
     _check_size(order, size, width, affordable)
 
     units, coupled = np.flatnonzero(np.repeat(kept, size)), kept[cone]
-    coupling = Coupling(*_indices(rows[coupled], columns[coupled]), origin[coupled], np.zeros(coupled.sum()))
+    coupling = Coupling._make(
+        [*_indices(rows[coupled], columns[coupled]), origin[coupled], 0.0 * origin[coupled]]
+    )
     constraints = _constraints(
         layout,
         order,
@@ -163,7 +166,7 @@ def _constraints(layout: Triangles, order: Offsets, rows: Any, unknowns: Any, or
     k = np.argsort(matrix * largest + i, kind="stable")
     first = _offsets(np.bincount(keys // span, minlength=order.size))
     indices = _indices(keys[by_size] % span, _offsets(counts[by_size]), i[k], j[k], rows[k])
-    return Constraints(first, *indices, origin[k], unit[k], np.zeros(k.size), np.zeros_like(unit))
+    return Constraints._make([first, *indices, origin[k], unit[k], np.zeros(k.size), np.zeros_like(unit)])
 
 
 def _new_matrices(
@@ -180,23 +183,36 @@ def _new_matrices(
     names = "zgemm zpotrf zheevd zgesvd" if layout.hermitian else "dgemm dpotrf dsyevd dgesvd"
     routines = Routines(*map(address, ["blas", *["lapack"] * 3, "blas"], [*names.split(), "dsyrk"]))
     return Matrices(
-        1j if layout.hermitian else 0.0,
-        1 + layout.hermitian,
-        routines,
-        *(order, row, square, diagonal, kept, affordable, np.zeros(order.size, bool), constraints, coupling),
-        *np.zeros((3, square[-1]), number),
-        *np.zeros((2, diagonal[-1])),
-        *np.zeros((2, row[-1])),
-        *np.zeros((2, size.max())),
-        *np.zeros((4, n * n), number),
-        np.zeros(np.max(size * width * affordable)),
-        np.zeros(np.max(width * np.where(affordable, width, 1))),
-        np.zeros(n),
-        np.zeros(work, number),
-        np.zeros(work if layout.hermitian else 1),
-        np.zeros(5 * n + 3, np.int32),
-        np.zeros(1, np.int32),
+        imaginary=1j if layout.hermitian else 0.0,
+        parts=1 + layout.hermitian,
+        routines=routines,
+        order=order,
+        row=row,
+        square=square,
+        diagonal=diagonal,
+        kept=kept,
+        affordable=affordable,
+        spectral=np.zeros(order.size, bool),
+        strained=np.zeros(1, bool),
+        constraints=constraints,
+        coupling=coupling,
+        **_zeros("R R_inverse basis", square[-1], number),
+        **_zeros("lam spectrum", diagonal[-1]),
+        **_zeros("weights right", row[-1]),
+        **_zeros("u v", size.max()),
+        **_zeros("a b c d", n * n, number),
+        rotated=np.zeros(np.max(size * width * affordable)),
+        gram=np.zeros(np.max(width * np.where(affordable, width, 1))),
+        eigenvalues=np.zeros(n),
+        work=np.zeros(work, number),
+        real_work=np.zeros(work if layout.hermitian else 1),
+        integer_work=np.zeros(5 * n + 3, np.int32),
+        info=np.zeros(1, np.int32),
     )
+
+
+def _zeros(names: str, size: int, number: type = float) -> dict[str, Any]:
+    return {name: np.zeros(size, number) for name in names.split()}
 
 
 def _offsets(sizes: Any) -> Offsets:

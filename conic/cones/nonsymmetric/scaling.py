@@ -44,14 +44,14 @@ def scale(cones: Triples, s: Floats, z: Floats, lam: Floats) -> None:
     assign(cones.s, 1.0, s)
     assign(cones.z, 1.0, z)
     shadows = lam
-    for c in range(cones.count):
+    for c in range(cones.size):
         put(shadows, c, shadow(cones.barrier, c, get(z, c)))
-    for c in range(cones.count):
+    for c in range(cones.size):
         N, diagonal = hessian(cones.barrier, c, get(s, c))
         L, D = factors(transposed(N), diagonal)
         put(cones.hessian_L, c, L)
         put(cones.hessian_D, c, D)
-    for c in range(cones.count):
+    for c in range(cones.size):
         primal, dual, L, D = get(s, c), get(z, c), get(cones.hessian_L, c), get(cones.hessian_D, c)
         root = math.sqrt(D[0]), math.sqrt(D[1]), math.sqrt(D[2])
         inverse_root, mu = reciprocal(root), dot(primal, dual) / 3.0
@@ -92,7 +92,7 @@ def unscaled(cones: Triples, c: int, s: Vector, z: Vector) -> tuple[Vector, Vect
 @kernel
 def apply(cones: Triples, function: int, v: Floats, out: Floats) -> None:
     matrices = cones.W_inverse_transposed if function == SCALE_PRIMAL else cones.W
-    for c in range(cones.count):
+    for c in range(cones.size):
         M, u = get_matrix(matrices, c), get(v, c)
         if function == UNSCALE_PRIMAL:
             u = product(transposed(M), u)
@@ -107,7 +107,7 @@ def apply(cones: Triples, function: int, v: Floats, out: Floats) -> None:
 @kernel
 def corrector(cones: Triples, ds: Floats, dz: Floats, weight: float, centre: float, out: Floats) -> None:
     """out = W·(centre·z̃ + weight·F'''[ds, F''⁻¹dz]/2), with ds and dz unscaled."""
-    for c in range(cones.count):
+    for c in range(cones.size):
         primal, dual = unscaled(cones, c, get(ds, c), get(dz, c))
         dual = solve(get(cones.hessian_L, c), get(cones.hessian_D, c), dual)
         third = product(

@@ -34,7 +34,7 @@ class Triples(NamedTuple):
     """Each array of numbers has a vector or a matrix of `algebra.py` for each cone."""
 
     barrier: Barrier
-    count: int
+    size: int  # how many cones
     identity: Floats
     rows: Rows
     A: Floats  # a vector for each of `Rows.column`

@@ -35,7 +35,7 @@ def _size(u: Vector) -> float:
 
 @kernel
 def smallest_eigenvalue(cones: Triples, u: Floats, dual: bool, smallest: float) -> float:
-    for c in range(cones.count):
+    for c in range(cones.size):
         # A ball of radius 1/8 about e lies in the cone and in its dual.
         reach, down = 8.0 * _size(get(u, c)), times(-1.0, get(cones.identity, c))
         if smallest > -reach:
@@ -45,7 +45,7 @@ def smallest_eigenvalue(cones: Triples, u: Floats, dual: bool, smallest: float) 
 
 @kernel
 def keep_inside(cones: Triples, u: Floats, dual: bool) -> None:
-    for c in range(cones.count):
+    for c in range(cones.size):
         shift = 1e-16 * _size(get(u, c)) + 1e-150
         for _ in range(_HALVINGS):
             if is_inside(cones.barrier, c, get(u, c), dual):
@@ -57,7 +57,7 @@ def keep_inside(cones: Triples, u: Floats, dual: bool) -> None:
 @kernel
 def inverse_step(cones: Triples, ds: Floats, dz: Floats, inverse: float) -> float:
     step = 1.0 / max(inverse, LEAST_INVERSE_STEP)
-    for c in range(cones.count):
+    for c in range(cones.size):
         primal, dual = unscaled(cones, c, get(ds, c), get(dz, c))
         step = _last_inside(cones, c, get(cones.s, c), primal, False, 0.0, step)
         step = _last_inside(cones, c, get(cones.z, c), dual, True, 0.0, step)
@@ -69,7 +69,7 @@ def inverse_step(cones: Triples, ds: Floats, dz: Floats, inverse: float) -> floa
 @kernel
 def centrality(cones: Triples, s: Floats, z: Floats, low: float, high: float, out: Floats) -> None:
     """Only the mean product s'z/3 is pulled."""
-    for c in range(cones.count):
+    for c in range(cones.size):
         put(
             out,
             c,

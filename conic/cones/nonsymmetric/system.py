@@ -20,7 +20,7 @@ from conic.runtime.jit import Floats, Indices, kernel, signed
 @kernel
 def load(cones: Triples, entries: Floats, column_scale: Floats, row_scale: Floats) -> None:
     rows, A = cones.rows, cones.A
-    for c in range(cones.count):
+    for c in range(cones.size):
         for k in range(3 * rows.start[c], 3 * rows.start[c + 1]):
             if rows.origin[k]:
                 A[k] = row_scale[3 * c] * entries[rows.origin[k] - 1] * column_scale[rows.column[k // 3]]
@@ -47,7 +47,7 @@ def _joined(cones: Triples, c: int) -> tuple[int, int]:
 @kernel
 def weigh(cones: Triples, delta: float, values: Floats, slots: Indices) -> None:
     rows, W, A, T, t = cones.rows, cones.W, cones.A, cones.eliminated, 0
-    for c in range(cones.count):
+    for c in range(cones.size):
         a, b, d = (
             _ordered(W, 9 * c, rows.order, c),
             _ordered(W, 9 * c + 3, rows.order, c),
@@ -75,7 +75,7 @@ def weigh(cones: Triples, delta: float, values: Floats, slots: Indices) -> None:
 @kernel
 def reduce(cones: Triples, rz: Floats, unknowns: Floats) -> None:
     rows, T, right = cones.rows, cones.eliminated, cones.right
-    for c in range(cones.count):
+    for c in range(cones.size):
         y = forward(get(cones.L, c), _ordered(rz, 3 * c, rows.order, c))
         put(right, c, y)
         (first, last), weighted = _joined(cones, c), entrywise(_condensed_weights(cones, c), y)
@@ -88,7 +88,7 @@ def reduce(cones: Triples, rz: Floats, unknowns: Floats) -> None:
 @kernel
 def recover(cones: Triples, unknowns: Floats, dz: Floats) -> None:
     rows, T = cones.rows, cones.eliminated
-    for c in range(cones.count):
+    for c in range(cones.size):
         (first, last), excess = _joined(cones, c), times(-1.0, get(cones.right, c))
         for i in range(first, last):
             excess = plus(excess, unknowns[rows.column[i]], get(T, i))

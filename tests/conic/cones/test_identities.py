@@ -169,6 +169,7 @@ def test_the_kkt_system_is_the_dense_one(work, rng, delta):
     H = (W.T @ W)[1:, 1:]
     K = np.block([[P + delta * np.eye(n), A.T], [A, -H - delta * np.eye(m - 1)]])
     rx, rz, dx, dz = rng.normal(size=n), rng.normal(size=m), np.zeros(n), np.zeros(m)
+    applied(work, SLACK_SHARE, rz)  # as after a poor direction, so that no kind leaves δ out
     factor_kkt(work.kkt, work.cones, work.scaling.W, delta, delta)
     solve_kkt(work.kkt, work.cones, rx, rz, dx, dz)
     # A zero row's pivot is −δ, which magnifies rounding.
