@@ -66,6 +66,10 @@ class Point(NamedTuple):
     s: Floats
     z: Floats
     weight: float
+    outside: tuple[float, float] = (
+        0.0,
+        0.0,
+    )  # how far a completed s and z may be from their cones, relatively
 
 
 class Reduction(Protocol):

@@ -22,8 +22,6 @@ from conic.solution import Solution, Status
 _WORTH_USING = 0.05
 # The reduced problem's tolerance is at least this share of the user's.
 _TIGHTEST = 0.03
-# And at most this one where cones were split, since completing a matrix adds to the gap.
-_AFTER_SPLITTING = 0.25
 # The largest error of an answer that is worth keeping when the plain solve does no better.
 _NEAR = 1e-4
 _UNSETTLED = (Status.inaccurate, Status.failed)
@@ -105,8 +103,7 @@ def _reduce_and_solve(
 
     # The dual residual stays as it is, but counts relative to costs that the reductions may have raised.
     before, after = (np.abs(each.q).max(initial=1.0) for each in (problem, reduced.problem))
-    share = 1.0 if reduced.problem.cones.others == problem.cones.others else _AFTER_SPLITTING
-    tighter = tol * float(np.clip(min(share, before / after), _TIGHTEST, 1.0))
+    tighter = tol * float(np.clip(before / after, _TIGHTEST, 1.0))
     solution = reduced.restore(budget.solve(reduced.problem, tighter), tol)
     if solution.status not in _UNSETTLED:
         return solution
@@ -154,7 +151,7 @@ def _point(solution: Solution) -> Point:
 
 def _judged(problem: Problem, point: Point, reduced: Solution, tol: float) -> Solution:
     """`reduced` as a solution of `problem`. A claim that fails there becomes `inaccurate` or `failed`."""
-    x, s, z, _ = point
+    x, s, z = point.x, point.s, point.z
     status: Status = reduced.status
     if status is Status.infeasible:
         status = status if proves_infeasible(problem, z, tol) else Status.failed
@@ -163,7 +160,7 @@ def _judged(problem: Problem, point: Point, reduced: Solution, tol: float) -> So
         status = status if proves_unbounded(problem, x, tol) else Status.failed
         return replace(reduced, status=status, x=x, s=s, z=z * np.nan)
 
-    primal, dual = residuals(problem, x, s, z).relative()
+    primal, dual = map(norm, residuals(problem, x, s, z).relative(), point.outside)
     quadratic = x @ curvature(problem, x) / 2
     objective, bound = float(problem.q @ x + quadratic), float(-(problem.b @ z) - quadratic)
     gap = norm(objective - bound, s @ z) / max(1.0, min(abs(objective), abs(bound)))

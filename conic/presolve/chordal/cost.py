@@ -13,7 +13,7 @@ LEAST_ORDER = 24
 # Finding the cliques and completing the answer take as long as some iterations of this much work.
 _LEAST_WORK = 2e6
 # Cliques take more iterations, so they must leave no more than this share of the work.
-_SHARE = 0.5
+_SHARE = 0.45
 
 
 class Model(NamedTuple):
@@ -29,8 +29,8 @@ class Model(NamedTuple):
             width = parts * order * (order + 1) / 2
         else:
             width = parts * shared + self.variables * order / self.order
-        matrices = 4 * parts**2 * order**3 + 150 * parts * order**2 + 8000
-        return matrices + 0.012 * width**3 + 15 * width**2
+        matrices = 4 * parts**2 * order**3 + 300 * parts * order**2 + 8000
+        return matrices + 0.012 * width**3 + 8 * width**2
 
     @property
     def whole(self) -> float:

@@ -30,18 +30,22 @@ class Decomposition(NamedTuple):
         before, source, first = self.before, self.source, self.first
         x = spread(point.x[: self.columns.size], self.columns, before.q.size)
         s, z = (spread(v[first], source[first], before.b.size) for v in (point.s, point.z))
+        outside = {True: 0.0, False: 0.0}
         for name, _, _, rows, cliques, free in self.splits:
             summed, parts, partial = (z, point.z, s) if free else (s, point.s, z)
             inside = (source >= rows.start) & (source < rows.stop)
             summed[rows] = np.bincount(source[inside] - rows.start, parts[inside], rows.stop - rows.start)
             matrix = KINDS[name].matrix(partial[rows])
-            complete(matrix, cliques)
+            shift = complete(matrix, cliques)
+            if point.weight:  # left in, the shift would be multiplied by the entries of A in the residuals
+                matrix[np.diag_indices_from(matrix)] -= shift
+                outside[free] = max(outside[free], shift.max() / max(1.0, np.abs(matrix).max()))
             partial[rows] = KINDS[name].vector(matrix)
         gone = np.delete(np.arange(before.b.size), source)
         gone = gone[np.diff(before.A.indptr)[gone] > 0]
         entry = before.A.indptr[gone]
         x[before.A.indices[entry]] = (point.weight * before.b[gone] - s[gone]) / before.A.data[entry]
-        return Point(x, s, z, point.weight)
+        return Point(x, s, z, point.weight, (outside[True], outside[False]))
 
 
 def decompose(program: Program) -> tuple[Program, Decomposition] | None:
