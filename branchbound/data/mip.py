@@ -26,7 +26,10 @@ class MIP:
     The first `zero` slacks are 0, and the others before `linear` are not negative. Cones of the given `sizes`
     follow: s[0] ≥ ‖s[1:]‖, or where `rotated`, s[0]·s[1] ≥ ‖s[2:]‖² with neither factor negative. Those one
     or two leading rows are a cone's head, and the rest its tail. The original variables are
-    `back @ x + shift`. An integer is never substituted for, and the k-th is the original's `origin[k]`.
+    `back @ x + shift`, and x[j] stands for the original's `origin[j]`, or for none if that is −1.
+
+    A `locked` variable is in constraints that the MIP does not show, so no argument from optimality or from
+    symmetry may restrict it. A `protected` one is locked, and also keeps its column, even if it is fixed.
     """
 
     q: Floats
@@ -44,6 +47,8 @@ class MIP:
     back: sparse.csr_matrix
     shift: Floats
     origin: Positions
+    locked: Mask
+    protected: Mask
 
     @staticmethod
     def of(problem: Problem, units: Floats | None = None) -> "MIP":
@@ -66,7 +71,9 @@ class MIP:
             integer=np.isin(np.arange(n), problem.integers),
             back=sparse.identity(n, format="csr"),
             shift=np.zeros(n),
-            origin=np.unique(np.array(problem.integers, dtype=np.intp)),
+            origin=np.arange(n),
+            locked=np.zeros(n, dtype=bool),
+            protected=np.zeros(n, dtype=bool),
         )
         if units is None:
             return mip
@@ -126,7 +133,9 @@ class MIP:
             integer=self.integer[kept],
             back=self.back @ T,
             shift=self.original(t),
-            origin=self.origin[np.isin(np.flatnonzero(self.integer), kept)],
+            origin=self.origin[kept],
+            locked=self.locked[kept],
+            protected=self.protected[kept],
         )
 
     def with_variables(self, cost: Floats) -> "MIP":
@@ -147,6 +156,9 @@ class MIP:
             upper=np.r_[self.upper, np.full(count, np.inf)],
             integer=np.r_[self.integer, np.zeros(count, dtype=bool)],
             back=widened(self.back, self.shift.size),
+            origin=np.r_[self.origin, np.full(count, -1)],
+            locked=np.r_[self.locked, np.zeros(count, dtype=bool)],
+            protected=np.r_[self.protected, np.zeros(count, dtype=bool)],
         )
 
 

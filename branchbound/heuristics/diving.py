@@ -22,7 +22,7 @@ class Diving:
     def propose(self, node: TreeNode) -> Iterable[Floats | None]:
         worker, relaxed, best = self._worker, node.solution, self._worker.search.x
         self._dives += 1
-        guide = None if best is None or self._dives % 2 else best[worker.mip.origin]
+        guide = None if best is None or self._dives % 2 else best[worker.mip.origin[worker.integers]]
         for solves_left in range(_SOLVES, 0, -1):
             if not (count := worker.rank(relaxed)):
                 return [worker.complete(np.round(relaxed.x[worker.integers]), relaxed)]

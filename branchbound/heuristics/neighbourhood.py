@@ -20,7 +20,7 @@ class NeighbourhoodSearch(NamedTuple):
         """Nothing is left to propose: the leaves hand in their solutions, as those of any tree do."""
         worker, relaxed, best = self.worker, node.solution, self.worker.search.x
         x = relaxed.x[worker.integers]
-        other, near = (x, relaxed.whole) if best is None else (best[worker.mip.origin], 0.1)
+        other, near = (x, relaxed.whole) if best is None else (best[worker.mip.origin[worker.integers]], 0.1)
         lower, upper = np.floor(np.minimum(x, other) + near), np.ceil(np.maximum(x, other) - near)
         queue, abandoned = NodeQueue(), worker.abandoned
         children = [TreeNode(lower, upper, -math.inf, relaxed=relaxed)]

@@ -50,12 +50,12 @@ class UserHeuristics(NamedTuple):
             if point is not None:
                 # As it stands, it may be a solution that presolve has set aside.
                 self.worker.search.offer(point)
-                yield self.worker.complete(np.round(point[self.worker.mip.origin]), node.solution)
+                yield self.worker.complete(np.round(point[self.worker.mip.origin[self.worker.integers]]), node.solution)
 
     def _points(self, node: TreeNode) -> Iterator[Floats | None]:
         search, mip = self.worker.search, self.worker.mip
         if search.settings.heuristic is not None:
-            yield search.suggestion(mip.original(node.solution.x))
+            yield search.suggestion(mip.origin[mip.integer]al(node.solution.x))
         for heuristic in search.settings.heuristics:
             name = f"a point yielded by {_name(heuristic.propose)}"
             for point in _yielded(heuristic.propose, search, mip, node):
@@ -73,18 +73,18 @@ class UserRule(NamedTuple):
         if j is None:
             return None
         is_index = isinstance(j, numbers.Integral) and not isinstance(j, bool)
-        if not (is_index and j in mip.origin[self.worker.scores >= 0.0]):
+        if not (is_index and j in mip.origin[mip.integer][self.worker.scores >= 0.0]):
             raise InputError(f"{_name(select)} must return one of node.fractional or None, not {j!r}")
-        return int(np.searchsorted(mip.origin, j))
+        return int(np.searchsorted(mip.origin[mip.integer], j))
 
 
 def _search_node(search: SearchData, mip: MIP, node: TreeNode) -> SearchNode:
-    relaxed, x = node.solution, mip.original(node.solution.x)
+    relaxed, x = node.solution, mip.origin[mip.integer]al(node.solution.x)
     lower, upper = np.full(x.size, -np.inf), np.full(x.size, np.inf)
     lower[search.integers] = upper[search.integers] = x[search.integers]  # for those that presolve fixed
-    lower[mip.origin], upper[mip.origin] = relaxed.lower, relaxed.upper
-    part = x[mip.origin] - np.floor(x[mip.origin])
-    fractional = mip.origin[(relaxed.whole < part) & (part < 1.0 - relaxed.whole)]
+    lower[mip.origin[mip.integer]], upper[mip.origin[mip.integer]] = relaxed.lower, relaxed.upper
+    part = x[mip.origin[mip.integer]] - np.floor(x[mip.origin[mip.integer]])
+    fractional = mip.origin[mip.integer][(relaxed.whole < part) & (part < 1.0 - relaxed.whole)]
     incumbent = None if search.x is None else search.x.copy()
     return SearchNode(x, fractional, lower, upper, search.sign * node.bound, node.depth, incumbent)
 
