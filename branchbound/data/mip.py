@@ -1,6 +1,7 @@
 """The problem as the search holds it: by rows, with bounds apart and rotated cones in their own form."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -11,6 +12,10 @@ from conic.presolve.substitution import product
 from conic.problem import Problem
 from conic.runtime.jit import Floats
 
+# A row is broken only by more than this, as for a solution. A range that moves no row by more than
+# the second is a single value.
+FEASIBLE = 1e-6
+FIXED = 1e-10
 # Every number up to 12 divides this.
 _DENOMINATORS = 27720
 
@@ -96,11 +101,25 @@ class MIP:
         return tail
 
     @property
+    def is_linear(self) -> bool:
+        return not (self.sizes.size or self.P.nnz)
+
+    @property
+    def movable(self) -> Mask:
+        """The variables whose whole effect is in A and q, which an argument from optimality may move."""
+        return ~(self.locked | self.protected) & (np.diff(self.P.indptr) == 0)
+
+    @cached_property
     def row_of_entry(self) -> Positions:
         return np.repeat(np.arange(self.b.size), np.diff(self.A.indptr))
 
     def original(self, x: Floats) -> Floats:
         return self.back @ x + self.shift
+
+    def with_bounds(self, lower: Floats, upper: Floats) -> "MIP":
+        """The MIP with these bounds, which is this very one if they are its own."""
+        same = np.array_equal(lower, self.lower) and np.array_equal(upper, self.upper)
+        return self if same else replace(self, lower=lower, upper=upper)
 
     def with_rows(self, zero: Positions, nonneg: Positions, conic_rows: Positions | None = None) -> "MIP":
         """The MIP with these rows as its equalities, inequalities and (by default unchanged) cone rows."""
@@ -119,7 +138,8 @@ class MIP:
         return replace(self, A=product(mix, self.A).sorted_indices(), b=cleaned(b, abs(mix) @ np.abs(self.b)))
 
     def substituted(self, kept: Positions, T: sparse.csr_matrix, t: Floats) -> "MIP":
-        """The MIP in the kept variables y, where x = Ty + t. Bounds on the others are dropped."""
+        """The MIP in the kept variables y, where x = Ty + t. Bounds on the others are dropped, and their
+        locks pass to the variables that stand for them."""
         Pt, P = self.P @ t, T.T @ self.P @ T if self.P.nnz else sparse.csr_matrix((T.shape[1],) * 2)
         return replace(
             self,
@@ -134,7 +154,7 @@ class MIP:
             back=self.back @ T,
             shift=self.original(t),
             origin=self.origin[kept],
-            locked=self.locked[kept],
+            locked=abs(T).T @ self.locked > 0 if self.locked.any() else self.locked[kept],
             protected=self.protected[kept],
         )
 
