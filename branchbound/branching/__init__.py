@@ -1,10 +1,9 @@
-"""Branching rules. Each is made once for each worker, and names an integer by its position k."""
+"""Branching rules. The search asks the user's rule, if there is one, and then `select`.
 
-from collections.abc import Callable
+A built-in rule is a kernel of the tree. It sets `choice` to one of the `fractional` integers and returns
+DIVIDE.
+"""
 
-from branchbound.branching.reliability import ReliabilityBranching
-from branchbound.data.plugins import BranchingRule
-from branchbound.nodes.worker import Worker
+from branchbound.branching.reliability import select
 
-# Asked in this order, until one names an integer.
-RULES: list[Callable[[Worker], BranchingRule]] = [ReliabilityBranching]
+__all__ = ["select"]

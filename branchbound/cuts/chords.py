@@ -6,9 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from branchbound.cuts.cones import Cuts, lone_integers, under_heads
+from branchbound.cuts.cones import lone_integers, under_heads
+from branchbound.cuts.round import Round
+from branchbound.data.hidden import Cuts
 from branchbound.data.mip import MIP, matrix
-from branchbound.nodes.queue import TreeNode
 from conic.runtime.jit import Floats
 
 
@@ -32,8 +33,8 @@ class Chords:
     def __bool__(self) -> bool:
         return bool(self._cones.size)
 
-    def separate(self, node: TreeNode) -> Iterator[Cuts]:
-        j, x = self._variable, node.solution.x
+    def separate(self, node: Round) -> Iterator[Cuts]:
+        j, x = self._variable, node.x
         below = np.floor(x[j])
         left, right = self._least_head(below), self._least_head(below + 1)
 

@@ -3,10 +3,9 @@
 import numpy as np
 from scipy import sparse
 
+from branchbound.data.hidden import Cuts
 from branchbound.data.mip import MIP, Mask, Positions
 from conic.runtime.jit import Floats
-
-Cuts = tuple[sparse.csr_matrix, Floats]
 
 
 def lone_integers(mip: MIP) -> tuple[Mask, Positions, Floats]:

@@ -5,9 +5,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from branchbound.cuts.cones import Cuts, lone_integers, under_heads
+from branchbound.cuts.cones import lone_integers, under_heads
+from branchbound.cuts.round import Round
+from branchbound.data.hidden import Cuts
 from branchbound.data.mip import MIP, matrix
-from branchbound.nodes.queue import TreeNode
 
 
 class Polymatroid:
@@ -23,8 +24,8 @@ class Polymatroid:
     def __bool__(self) -> bool:
         return bool(self._cones.size)
 
-    def separate(self, node: TreeNode) -> Iterator[Cuts]:
-        mip, x = self._mip, node.solution.x
+    def separate(self, node: Round) -> Iterator[Cuts]:
+        mip, x = self._mip, node.x
         heads, triplets, constants = mip.starts[self._cones], [], []
         for cut, (head, size) in enumerate(zip(heads, mip.sizes[self._cones], strict=True)):
             rows = np.arange(head, head + size)

@@ -1,46 +1,64 @@
 """Rounds of cuts at the root."""
 
-import math
-
 import numpy as np
 from scipy import sparse
 
-from branchbound.cuts.cones import Cuts
-from branchbound.data.mip import MIP
+from branchbound.cuts.round import Round, RowFacts
+from branchbound.data.hidden import Cuts
 from branchbound.data.plugins import Separator
-from branchbound.data.search import SearchData
-from branchbound.nodes.queue import TreeNode
-from branchbound.presolve.reductions import presolve, settled_domain
-from branchbound.relaxation.solver import Relaxation
+from branchbound.nodes.worker import STEP_WORK, Worker
+from branchbound.relaxation.pool import age_rows, compact, remove_old_rows
 
-_ROUNDS = 20
-_PROGRESS = 0.002
-_VIOLATED, _NEAR_BINDING = 1e-5, 0.02
-
-
-def with_cuts(search: SearchData, mip: MIP, separators: list[Separator[TreeNode]]) -> MIP:
-    """Add cuts for as long as they raise the root's bound, and keep those that end up near binding."""
-    uncut, bounds = mip, []
-    while separators and not search.must_stop:
-        relaxed = Relaxation(search, mip, settled_domain(mip)).solve(math.inf, None, exact=True)
-        if not relaxed.usable:
-            break
-        bounds.append(relaxed.bound)
-        A, b = violated_cuts(separators, TreeNode.of(relaxed))
-        stalled = len(bounds) > 2 and bounds[-1] - bounds[-3] <= _PROGRESS * (bounds[-1] - bounds[0])
-        if stalled or not b.size or len(bounds) == _ROUNDS:
-            A, b = mip.A[uncut.linear : mip.linear], mip.b[uncut.linear : mip.linear]
-            near = b - A @ relaxed.x <= _NEAR_BINDING * (abs(A) @ np.abs(relaxed.x))
-            return presolve(uncut.with_inequalities(A[near], b[near]))
-        mip = mip.with_inequalities(A, b)
-    return mip
+# The rounds end once the last few have raised the bound by less than this share of what all have.
+_WINDOW, _PROGRESS = 3, 0.01
+_VIOLATED = 1e-5
+# The pool keeps so many cuts besides those in the LP: between rounds, and for the tree.
+_POOLED, _POOLED_FOR_TREE = 3000, 500
 
 
-def violated_cuts(separators: list[Separator[TreeNode]], node: TreeNode) -> Cuts:
-    x = node.solution.x
+class CutRounds:
+    """`bounds` has the root's bound before each round."""
+
+    def __init__(self, worker: Worker, separators: list[Separator[Round]]) -> None:
+        self._worker, self._separators = worker, separators
+        self._facts = RowFacts(worker) if worker.is_linear and separators else None
+        self.bounds: list[float] = []
+
+    @property
+    def has_stalled(self) -> bool:
+        bounds, window = [*self.bounds, self._worker.bound], _WINDOW if self._worker.is_linear else 2
+        return len(bounds) > window and not bounds[-1] - bounds[-1 - window] > _PROGRESS * (
+            bounds[-1] - bounds[0]
+        )
+
+    def add(self) -> bool:
+        """One round, from the solved root. False if it has found nothing."""
+        worker, tree = self._worker, self._worker.tree
+        if not self._separators:
+            return False
+        node = Round(worker, self._facts, len(self.bounds))
+        self.bounds.append(worker.bound)
+        cuts = violated_cuts(self._separators, node)
+        tree.extra_work += 100 * STEP_WORK
+        if worker.is_linear:
+            age_rows(tree.pool, worker.lp, 0)
+            remove_old_rows(tree.pool, worker.lp, 4)
+            compact(tree.pool, worker.lp, _POOLED)
+        return worker.add_cuts(cuts, most=100 + tree.pool.model_rows // 5) > 0
+
+    def finish(self) -> None:
+        """Keep in the relaxation only the cuts that bind."""
+        worker, pool = self._worker, self._worker.tree.pool
+        if worker.is_linear:
+            remove_old_rows(pool, worker.lp, -1)
+            compact(pool, worker.lp, _POOLED_FOR_TREE)
+        else:
+            worker.conic.drop_slack_cuts(worker.x)
+
+
+def violated_cuts(separators: list[Separator[Round]], node: Round) -> Cuts:
     found = [cuts for separator in separators for cuts in separator.separate(node)]
-    matrices, sides = zip((sparse.csr_matrix((0, x.size)), np.empty(0)), *found, strict=True)
+    matrices, sides = zip((sparse.csr_matrix((0, node.x.size)), np.empty(0)), *found, strict=True)
     A, b = sparse.vstack(matrices, format="csr"), np.concatenate(sides)
-    A.eliminate_zeros()
-    violated = A @ x - b > _VIOLATED * np.maximum(abs(A) @ np.abs(x), np.abs(b))
+    violated = A @ node.x - b > _VIOLATED * np.maximum(abs(A) @ np.abs(node.x), np.abs(b))
     return A[violated], b[violated]

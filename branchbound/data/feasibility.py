@@ -67,7 +67,7 @@ class Completion:
         self._solver: conic.Solver | None = None
 
     def solve(
-        self, values: Floats, tol: float, time_limit: float | None, rough: bool = False
+        self, values: Floats, tol: float, time_limit: float | None, rough: bool = False, **limits: int
     ) -> tuple[Floats, Floats, int] | None:
         """The best x with these integers, its duals and the iterations spent; None if no such x was found."""
         problem, free = self._problem, self._free
@@ -85,7 +85,7 @@ class Completion:
             self._solver = conic.Solver(conic.Problem(q, self._A, b[self._rows], self._cones, P))
         else:
             self._solver.update(q=q, b=b[self._rows])
-        solution = self._solver.solve(tol=tol, time_limit=time_limit)
+        solution = self._solver.solve(tol=tol, time_limit=time_limit, **limits)
         # Where the integers leave a cone no interior, a nearly feasible point can be far too cheap.
         if solution.status != Status.optimal and not (rough and solution.status == Status.inaccurate):
             return None

@@ -4,7 +4,7 @@ One that is passed to `solve` sees each node as a `SearchNode`, and answers in t
 A built-in one sees the `TreeNode` itself, and answers for the presolved problem.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, Protocol, TypeVar
 
@@ -14,6 +14,8 @@ from numpy.typing import ArrayLike, NDArray
 from conic.runtime.jit import Floats
 
 Node = TypeVar("Node", contravariant=True)
+# Given a would-be solution, it yields pairs (A, b) for constraints Ax ≤ b that the point may break.
+LazyConstraints = Callable[[Floats], Iterable[tuple[Any, ArrayLike]] | None]
 
 
 @dataclass(frozen=True, eq=False)

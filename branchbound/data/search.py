@@ -8,7 +8,7 @@ import math
 import numbers
 import sys
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,7 +17,8 @@ from numpy.typing import ArrayLike
 
 import conic
 from branchbound.data.feasibility import TOLERANCE, Completion, duals, violation
-from branchbound.data.plugins import BranchingRule, Heuristic, SearchNode, Separator
+from branchbound.data.hidden import HiddenConstraints
+from branchbound.data.plugins import BranchingRule, Heuristic, LazyConstraints, SearchNode, Separator
 from branchbound.data.result import Progress, Result
 from branchbound.data.units import NaturalUnits, better_units
 from conic.problem import checked_vector
@@ -46,6 +47,9 @@ class SearchSettings:
     separators: Sequence[Separator[SearchNode]] = ()
     heuristics: Sequence[Heuristic[SearchNode]] = ()
     branching: BranchingRule[SearchNode] | None = None
+    lazy: LazyConstraints | None = None
+    relaxation: str = "auto"
+    without: Collection[str] = ()
 
     def __post_init__(self) -> None:
         def require(name: str, kind: type, holds: Callable[[Any], bool], wanted: str) -> None:
@@ -61,10 +65,12 @@ class SearchSettings:
             require("time_limit", numbers.Real, lambda v: v >= 0, "a number of seconds that is not negative")
         if self.node_limit is not None:
             require("node_limit", numbers.Integral, lambda v: v >= 1, "a whole number of at least 1")
-        for name in ("heuristic", "callback"):
+        for name in ("heuristic", "callback", "lazy"):
             require(name, object, lambda v: v is None or callable(v), "a function or None")
         require("separators", Sequence, _all_have("separate"), "a list of objects with a method `separate`")
         require("heuristics", Sequence, _all_have("propose"), "a list of objects with a method `propose`")
+        require("relaxation", str, lambda v: v in ("auto", "linear", "conic"), "'auto', 'linear' or 'conic'")
+        require("without", Collection, lambda v: not isinstance(v, str), "a list of names")
         if self.branching is not None:
             require("branching", object, _has("select"), "an object with a method `select`")
 
@@ -80,8 +86,8 @@ def _all_have(method: str) -> Callable[[Sequence[object]], bool]:
 class SearchData:
     """One search. `x` is the incumbent and `value` its objective; nothing feasible lies below `bound`."""
 
-    def __init__(self, problem: conic.Problem, settings: SearchSettings) -> None:
-        self.problem, self.settings = problem, settings
+    def __init__(self, problem: conic.Problem, settings: SearchSettings, hidden: HiddenConstraints) -> None:
+        self.problem, self.settings, self.hidden = problem, settings, hidden
         self.units: NaturalUnits | None = None
         self.sign = -1.0 if problem.negated else 1.0
         self.integers = np.array(problem.integers, dtype=np.intp)
@@ -116,6 +122,10 @@ class SearchData:
         # The divisor keeps the gap met whether it is taken relative to the objective or to the bound.
         share = 0.999 * self._target / (1 + self._target)
         return self.value - share * max(abs(self.value), self._least_scale)
+
+    def precision(self, value: float) -> float:
+        """How exactly a relaxation with about this value must be solved."""
+        return min(0.05 * self._target, 1e-6) * max(abs(value), self._least_scale)
 
     @property
     def closed(self) -> bool:
@@ -152,6 +162,8 @@ class SearchData:
             return False
         value = self.sign * self.problem.objective(x)
         with self.lock:
+            if not self.hidden.admit(x):
+                return False
             if value < self.value:
                 self.x, self.z, self.value = x, z, value
         return True
@@ -161,15 +173,15 @@ class SearchData:
         if point is not None and not self.offer(point):
             self.complete(point)
 
-    def complete(self, point: Floats) -> None:
-        """Offer the best point that has these integers, rounded."""
+    def complete(self, point: Floats, **limits: Any) -> None:
+        """Offer the best point that has these integers, rounded. The limits are settings of `conic`."""
         values = np.round(point[self.integers]) + 0.0
         key = hash(values.tobytes())
         with self.lock:
             if key in self._tried:
                 return
             self._tried.add(key)
-            completed = self._completion.solve(values, self.settings.tol, self.watch.left)
+            completed = self._completion.solve(values, self.settings.tol, self.watch.left, **limits)
             if completed is not None:
                 x, z, iterations = completed
                 self.iterations += iterations
@@ -188,29 +200,33 @@ class SearchData:
         return Completion(self.searched)
 
     def report(self, last: bool = False) -> None:
-        """Call the callback, and log a line if the incumbent is new or a line is due."""
+        """Call the callback, and log a line if one is due."""
         settings = self.settings
-        if settings.callback is None and not settings.verbose:
-            return
-        with self.lock:
-            x = None if self.x is None else self.x.copy()
-            objective, bound = self.sign * self.value, self.sign * min(self.bound, self.value)
-            now = Progress(x, objective, bound, self.gap, self.nodes, self.open_nodes, self.watch.seconds)
-            if settings.verbose:
-                self._log_progress(now, last)
-            if settings.callback is not None and not last and settings.callback(now):
-                self.stopped = True
+        if settings.verbose:
+            self.log_progress(last)
+        if settings.callback is not None and not last:
+            with self.lock:
+                if settings.callback(self._progress(None if self.x is None else self.x.copy())):
+                    self.stopped = True
 
-    def _log_progress(self, now: Progress, last: bool) -> None:
-        logged_at, logged_value = self._logged
-        if logged_at < 0:
-            self.log(f"{'nodes':>9} {'open':>8} {'objective':>15} {'bound':>15} {'gap':>9} {'seconds':>8}")
-        if last or self.value != logged_value or now.seconds > logged_at + _LOG_SECONDS:
-            self.log(
-                f"{now.nodes:9d} {now.open_nodes:8d} {now.objective:15.8g} {now.bound:15.8g} "
-                f"{now.gap:9.2e} {now.seconds:8.2f}"
-            )
-            self._logged = (now.seconds, self.value)
+    def _progress(self, x: Floats | None) -> Progress:
+        objective, bound = self.sign * self.value, self.sign * min(self.bound, self.value)
+        return Progress(x, objective, bound, self.gap, self.nodes, self.open_nodes, self.watch.seconds)
+
+    def log_progress(self, last: bool = False) -> None:
+        """A line for each new incumbent, and one a second."""
+        with self.lock:
+            now, (logged_at, logged_value) = self._progress(None), self._logged
+            if logged_at < 0:
+                self.log(
+                    f"{'nodes':>9} {'open':>8} {'objective':>15} {'bound':>15} {'gap':>9} {'seconds':>8}"
+                )
+            if last or self.value != logged_value or now.seconds > logged_at + _LOG_SECONDS:
+                self.log(
+                    f"{now.nodes:9d} {now.open_nodes:8d} {now.objective:15.8g} {now.bound:15.8g} "
+                    f"{now.gap:9.2e} {now.seconds:8.2f}"
+                )
+                self._logged = (now.seconds, self.value)
 
     def log(self, line: str) -> None:
         if self.settings.verbose:

@@ -4,9 +4,17 @@ from collections.abc import Callable
 
 from branchbound.data.plugins import Heuristic
 from branchbound.heuristics.diving import Diving
-from branchbound.heuristics.neighbourhood import NeighbourhoodSearch
+from branchbound.heuristics.jump import FeasibilityJump
+from branchbound.heuristics.rens import RENS
+from branchbound.heuristics.rins import RINS
 from branchbound.heuristics.rounding import Rounding
 from branchbound.nodes.worker import Worker
 
-# They take turns in this order, after the user's. The first runs at the root whatever it costs.
-HEURISTICS: list[Callable[[Worker], Heuristic]] = [Rounding, Diving, NeighbourhoodSearch]
+# At the root they run in this order.
+HEURISTICS: dict[str, Callable[[Worker], Heuristic]] = {
+    "rounding": Rounding,
+    "diving": Diving,
+    "feasibility_jump": FeasibilityJump,
+    "rens": RENS,
+    "rins": RINS,
+}

@@ -7,12 +7,15 @@ objective becomes one more row, which asks for a better one.
 """
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from branchbound.data.mip import MIP, Mask
+from branchbound.heuristics.node import SolvedNode
+from branchbound.nodes.worker import Worker
 from conic.runtime.jit import Floats, Ints, entry, kernel, signed
 
 # In each step: broken rows that are looked at, and variables from each.
@@ -52,6 +55,21 @@ class _Walk(NamedTuple):
     broken: Ints
     place: Ints
     barred: Ints
+
+
+class FeasibilityJump:
+    """For as long as there is no incumbent. The walks begin in turn at the node's point and at 0."""
+
+    def __init__(self, worker: Worker) -> None:
+        self._worker, self._walks = worker, 0
+
+    def propose(self, node: SolvedNode) -> Iterator[Floats | None]:
+        worker, self._walks = self._worker, self._walks + 1
+        if worker.search.x is None:
+            worker.tree.extra_work += int(0.5 * node.work)
+            mip = worker.mip.with_bounds(worker.domain.lower.copy(), worker.domain.upper.copy())
+            x = feasibility_jump(mip, node.x if self._walks % 2 else None, int(0.1 * node.work), self._walks)
+            yield None if x is None else worker.complete(x[worker.integers])
 
 
 def feasibility_jump(mip: MIP, start: Floats | None, effort: int, seed: int) -> Floats | None:

@@ -1,34 +1,65 @@
-"""A small tree over the integers on which the relaxation and the incumbent differ (RINS: Danna, Rothberg and
-Le Pape 2005), or without an incumbent over the fractional ones (RENS: Berthold 2014)."""
+"""Searching the part of the problem in which most integers are fixed. RINS and RENS differ only in which."""
 
-import math
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
 
-from branchbound.nodes.queue import NodeQueue, TreeNode
+from branchbound.domain.propagation import impose
+from branchbound.domain.state import backtrack
+from branchbound.heuristics.node import SolvedNode
 from branchbound.nodes.worker import Worker
 from conic.runtime.jit import Floats
 
-_NODES = 60
+# The share of the free integers to fix: at first, at least, and at most.
+_FIXED, _LEAST_FIXED, _MOST_FIXED = 0.7, 0.3, 0.98
 
 
-class NeighbourhoodSearch(NamedTuple):
-    worker: Worker
+class Neighbourhood:
+    """The share that is fixed falls after a search that came to its end, and rises after one that did not."""
 
-    def propose(self, node: TreeNode) -> list[Floats]:
-        """Nothing is left to propose: the leaves hand in their solutions, as those of any tree do."""
-        worker, relaxed, best = self.worker, node.solution, self.worker.search.x
-        x = relaxed.x[worker.integers]
-        other, near = (x, relaxed.whole) if best is None else (best[worker.mip.origin[worker.integers]], 0.1)
-        lower, upper = np.floor(np.minimum(x, other) + near), np.ceil(np.maximum(x, other) - near)
-        queue, abandoned = NodeQueue(), worker.abandoned
-        children = [TreeNode(lower, upper, -math.inf, relaxed=relaxed)]
-        for _ in range(_NODES):
-            if not (children or queue) or worker.search.must_stop:
-                break
-            for child in children[1:]:
-                queue.add(child)
-            children = worker.expand(children[0] if children else queue.pop())
-        worker.abandoned = abandoned
-        return []
+    def __init__(self, worker: Worker) -> None:
+        self._worker, self._share, self._random = worker, _FIXED, np.random.default_rng(0)
+        self._searched: set[int] = set()
+
+    def search(self, node: SolvedNode, target: Floats, distance: Floats) -> None:
+        """Fix the integers at their `target`, those with the least `distance` from it first."""
+        worker, j, domain = self._worker, self._worker.integers, self._worker.domain
+        lower, upper = domain.settled[2 * j], -domain.settled[2 * j + 1]
+        free = np.flatnonzero(lower < upper)
+        if node.search_within is None or not free.size:
+            return
+        # Among those at their target, the ones with great reduced costs are the least likely to move.
+        rank = np.argsort(np.argsort(-np.abs(worker.lp.proof[j[free]]), kind="stable")) / free.size
+        key = np.where(distance[free] > 1e-3, 2.0 + distance[free], rank + self._random.random(free.size))
+        order = free[np.argsort(key, kind="stable")]
+        agreeing, count = int((key < 2.0).sum()), int(self._share * free.size)
+        fixed = order[: min(count, agreeing)]
+        lower[fixed] = upper[fixed] = np.clip(target[fixed], lower[fixed], upper[fixed])
+        if count > agreeing:
+            self._fix_more(order[agreeing:count], target, lower, upper, fixed)
+        signature = hash(lower.tobytes() + upper.tobytes())
+        if signature in self._searched:
+            self._share = max(self._share - 0.1, _LEAST_FIXED)
+            return
+        self._searched.add(signature)
+        source = worker.source
+        part = replace(source, lower=source.lower.copy(), upper=source.upper.copy())
+        part.lower[j], part.upper[j] = lower, upper
+        is_finished = node.search_within(part, node.work)
+        loose = (1.0 - self._share) * (1.4 if is_finished else 0.7)
+        self._share = min(max(1.0 - loose, _LEAST_FIXED), _MOST_FIXED)
+
+    def _fix_more(
+        self, more: np.ndarray, target: Floats, lower: Floats, upper: Floats, fixed: np.ndarray
+    ) -> None:
+        """Integers that are off their target are fixed only as far as propagation allows."""
+        worker, j, domain = self._worker, self._worker.integers, self._worker.domain
+        with worker.probing():
+            if not worker.fix(j[fixed], lower[fixed]):
+                return
+            for k in more.tolist():
+                size, value = domain.size, float(target[k])
+                if impose(domain, 2 * int(j[k]), value) and impose(domain, 2 * int(j[k]) + 1, -value):
+                    lower[k] = upper[k] = value
+                else:
+                    backtrack(domain, size)

@@ -1,46 +1,78 @@
 """When the heuristics run."""
 
-from collections.abc import Sequence
+from collections.abc import Callable
+from dataclasses import dataclass
 
+from branchbound.data.mip import MIP
 from branchbound.data.plugins import Heuristic
-from branchbound.nodes.queue import TreeNode
-from branchbound.nodes.worker import Worker
+from branchbound.heuristics.node import SolvedNode
+from branchbound.nodes.worker import STEP_WORK, Worker
 
 # The share of a worker's work that heuristics may take: more without an incumbent, and after each success.
-_SHARE = 0.08
-_SHARE_WITHOUT_INCUMBENT = 0.4
-_SHARE_PER_SUCCESS = 0.04
-_START = 1e6
+_SHARE = 0.07
+_SHARE_WITHOUT_INCUMBENT = 0.3
+_SHARE_PER_SUCCESS, _GREATEST_SHARE = 0.1, 0.6
+# One call may take this much work, or this share of all so far, or so many times the root's first solve.
+_LEAST_CALL, _CALL_SHARE, _CALL_ROOTS = 30_000_000, 0.1, 5
+
+
+@dataclass
+class _Record:
+    name: str
+    heuristic: Heuristic[SolvedNode]
+    work: float = 0.0
+    successes: int = 0
 
 
 class HeuristicSchedule:
-    """Runs the heuristics in turn, within a share of the work. Work is counted, not timed, so runs repeat."""
+    """The heuristic that has had the least work for its successes is next. Work is counted, not timed, so
+    that runs repeat."""
 
-    def __init__(self, worker: Worker, heuristics: Sequence[Heuristic[TreeNode]]) -> None:
-        self._worker, self._heuristics = worker, heuristics
-        self._work, self._turn, self._successes = 0.0, 0, 0.0
+    def __init__(
+        self,
+        worker: Worker,
+        heuristics: dict[str, Heuristic[SolvedNode]],
+        search_within: Callable[[MIP, float], bool] | None,
+    ) -> None:
+        self._worker, self._search_within = worker, search_within
+        self._records = [_Record(*pair) for pair in heuristics.items()]
+        self._recent, self._root_work = 0.0, 0
 
-    def visit(self, node: TreeNode) -> None:
-        """Look for solutions from a solved node, if there is work to spare."""
-        worker = self._worker
-        for _ in self._heuristics:
-            if not self._has_work_to_spare() or node.bound >= worker.cutoff or worker.search.must_stop:
-                return
-            if not (node.solution.usable and worker.rank(node.solution)):
-                return
-            self._run(self._heuristics[self._turn % len(self._heuristics)], node)
-            self._turn += 1
+    def run(self, name: str) -> None:
+        """Run one of them from the node in hand, which is solved and fractional."""
+        self._root_work = self._root_work or self._worker.work
+        for record in self._records:
+            if record.name == name:
+                self._run(record)
 
-    def _has_work_to_spare(self) -> bool:
-        share = _SHARE_WITHOUT_INCUMBENT
-        if self._worker.search.x is not None:
-            share = min(share, _SHARE + _SHARE_PER_SUCCESS * self._successes)
-        return self._turn < 2 or self._work < _START + share * self._worker.relaxation.work
+    def visit(self) -> None:
+        """Run the next, if there is work to spare."""
+        if self._records and self.due() <= self._worker.work:
+            self._run(min(self._records, key=lambda record: record.work / (1 + 2 * record.successes)))
 
-    def _run(self, heuristic: Heuristic[TreeNode], node: TreeNode) -> None:
-        search, relaxation = self._worker.search, self._worker.relaxation
-        work, value = relaxation.work, search.value
-        for point in heuristic.propose(node):
+    def due(self) -> int:
+        """The worker's work at which there will be some to spare."""
+        share = min(_SHARE + _SHARE_PER_SUCCESS * self._recent, _GREATEST_SHARE)
+        if self._worker.search.x is None:
+            share = _SHARE_WITHOUT_INCUMBENT
+        return int(self._worker.tree.heuristic_work / share)
+
+    def _run(self, record: _Record) -> None:
+        worker, search = self._worker, self._worker.search
+        work, value = worker.work, search.value
+        allowed = max(_LEAST_CALL, _CALL_SHARE * work, _CALL_ROOTS * self._root_work)
+        worker.tree.extra_work += 5 * STEP_WORK
+        for point in record.heuristic.propose(
+            SolvedNode(worker.x.copy(), worker.fractional, allowed, self._search_within)
+        ):
             search.take(point)
-        self._work += max(relaxation.work - work, relaxation.iteration_work)
-        self._successes = 0.9 * self._successes + (search.value < value)
+            worker.update_cutoff()
+        worker.update_cutoff()
+        # One that has nothing to do must not keep the turn.
+        record.work += max(worker.work - work, 0.1 * allowed)
+        worker.tree.heuristic_work += worker.work - work
+        is_success = search.value < value
+        record.successes += is_success
+        self._recent = 0.8 * self._recent + is_success
+        if is_success:
+            search.log(f"{record.name} found {search.sign * search.value:.8g}")

@@ -1,83 +1,56 @@
-"""What a branch is likely to gain: pseudocosts, over distances that allow for the slack in the rows.
-
-An interior-point method ends in the middle of the optimal face, where many integers are fractional for no
-reason. So a move counts only as far as it would break a row or raise the cost.
-"""
-
-from typing import NamedTuple
+"""What a branch is likely to gain, from what those before it did."""
 
 import numpy as np
 
-from branchbound.presolve.propagation import Constraints
-from conic.runtime.jit import Floats, Ints, entry, kernel
-
-# The part of a move that counts even where the rows have room for all of it.
-_LEAST_SHARE = 0.05
+from conic.runtime.jit import Floats, kernel
+from conic.runtime.structs import Struct
 
 
-class Pseudocosts(NamedTuple):
-    """Sums of the bound's gain for each unit of distance, and their counts: [down or up, integer]."""
+class Pseudocosts(Struct):
+    """For each literal, what came of raising it: to branch up on x[j] raises 2j, and down raises 2j + 1."""
 
-    gain: Floats
+    gain: Floats  # the mean rise of the objective for each unit of distance
     trials: Floats
+    inferences: Floats  # the mean number of bounds that followed
+    cutoffs: Floats  # the share of children that were closed at once
+    visits: Floats
+    mean_gain: float
+    all_trials: float
+    mean_inferences: float
+    mean_cutoffs: float
+    all_visits: float
 
-    def record(self, k: int, up: int, distance: float, gain: float) -> None:
-        self.gain[up, k] += max(gain, 0.0) / distance
-        self.trials[up, k] += 1.0
+    @staticmethod
+    def empty(variables: int) -> "Pseudocosts":
+        names = ("gain", "trials", "inferences", "cutoffs", "visits")
+        return Pseudocosts(**{name: np.zeros(2 * variables) for name in names})
 
 
 @kernel
-def _distances(rows: Constraints, x: Floats, distance: Floats) -> None:
-    """For each variable, the part of the way down and up to a whole number that no slack takes up."""
-    for j in range(x.size):
-        distance[0, j] = distance[1, j] = 0.0
-    objective = rows.b.size - 1
-    for i in range(objective + 1):
-        slack = 0.0
-        if rows.zero <= i < rows.linear:
-            slack = rows.b[i]
-            for k in range(rows.start[i], rows.start[i + 1]):
-                slack -= rows.value[k] * x[rows.column[k]]
-        either_way = i < rows.zero or rows.linear <= i < objective
-        for k in range(rows.start[i], rows.start[i + 1]):
-            a, j = rows.value[k], rows.column[k]
-            if rows.integer[j]:
-                down, room = x[j] - np.floor(x[j]), max(slack, 0.0) / abs(a)
-                if either_way or a < 0.0:
-                    distance[0, j] = max(distance[0, j], down - room)
-                if either_way or a > 0.0:
-                    distance[1, j] = max(distance[1, j], 1.0 - down - room)
+def record_gain(costs: Pseudocosts, literal: int, rate: float) -> None:
+    costs.trials[literal] += 1.0
+    costs.gain[literal] += (rate - costs.gain[literal]) / costs.trials[literal]
+    costs.all_trials += 1.0
+    costs.mean_gain += (rate - costs.mean_gain) / costs.all_trials
 
 
-@entry
-def score(
-    rows: Constraints,
-    integers: Ints,
-    x: Floats,
-    whole: float,
-    costs: Pseudocosts,
-    distance: Floats,
-    scores: Floats,
-) -> int:
-    """Score each fractional integer by the product of its two expected gains, and the others −1. Returns the
-    number that are fractional, and leaves their distances in `distance`."""
-    _distances(rows, x, distance)
-    total, seen = 1e-30, 1e-30
-    for up in range(2):
-        for k in range(integers.size):
-            if costs.trials[up, k] > 0.0:
-                total += costs.gain[up, k] / costs.trials[up, k]
-                seen += 1.0
-    mean, fractional = total / seen, 0
-    for k in range(integers.size):
-        j = integers[k]
-        down = x[j] - np.floor(x[j])
-        scores[k] = -1.0
-        if whole < down < 1.0 - whole:
-            fractional += 1
-            scores[k] = 1.0
-            for up in range(2):
-                distance[up, j] = max(distance[up, j], _LEAST_SHARE * (1.0 - down if up else down))
-                rate = costs.gain[up, k] / costs.trials[up, k] / mean if costs.trials[up, k] > 0.0 else 1.0
-                scores[k] *= max(rate, 1e-4) * distance[up, j]
-    return fractional
+@kernel
+def record_visit(costs: Pseudocosts, literal: int, inferences: int, is_closed: bool) -> None:
+    costs.visits[literal] += 1.0
+    costs.inferences[literal] += (inferences - costs.inferences[literal]) / costs.visits[literal]
+    costs.cutoffs[literal] += (is_closed - costs.cutoffs[literal]) / costs.visits[literal]
+    costs.all_visits += 1.0
+    costs.mean_inferences += (inferences - costs.mean_inferences) / costs.all_visits
+    costs.mean_cutoffs += (is_closed - costs.mean_cutoffs) / costs.all_visits
+
+
+@kernel
+def expected_rate(costs: Pseudocosts, literal: int) -> float:
+    return costs.gain[literal] if costs.trials[literal] else costs.mean_gain
+
+
+@kernel
+def product(down: float, up: float, mean: float) -> float:
+    """The product of two children's measures, taken to between 0 and 1 by way of their usual size."""
+    value = max(down / (mean + 1e-12), 1e-4) * max(up / (mean + 1e-12), 1e-4)
+    return value / (value + 1.0)

@@ -1,81 +1,124 @@
-"""The open nodes of a tree, lowest bound first, within a cap on their memory."""
+"""The open nodes. A node is the last link in a chain of bound changes that leads back to the root, link 0.
 
-import heapq
-import itertools
+Those of the current plunge wait on a stack, and the others in a heap with the lowest bound on top.
+"""
+
 import math
-from dataclasses import dataclass
 
-from branchbound.relaxation.solver import Relaxed
-from conic.runtime.jit import Floats
+import numpy as np
 
-# Python's own objects around a node's arrays.
-_OVERHEAD_BYTES = 800
+from conic.runtime.jit import Floats, Ints, kernel
+from conic.runtime.structs import Struct
+from conic.simplex.sparse import Longs, ints
+
+_INTS = ("parent", "literal", "holders", "length", "depth", "heap", "stack")
+_FLOATS = ("value", "bound", "distance", "parent_objective", "heap_bound")
+LINK_BYTES = 4 * len(_INTS) + 8 * len(_FLOATS) + 8
 
 
-@dataclass(slots=True, eq=False)
-class TreeNode:
-    """Bounds on the integers, within which nothing costs less than `bound`.
-
-    `relaxed` is the node's own relaxation if `solved`, and otherwise its parent's, to start from. The node
-    was made by moving integer `branched` a `distance` from its parent's value, `up` or down.
-    """
-
-    lower: Floats
-    upper: Floats
-    bound: float
-    depth: int = 0
-    relaxed: Relaxed | None = None
-    solved: bool = False
-    branched: int = -1
-    up: int = 0
-    distance: float = 0.0
+class NodeQueue(Struct):
+    parent: Ints  # or for a link that is free, the next such
+    literal: Ints
+    value: Floats
+    holders: Ints  # the links and the nodes that need this one
+    length: Ints  # of the chain
+    depth: Ints  # the branchings in it
+    bound: Floats
+    start: Longs  # names the warm start
+    distance: Floats  # by which the branching moves its variable, or 0 once its pseudocost is recorded
+    parent_objective: Floats
+    first_free: int
+    links: int  # that have ever been used
+    live: int
+    most_live: int  # beyond this the search is depth first
+    heap: Ints
+    heap_bound: Floats
+    heap_size: int
+    stack: Ints
+    stack_size: int
 
     @staticmethod
-    def of(relaxed: Relaxed) -> "TreeNode":
-        return TreeNode(relaxed.lower, relaxed.upper, relaxed.bound, relaxed=relaxed, solved=True)
+    def empty(most_live: int) -> "NodeQueue":
+        arrays = {name: ints(1) for name in _INTS} | {name: np.zeros(1) for name in _FLOATS}
+        queue = NodeQueue(start=np.full(1, -1), first_free=-1, links=1, most_live=most_live, **arrays)
+        queue.bound[0] = -math.inf
+        return queue
 
-    @property
-    def solution(self) -> Relaxed:
-        """The relaxation of a node that is solved, and was not ruled out."""
-        assert self.solved and self.relaxed is not None
-        return self.relaxed
-
-    @property
-    def size(self) -> int:
-        return _OVERHEAD_BYTES + 2 * self.lower.nbytes + (0 if self.relaxed is None else self.relaxed.size)
-
-
-class NodeQueue:
-    """Past half of the cap, new nodes lose their warm starts. At the cap they go on a stack, which is emptied
-    first: the search is then depth first, and adds at most one node for each level of the tree."""
-
-    def __init__(self, cap_bytes: float = math.inf) -> None:
-        self._cap, self._bytes = cap_bytes, 0
-        self._heap: list[tuple[float, int, TreeNode]] = []
-        self._stack: list[tuple[float, TreeNode]] = []
-        self._tickets = itertools.count(0, -1)
+    def make_room(self, links: int) -> None:
+        if self.live + links > self.parent.size:
+            self.grow(2 * (self.live + links), "start", *_INTS, *_FLOATS)
 
     def __len__(self) -> int:
-        return len(self._heap) + len(self._stack)
+        return self.heap_size + self.stack_size
 
-    @property
-    def bound(self) -> float:
-        of_heap = self._heap[0][0] if self._heap else math.inf
-        return min(of_heap, self._stack[-1][0]) if self._stack else of_heap
 
-    def add(self, node: TreeNode) -> None:
-        if self._bytes > self._cap / 2:
-            node.relaxed, node.solved = None, False
-        self._bytes += node.size
-        if self._bytes > self._cap:
-            self._stack.append((min(node.bound, self._stack[-1][0]) if self._stack else node.bound, node))
-        else:
-            heapq.heappush(self._heap, (node.bound, next(self._tickets), node))
+@kernel
+def extend(queue: NodeQueue, parent: int, literal: int, value: float) -> int:
+    """A new link, which the caller holds. It starts with its parent's depth, bound and warm start."""
+    link = queue.first_free
+    if link >= 0:
+        queue.first_free = queue.parent[link]
+    else:
+        link, queue.links = queue.links, queue.links + 1
+    queue.parent[link], queue.literal[link], queue.value[link] = parent, literal, value
+    queue.length[link], queue.depth[link] = queue.length[parent] + 1, queue.depth[parent]
+    queue.bound[link], queue.start[link], queue.distance[link] = queue.bound[parent], queue.start[parent], 0.0
+    queue.holders[link] = 1
+    queue.holders[parent] += 1
+    queue.live += 1
+    return link
 
-    def first(self) -> TreeNode:
-        return self._stack[-1][1] if self._stack else self._heap[0][2]
 
-    def pop(self) -> TreeNode:
-        node = self._stack.pop()[1] if self._stack else heapq.heappop(self._heap)[2]
-        self._bytes -= node.size
-        return node
+@kernel
+def release(queue: NodeQueue, link: int) -> None:
+    while link > 0:
+        queue.holders[link] -= 1
+        if queue.holders[link]:
+            return
+        parent, queue.parent[link], queue.first_free = queue.parent[link], queue.first_free, link
+        queue.live -= 1
+        link = parent
+
+
+@kernel
+def push(queue: NodeQueue, node: int) -> None:
+    place, bound = queue.heap_size, queue.bound[node]
+    queue.heap_size += 1
+    while place and queue.heap_bound[(place - 1) >> 1] >= bound:
+        above = (place - 1) >> 1
+        queue.heap[place], queue.heap_bound[place], place = queue.heap[above], queue.heap_bound[above], above
+    queue.heap[place], queue.heap_bound[place] = node, bound
+
+
+@kernel
+def pop(queue: NodeQueue) -> int:
+    top, size, place = queue.heap[0], queue.heap_size - 1, 0
+    node, bound, queue.heap_size = queue.heap[size], queue.heap_bound[size], size
+    while 2 * place + 1 < size:
+        below = 2 * place + 1
+        below += below + 1 < size and queue.heap_bound[below + 1] < queue.heap_bound[below]
+        if queue.heap_bound[below] >= bound:
+            break
+        queue.heap[place], queue.heap_bound[place], place = queue.heap[below], queue.heap_bound[below], below
+    queue.heap[place], queue.heap_bound[place] = node, bound
+    return top
+
+
+@kernel
+def stack(queue: NodeQueue, node: int) -> None:
+    queue.stack[queue.stack_size] = node
+    queue.stack_size += 1
+
+
+@kernel
+def end_plunge(queue: NodeQueue) -> None:
+    for k in range(queue.stack_size):
+        push(queue, queue.stack[k])
+    queue.stack_size = 0
+
+
+@kernel
+def least_bound(queue: NodeQueue) -> float:
+    """The stack's bottom is its least, since a node's bound is never below that of an ancestor."""
+    of_heap = queue.heap_bound[0] if queue.heap_size else math.inf
+    return min(of_heap, queue.bound[queue.stack[0]]) if queue.stack_size else of_heap

@@ -1,47 +1,124 @@
-"""The work on one node: propagate, relax, fix by dual values, and branch. Each thread has its own worker."""
+"""A compiled tree as Python sees it: steering it, and answering what it asks. Each thread has one."""
 
+import contextlib
+import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from scipy import sparse
 
-from branchbound.data.mip import MIP, Positions, steps
-from branchbound.data.plugins import BranchingRule
+from branchbound.data.hidden import Cuts
+from branchbound.data.mip import MIP, Infeasible, Positions, cleaned, steps
 from branchbound.data.search import SearchData
-from branchbound.nodes.pseudocosts import Pseudocosts, score
-from branchbound.nodes.queue import TreeNode
-from branchbound.presolve.propagation import Domain, fix_in_order
-from branchbound.relaxation.solver import Relaxation, Relaxed
+from branchbound.domain.propagation import fix_all, fix_in_order, set_cutoff
+from branchbound.domain.state import backtrack
+from branchbound.nodes import state
+from branchbound.nodes.building import new_tree
+from branchbound.nodes.conic_nodes import ConicNodes
+from branchbound.nodes.fractional import OUTDATED, read_point
+from branchbound.nodes.relax import relax
+from branchbound.nodes.starts import keep, resume
+from branchbound.presolve.integrality import implied_integers
+from branchbound.relaxation.lifting import lifted
+from branchbound.relaxation.linear import certificate_cuts, in_units, simplex_units, start_from_interior
+from branchbound.relaxation.pool import separate_pool
+from conic.presolve.substitution import product
+from conic.runtime.callback import Callback
 from conic.runtime.jit import Floats
+from conic.simplex.solve import solve
+from conic.simplex.state import CUT_OFF, INFEASIBLE, LIMIT, OPTIMAL
 
-# Only a search that runs off along an unbounded integer gets this much deeper than it has integers.
-_DEEPEST = 2000
+# The work that a step taken in Python is counted as.
+STEP_WORK = 20_000
+# The work that the first LP gets from the simplex method: for each entry of the matrix, and besides.
+_PIVOTING_PER_ENTRY, _PIVOTING_WORK = 2000, 50_000_000
 
 
 class Worker:
-    """Arrays over the integers are in the order of `integers`, and k is a position in it."""
+    """`source` is the presolved problem, and `mip` the form of it that the relaxations solve. Its first
+    variables are the source's, counted in `unit`. Values are the problem's own, unless they are read from
+    `tree`.
 
-    def __init__(self, search: SearchData, mip: MIP, domain: Domain, costs: Pseudocosts) -> None:
-        self.search, self.mip, self.costs = search, mip, costs
-        self.domain = Domain(domain.rows, *domain.settled)
-        self.integers = domain.integers
-        self.relaxation = Relaxation(search, mip, self.domain)
-        self.distance = np.zeros((2, mip.q.size))
-        self.scores = np.zeros(self.integers.size)
-        # The least bound of a node that could neither be solved nor divided.
-        self.abandoned = math.inf
-        self._step = _objective_step(mip)
+    Given a `typical` point, the nodes are LPs. With none they are conic.
+    """
+
+    def __init__(self, search: SearchData, source: MIP, typical: Floats | None, most_links: int) -> None:
+        self.search, self.source, self.typical, self.is_linear = search, source, typical, typical is not None
+        mip = source if typical is None else lifted(source, typical)
+        self.takes_whole_values = mip.integer | implied_integers(mip)
+        self.unit = simplex_units(mip, self.takes_whole_values) if self.is_linear else np.ones(mip.q.size)
+        self.mip = in_units(mip, self.unit)
+        self.tree, self._scale = new_tree(search, self.mip, self.is_linear, most_links)
+        self.lp, self.domain, self.integers, self.x = (
+            self.tree.lp,
+            self.tree.domain,
+            self.tree.integers,
+            self.tree.x,
+        )
+        self.root_cuts: Cuts = sparse.csr_matrix((0, self.mip.q.size)), np.empty(0)
+        self.conic = ConicNodes(search, self.mip, self.tree)
+        self.answers: dict[int, Callable[[], int]] = {state.POLL: lambda: not search.out_of_time}
+        # The answer to a request may itself solve a relaxation, whose requests then go to the second.
+        self._callbacks = Callback(self._answer_first), Callback(self._answer)
+        self.tree.callback = self._callbacks[0].address
+        self._step = _objective_step(self.mip, self.takes_whole_values)
         self._tried: set[int] = set()
-        self._solved_children: dict[int, list[TreeNode]] = {}
+        self._root_proof: tuple[Positions, Floats, Floats, float] | None = None
+        self._lazy_rows = self._iterations = 0
+        self.cutoff = math.inf
+        self.update_cutoff()
+
+    def _answer_first(self, request: int) -> int:
+        self.tree.callback = self._callbacks[1].address
+        try:
+            return self._answer(request)
+        finally:
+            self.tree.callback = self._callbacks[0].address
+
+    def _answer(self, request: int) -> int:
+        return self.conic.relax(request - state.RELAX) if request >= state.RELAX else self.answers[request]()
+
+    def close(self) -> None:
+        """Let go of what refers back to the worker, so that its memory is freed at once."""
+        self.answers.clear()
+        del self._callbacks
+
+    def returned(self) -> None:
+        """To be called after each entry that may have asked something of Python."""
+        self.search.iterations += self.lp.iterations - self._iterations
+        self._iterations = self.lp.iterations
+        for callback in self._callbacks:
+            callback.raise_error()
+
+    @functools.cached_property
+    def scaled_source(self) -> MIP:
+        """The source, with its own cones, in the variables of `mip`."""
+        added = np.zeros(self.unit.size - self.source.q.size)
+        return in_units(self.source.with_variables(added), self.unit)
+
+    def value_of(self, in_tree: float) -> float:
+        return in_tree / self._scale + self.mip.offset
+
+    def in_tree(self, value: float) -> float:
+        return (value - self.mip.offset) * self._scale
 
     @property
-    def cutoff(self) -> float:
-        """Where the objective moves in steps, a better solution is better by a whole step."""
-        search = self.search
-        if not self._step or search.x is None:
-            return search.cutoff
-        return min(search.cutoff, self.lifted(search.value - 0.5 * self._step) - 0.99 * self._step)
+    def work(self) -> int:
+        return state.work_done(self.tree)
+
+    @property
+    def fractional(self) -> Positions:
+        return self.tree.fractional[: self.tree.fractional_count].astype(np.intp)
+
+    @property
+    def bound(self) -> float:
+        """Of the node in hand."""
+        return self.value_of(self.tree.queue.bound[self.tree.node])
+
+    def incumbent(self) -> Floats | None:
+        """The best solution's values, which are right for the integers."""
+        return None if self.search.x is None else self.search.x[self.mip.origin]
 
     def lifted(self, bound: float) -> float:
         """The bound, raised to the next value that the objective can take."""
@@ -50,137 +127,140 @@ class Worker:
         count = (bound - self.mip.offset) / self._step
         return max(bound, self.mip.offset + self._step * math.ceil(count - 0.005 - 1e-6 * abs(count)))
 
-    def enter(self, lower: Floats, upper: Floats) -> bool:
-        """Propagate bounds on the integers into `domain`. False if they hold nothing below the cutoff."""
-        return self.domain.enter(lower, upper, self.cutoff - self.mip.offset)
+    def update_cutoff(self) -> None:
+        """Take note of the incumbent. Where the objective moves in steps, the cutoff falls to the next."""
+        search, cutoff = self.search, self.search.cutoff
+        if self._step and search.x is not None:
+            count = math.floor((cutoff - self.mip.offset) / self._step + 1e-9)
+            cutoff = min(cutoff, self.mip.offset + (count + 0.01) * self._step)
+        size = min(abs(search.bound), abs(search.value))
+        self.lp.precision = self._scale * search.precision(size if size < math.inf else 0.0)
+        if cutoff < self.cutoff:
+            self.cutoff, self.lp.cutoff = cutoff, self.in_tree(cutoff)
+            set_cutoff(self.domain, cutoff - self.mip.offset)
+            self._fix_by_root_duals()
 
-    def fix(self, lower: Floats, upper: Floats, order: Positions, wanted: Floats) -> bool:
-        """Within these bounds, fix the integers `order` one by one in `domain`, at or next to `wanted`."""
-        if not self.enter(lower, upper):
-            return False
-        domain, ceiling = self.domain, self.cutoff - self.mip.offset
-        before = domain.lower.copy(), domain.upper.copy()
-        return fix_in_order(domain.rows, domain.box, *before, self.integers[order], wanted[order], ceiling)
-
-    def rank(self, relaxed: Relaxed) -> int:
-        """Fill `scores` and `distance` for this point. Returns how many integers are fractional."""
-        return score(
-            self.domain.rows, self.integers, relaxed.x, relaxed.whole, self.costs, self.distance, self.scores
+    def keep_root_proof(self) -> None:
+        """The root's reduced costs will fix more integers with each better incumbent."""
+        j = self.integers[self.lp.proof[self.integers] != 0.0]
+        literal = 2 * j + (self.lp.proof[j] < 0.0)
+        self._root_proof = (
+            literal ^ 1,
+            self.domain.bound[literal],
+            np.abs(self.lp.proof[j]),
+            self.tree.proof_bound,
         )
 
-    def complete(self, values: Floats, start: Relaxed) -> Floats | None:
+    def _fix_by_root_duals(self) -> None:
+        if self._root_proof is not None and self._root_proof[3] > -math.inf:
+            (other, corner, rate, bound), tree = self._root_proof, self.tree
+            limit = -corner - np.floor(max(self.lp.cutoff - bound, 0.0) / rate + 1e-6)
+            better = (limit > np.maximum(self.domain.settled[other], tree.pending[other])) & (
+                np.abs(limit) < 1e10
+            )
+            tree.pending[other[better]] = limit[better]
+            tree.has_pending |= bool(better.any())
+
+    def relax(self, effort: int = state.ORDINARY) -> bool:
+        """Solve for the bounds in the domain. True if that leaves a point below the cutoff in `x`."""
+        tree = self.tree
+        tree.status = relax(tree, effort)
+        tree.extra_work += STEP_WORK
+        self.returned()
+        return tree.status == OPTIMAL and read_point(tree) != OUTDATED
+
+    def find_first_basis(self) -> None:
+        """Pivot for a while. An LP that is not solved by then is one for the interior-point method."""
+        lp, last_work = self.lp, self.work + _PIVOTING_WORK + _PIVOTING_PER_ENTRY * self.mip.A.nnz
+        while self.is_linear and not self.search.out_of_time and solve(lp, 500, True) == LIMIT:
+            if self.work > last_work and "crossover" not in self.search.settings.without:
+                iterations = start_from_interior(lp, self.search.watch.left)
+                self.search.iterations += iterations
+                self.tree.extra_work += 100 * iterations * self.mip.A.nnz
+                return
+            if lp.iterations > 10 * (lp.rows + lp.columns):
+                return
+
+    @property
+    def is_closed(self) -> bool:
+        """Whether the last solve has proved that the domain holds nothing below the cutoff."""
+        return self.tree.status in (INFEASIBLE, CUT_OFF)
+
+    @contextlib.contextmanager
+    def probing(self) -> Iterator[None]:
+        """Within the block the domain may be narrowed and solved. After it, it and the warm start are as
+        before."""
+        size, start = self.domain.size, keep(self.tree)
+        try:
+            yield
+        finally:
+            backtrack(self.domain, size)
+            resume(self.tree, start)
+
+    def fix(self, order: np.ndarray, wanted: Floats) -> bool:
+        """Fix these integers one by one, at or next to their wanted values, with propagation."""
+        return fix_in_order(self.domain, order.astype(np.int32), np.ascontiguousarray(wanted, dtype=float))
+
+    def complete(self, values: Floats) -> Floats | None:
         """The best point of the original problem with these integers, if it is new and beats the cutoff."""
         key = hash((values + 0.0).tobytes())
-        if key in self._tried or not self.enter(values, values):
+        if key in self._tried:
             return None
-        self._tried.add(key)
-        cutoff = self.cutoff
-        relaxed = self.relaxation.solve(cutoff, start, exact=True)
-        found = relaxed.bound < cutoff and not self.search.out_of_time
-        return self.mip.original(relaxed.x) if found else None
+        with self.probing():
+            if not fix_all(self.domain, self.integers, values):
+                return None
+            self._tried.add(key)
+            if self.is_linear and not self.relax() and self.is_closed:
+                return None
+            if self.is_linear and not self.mip.sizes.size:
+                return self.mip.original(self.x) if self.tree.status == OPTIMAL else None
+            relaxed = self.conic.solve(self.cutoff, exact=True)
+        if self.is_linear:
+            self.add_cuts(certificate_cuts(self.mip, self.conic.interior.cone_duals(relaxed)), lasting=False)
+        return (
+            self.mip.original(relaxed.x)
+            if relaxed.bound < self.cutoff and not self.search.out_of_time
+            else None
+        )
 
-    def expand(self, node: TreeNode, rules: Sequence[BranchingRule[TreeNode]] = ()) -> list[TreeNode]:
-        """The children of a node, the more promising first; none if the node is finished."""
-        while node.bound < self.cutoff:
-            relaxed = self.solve(node)
-            if relaxed is None or node.bound >= self.cutoff:
-                break
-            node.lower, node.upper = relaxed.fixed_by_duals(self.cutoff)
-            if not relaxed.usable or not self.rank(relaxed):
-                return self._settle(node, relaxed)
-            children = self._branch(node, rules)
-            if len(children) != 1 or self.search.must_stop:
-                return children
-            # Strong branching ruled out one side, so the other takes the node's place.
-            node = children[0]
-        return []
+    def add_cuts(self, cuts: Cuts, most: int = 0, lasting: bool = True) -> int:
+        """Offer cuts to the relaxation, which takes up to `most` that its point breaks. Returns how many it
+        took.
 
-    def solve(self, node: TreeNode) -> Relaxed | None:
-        """The node's relaxation, or None if propagation rules it out. Raises the node's bound to match."""
-        if node.solved:
-            return node.relaxed
-        cutoff = self.cutoff
-        relaxed = self.relaxation.solve(cutoff, node.relaxed) if self.enter(node.lower, node.upper) else None
-        node.relaxed, node.solved = relaxed, True
-        bound = math.inf if relaxed is None else relaxed.bound
-        if node.branched >= 0 and math.isfinite(node.bound + min(bound, cutoff)):
-            gain = (bound if bound < math.inf else cutoff) - node.bound
-            self.costs.record(node.branched, node.up, node.distance, gain)
-        node.bound = max(node.bound, bound)
-        return relaxed
+        Raises `Infeasible` for a cut that nothing meets.
+        """
+        A, b = cuts
+        A.eliminate_zeros()
+        is_empty = np.diff(A.indptr) == 0
+        if is_empty.any():
+            if (b[is_empty] < -1e-6).any() and lasting:
+                raise Infeasible
+            A, b = A[~is_empty], b[~is_empty]
+        if not self.is_linear:
+            return self.conic.add_cuts(A, b)
+        self.tree.pool.add(A, b)
+        return separate_pool(self.tree.pool, self.lp, most, 0.0) if most else 0
 
-    def _children(self, node: TreeNode, k: int, below: float) -> list[TreeNode]:
-        """The node divided into x[k] ≤ below and x[k] ≥ below + 1."""
-        upper, lower = node.upper.copy(), node.lower.copy()
-        upper[k], lower[k] = min(upper[k], below), max(lower[k], below + 1.0)
-        return [
-            TreeNode(node.lower, upper, node.bound, node.depth + 1, node.relaxed),
-            TreeNode(lower, node.upper, node.bound, node.depth + 1, node.relaxed),
-        ]
+    def carried_over(self, cuts: Cuts) -> Cuts:
+        """Cuts in the original variables. Each solution of the MIP stands for one of the original problem."""
+        (A, b), shift = cuts, self.mip.shift
+        return sparse.csr_matrix(product(A, self.mip.back)), cleaned(
+            b - A @ shift, np.abs(b) + abs(A) @ np.abs(shift)
+        )
 
-    def _children_at(self, node: TreeNode, k: int) -> list[TreeNode]:
-        j = self.integers[k]
-        children = self._children(node, k, math.floor(node.solution.x[j]))
-        for up, child in enumerate(children):
-            child.branched, child.up, child.distance = k, up, self.distance[up, j]
-        return children
+    @property
+    def has_lazy_rows(self) -> bool:
+        """Whether some have been found that the pool does not have yet."""
+        return self._lazy_rows < len(self.search.hidden.rows)
 
-    def strong_branch(self, node: TreeNode, k: int) -> list[TreeNode]:
-        """Solve both children of a branch on integer k. If that branch is then taken, they stay solved."""
-        children = self._solved_children[k] = self._children_at(node, k)
-        for child in children:
-            self.solve(child)
-        return children
-
-    def _branch(self, node: TreeNode, rules: Sequence[BranchingRule[TreeNode]]) -> list[TreeNode]:
-        """The first rule to name an integer decides, and failing that the pseudocosts do."""
-        if node.depth > self.integers.size + _DEEPEST:
-            return self._abandon(node)
-        self._solved_children.clear()
-        for rule in rules:
-            if (k := rule.select(node)) is not None:
-                break
-        else:
-            k = int(self.scores.argmax())
-        down, up = self._solved_children.get(k) or self._children_at(node, k)
-        tied = down.bound == up.bound
-        down_first = node.solution.x[self.integers[k]] % 1.0 < 0.3 if tied else down.bound < up.bound
-        cutoff = self.cutoff
-        return [child for child in ((down, up) if down_first else (up, down)) if child.bound < cutoff]
-
-    def _settle(self, node: TreeNode, relaxed: Relaxed) -> list[TreeNode]:
-        """A node whose point is whole, or whose solve failed, is divided unless a bound closes it."""
-        values = np.clip(np.round(relaxed.x[self.integers]), node.lower, node.upper)
-        free = node.lower < node.upper
-        if relaxed.usable or not free.any():
-            self.search.take(self.complete(values, relaxed))
-        if node.bound >= self.cutoff or not self.enter(node.lower, node.upper):
-            return []
-        if not free.any():
-            return self._last_try(node)
-        if node.depth > self.integers.size + _DEEPEST:
-            return self._abandon(node)
-        k = int(np.where(free, np.abs(relaxed.x[self.integers] - values), -1.0).argmax())
-        return self._children(node, k, min(values[k], node.upper[k] - 1.0))
-
-    def _last_try(self, leaf: TreeNode) -> list[TreeNode]:
-        """Solve from cold, and without propagating the cutoff, which within its tolerance can pin the
-        continuous variables just below it."""
-        if not self.domain.enter(leaf.lower, leaf.upper, math.inf):
-            return []
-        relaxed = self.relaxation.solve(self.cutoff, None, exact=True)
-        if relaxed.usable:
-            self.search.take(self.mip.original(relaxed.x))
-        leaf.bound = max(leaf.bound, relaxed.bound)
-        return self._abandon(leaf)
-
-    def _abandon(self, node: TreeNode) -> list[TreeNode]:
-        self.abandoned = min(self.abandoned, node.bound)
-        return []
+    def add_lazy_rows(self) -> None:
+        while self.has_lazy_rows:
+            self.add_cuts(self.carried_over(self.search.hidden.rows[self._lazy_rows]))
+            self._lazy_rows += 1
 
 
-def _objective_step(mip: MIP) -> float:
+def _objective_step(mip: MIP, whole: np.ndarray) -> float:
     """The step between the values that the objective can take, or 0 if it moves continuously."""
-    if mip.P.nnz or mip.q[~mip.integer].any() or not mip.q.any():
+    if mip.P.nnz or mip.q[~whole].any() or not mip.q.any():
         return 0.0
     return float(steps(sparse.csr_matrix(mip.q[None, :]))[0])

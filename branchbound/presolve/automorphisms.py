@@ -179,7 +179,7 @@ def _mixed(x: Colours) -> Colours:
 
 def _marked(colours: Colours, nodes: Positions) -> Colours:
     colours = colours.copy()
-    colours[nodes] = _mixed(colours[nodes] + np.arange(1, nodes.size + 1, dtype=np.uint64))
+    colours[nodes] = _mixed(np.arange(1, nodes.size + 1).astype(np.uint64) + colours[nodes])
     return colours
 
 

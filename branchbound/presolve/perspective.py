@@ -1,4 +1,4 @@
-"""Probing of binaries, and the perspective reformulation of the cones that they switch off.
+"""The perspective reformulation of the cones that a binary switches off.
 
 Where a binary y = 0 pins x to 0, the cone t ≥ x² may be written t·y ≥ x² (Frangioni and Gentile 2006, Günlük
 and Linderoth 2010). In general: let s⁰ be a cone's slack with the switched variables at their pinned values
@@ -6,57 +6,18 @@ and the others at a bound. If s⁰ lies in the cone, and each of the others move
 leaves its bound, then s − (1 − y)·s⁰ lies in the cone at every solution, and implies that s does.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from branchbound.data.mip import MIP, Infeasible, Mask, Positions, cleaned, matrix
+from branchbound.data.mip import MIP, Mask, Positions, cleaned, matrix
+from branchbound.domain.propagation import settled_domain
 from branchbound.presolve import diagonal
-from branchbound.presolve.reductions import settled_domain
+from branchbound.presolve.probing import Switches
 from conic.runtime.jit import Floats
 
-# Probing stops after this many binaries times variables.
-_PROBING_WORK = 3e7
 _ON_BOUNDARY = 1e-12
-
-
-class Switches(NamedTuple):
-    """Variable j is `pinned[j]` whenever the binary `switch[j]` is `off[j]`. A switch of −1 is none."""
-
-    switch: Positions
-    off: Floats
-    pinned: Floats
-
-
-def probe(mip: MIP, must_stop: Callable[[], bool]) -> tuple[MIP, Switches]:
-    """Propagate both values of each binary. Fix it if one is impossible, and note what each value pins."""
-    domain, n = settled_domain(mip), mip.q.size
-    found = Switches(np.full(n, -1), np.zeros(n), np.zeros(n))
-    lower, upper = domain.of_integers()
-    open_ended = ~mip.integer & (domain.lower < domain.upper)
-    for k in np.flatnonzero((lower == 0) & (upper == 1))[: int(_PROBING_WORK / max(n, 1))]:
-        if must_stop():
-            break
-        possible = []
-        for value in (0.0, 1.0):
-            lower[k] = upper[k] = value
-            if domain.enter(lower, upper, np.inf):
-                possible.append(value)
-                j = np.flatnonzero(open_ended & (domain.lower == domain.upper))
-                # A binary that pins a variable through another binary is the weaker switch of the two.
-                if j.size:
-                    j = j[(found.switch[j] < 0) | (value < found.off[j])]
-                    found.switch[j], found.off[j] = domain.integers[k], value
-                    found.pinned[j] = domain.lower[j]
-        if not possible:
-            raise Infeasible
-        lower[k], upper[k] = possible[0], possible[-1]
-    mip = replace(mip, lower=mip.lower.copy(), upper=mip.upper.copy())
-    mip.lower[domain.integers], mip.upper[domain.integers] = lower, upper
-    return mip, found
 
 
 def strengthen(mip: MIP, switches: Switches) -> MIP:

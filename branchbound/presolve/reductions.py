@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from branchbound.data.mip import MIP, Infeasible
+from branchbound.data.mip import MIP
+from branchbound.domain.propagation import settled_domain
 from branchbound.presolve import cone_forms, dominance, elimination, optimality, rows
 from branchbound.presolve.activity import Box
-from branchbound.presolve.propagation import Domain, rows_of
 
 _ROUNDS = 20
 # Another round follows one that changed more than this share of the rows and columns.
@@ -63,14 +63,6 @@ def presolve(mip: MIP, without: frozenset[str] = frozenset()) -> MIP:
         without = without | _FIRST_ROUND_ONLY
     reducer.apply([name for name in _LAST if name not in without])
     return reducer.mip
-
-
-def settled_domain(mip: MIP) -> Domain:
-    """The MIP's bounds after propagation. Raises `Infeasible`."""
-    domain = Domain(rows_of(mip), mip.lower, mip.upper)
-    if not domain.settle():
-        raise Infeasible
-    return domain
 
 
 class _Reducer:

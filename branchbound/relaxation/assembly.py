@@ -10,13 +10,33 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from branchbound.data.mip import MIP
-from branchbound.presolve.propagation import FIXED, Constraints, LocalBounds, slack_range
+from branchbound.data.mip import FIXED, MIP, Mask
+from branchbound.domain.state import Domain
 from conic.data.scaled import Values
 from conic.problem import Cones, Problem
 from conic.runtime.jit import Floats, Ints, entry, kernel
 
 _NOISE = 1e-12
+
+
+class Constraints(NamedTuple):
+    """A MIP's rows."""
+
+    start: Ints
+    column: Ints
+    value: Floats
+    b: Floats
+    zero: int
+    linear: int
+    cone_start: Ints
+    rotated: Mask
+    integer: Mask
+
+    @staticmethod
+    def of(mip: MIP) -> "Constraints":
+        start, column = mip.A.indptr.astype(np.int32), mip.A.indices.astype(np.int32)
+        sizes = int(mip.zero), int(mip.linear), np.r_[mip.starts, mip.b.size].astype(np.int32)
+        return Constraints(start, column, mip.A.data, mip.b, *sizes, mip.rotated, mip.integer)
 
 
 class NodeLayout(NamedTuple):
@@ -86,7 +106,7 @@ def lay_out(mip: MIP) -> tuple[NodeLayout, Problem]:
 
 
 @kernel
-def _without_fixed(rows: Constraints, box: LocalBounds, i: int, values: Floats) -> tuple[float, int]:
+def _without_fixed(rows: Constraints, box: Domain, i: int, values: Floats) -> tuple[float, int]:
     """Copy row i with its fixed variables moved to the right. Returns that side and the entries left."""
     b, left = rows.b[i], 0
     for k in range(rows.start[i], rows.start[i + 1]):
@@ -101,7 +121,7 @@ def _without_fixed(rows: Constraints, box: LocalBounds, i: int, values: Floats) 
 
 
 @kernel
-def _can_bind(rows: Constraints, layout: NodeLayout, box: LocalBounds, i: int, b: float) -> bool:
+def _can_bind(rows: Constraints, layout: NodeLayout, box: Domain, i: int, b: float) -> bool:
     """Judged by the bounds that the relaxation enforces: a propagated one may rest on this very row."""
     for k in range(rows.start[i], rows.start[i + 1]):
         a, j = rows.value[k], rows.column[k]
@@ -114,9 +134,20 @@ def _can_bind(rows: Constraints, layout: NodeLayout, box: LocalBounds, i: int, b
 
 
 @kernel
-def _tighten(rows: Constraints, box: LocalBounds, i: int, values: Floats, b: float) -> float:
+def _slack_range(rows: Constraints, i: int, lower: Floats, upper: Floats) -> tuple[float, float]:
+    """The least and the greatest value of s[i] = b[i] − A[i]·x within the bounds."""
+    least = most = rows.b[i]
+    for k in range(rows.start[i], rows.start[i + 1]):
+        a, j = rows.value[k], rows.column[k]
+        least -= a * (upper[j] if a > 0.0 else lower[j])
+        most -= a * (lower[j] if a > 0.0 else upper[j])
+    return least, most
+
+
+@kernel
+def _tighten(rows: Constraints, box: Domain, i: int, values: Floats, b: float) -> float:
     """Cut each integer's coefficient to the most by which the row can be broken: the least valid M."""
-    excess = -slack_range(rows, i, box.lower, box.upper)[0]
+    excess = -_slack_range(rows, i, box.lower, box.upper)[0]
     if excess > 1e-6:
         for k in range(rows.start[i], rows.start[i + 1]):
             a, j = values[k], rows.column[k]
@@ -127,13 +158,13 @@ def _tighten(rows: Constraints, box: LocalBounds, i: int, values: Floats, b: flo
 
 
 @kernel
-def _blur(rows: Constraints, box: LocalBounds, i: int) -> float:
+def _blur(rows: Constraints, box: Domain, i: int) -> float:
     """Propagation pins a continuous variable whose range is narrow, to one value out of that range."""
     blur = 0.0
     for k in range(rows.start[i], rows.start[i + 1]):
         j = rows.column[k]
         if box.lower[j] == box.upper[j] and not rows.integer[j]:
-            blur += abs(rows.value[k]) * (rows.sliver[j] + _NOISE * abs(box.lower[j]))
+            blur += abs(rows.value[k]) * (box.sliver[j] + _NOISE * abs(box.lower[j]))
     return blur
 
 
@@ -145,7 +176,7 @@ def _vacate(data: Values, s: Floats, z: Floats, i: int, b: float) -> None:
 
 @kernel
 def _assemble_linear(
-    rows: Constraints, layout: NodeLayout, box: LocalBounds, data: Values, row: Floats, s: Floats, z: Floats
+    rows: Constraints, layout: NodeLayout, box: Domain, data: Values, row: Floats, s: Floats, z: Floats
 ) -> None:
     for i in range(rows.linear):
         b, left = _without_fixed(rows, box, i, row)
@@ -174,7 +205,7 @@ def _assemble_linear(
 
 @kernel
 def _assemble_cone(
-    rows: Constraints, layout: NodeLayout, box: LocalBounds, data: Values, row: Floats, cone: int
+    rows: Constraints, layout: NodeLayout, box: Domain, data: Values, row: Floats, cone: int
 ) -> bool:
     """Returns whether the cone is left with no entries."""
     first, end, shift = rows.cone_start[cone], rows.cone_start[cone + 1], layout.bounded.size
@@ -209,7 +240,7 @@ def _assemble_cone(
 
 @entry
 def assemble(
-    rows: Constraints, layout: NodeLayout, box: LocalBounds, data: Values, row: Floats, s: Floats, z: Floats
+    rows: Constraints, layout: NodeLayout, box: Domain, data: Values, row: Floats, s: Floats, z: Floats
 ) -> float:
     """Write the node with this propagated box. Returns the cost of its fixed variables.
 

@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from branchbound.presolve.propagation import Constraints, LocalBounds
-from branchbound.relaxation.assembly import NodeLayout
+from branchbound.domain.state import Domain
+from branchbound.relaxation.assembly import Constraints, NodeLayout
 from conic.data.scaled import Values
 from conic.runtime.jit import Floats, entry, kernel
 
@@ -19,7 +19,7 @@ _INFEASIBLE = 1e-8
 
 
 @kernel
-def _corner(box: LocalBounds, j: int, slope: float) -> float:
+def _corner(box: Domain, j: int, slope: float) -> float:
     """Where slope·x[j] is least."""
     return box.lower[j] if slope > 0.0 else box.upper[j] if slope < 0.0 else 0.0
 
@@ -28,7 +28,7 @@ def _corner(box: LocalBounds, j: int, slope: float) -> float:
 def dual_bound(
     rows: Constraints,
     layout: NodeLayout,
-    box: LocalBounds,
+    box: Domain,
     values: Values,
     x: Floats,
     z: Floats,
@@ -74,15 +74,3 @@ def dual_bound(
         return math.inf, 0.0, fraction, blurred
     bound -= _ROUNDING * size
     return (bound if math.isfinite(bound) else -math.inf), doubt, fraction, blurred
-
-
-@entry
-def fix_by_duals(reduced: Floats, room: float, lower: Floats, upper: Floats) -> None:
-    """Narrow the integers to where the bound rises by no more than `room`."""
-    for k in range(reduced.size):
-        steps = np.floor(room / abs(reduced[k]) + 1e-6)
-        if steps < upper[k] - lower[k]:
-            if reduced[k] > 0.0 and lower[k] > -math.inf:
-                upper[k] = lower[k] + steps
-            elif reduced[k] < 0.0 and upper[k] < math.inf:
-                lower[k] = upper[k] - steps

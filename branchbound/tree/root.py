@@ -6,14 +6,15 @@ Nothing here loads a kernel of this package: a problem that closes at the root c
 import dataclasses
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
 import conic
-from branchbound.data.plugins import BranchingRule, Heuristic, SearchNode, Separator
+from branchbound.data.hidden import HiddenConstraints
+from branchbound.data.plugins import BranchingRule, Heuristic, LazyConstraints, SearchNode, Separator
 from branchbound.data.result import Result
 from branchbound.data.search import Callback, HeuristicFunction, SearchData, SearchSettings
 from conic import Status
@@ -45,6 +46,9 @@ def solve(
     separators: Sequence[Separator[SearchNode]] = (),
     heuristics: Sequence[Heuristic[SearchNode]] = (),
     branching: BranchingRule[SearchNode] | None = None,
+    lazy: LazyConstraints | None = None,
+    relaxation: str = "auto",
+    without: Collection[str] = (),
 ) -> Result:
     """Solve a problem, with or without integers, until |objective − bound| ≤ gap·|objective|.
 
@@ -53,15 +57,21 @@ def solve(
     returning True. `memory_limit` caps the open nodes, in megabytes. `tol` is the conic solver's tolerance.
     `solver` holds the problem without its integers, for a caller that keeps one analysis across solves.
     `separators`, `heuristics` and `branching` run ahead of the built-in ones, never in two threads at once.
+    `lazy(x)` yields pairs (A, b) for constraints Ax ≤ b that a would-be solution may break. `relaxation`
+    makes the nodes "linear" or "conic", and `without` names parts of the search to switch off.
 
     A limit or Ctrl-C gives the status `limit`, with the best solution so far and a valid bound.
     """
     if not isinstance(problem, conic.Problem):
         raise conic.InputError(f"problem must be a conic.Problem, not {type(problem).__name__}")
-    plugins = (separators, heuristics, branching)
+    plugins = (separators, heuristics, branching, lazy, relaxation, without)
     settings = SearchSettings(
         gap, time_limit, node_limit, heuristic, threads, verbose, callback, memory_limit, tol, *plugins
     )
+    if without:
+        from branchbound.tree.parts import check_parts
+
+        check_parts(without)
     start = None if start is None else checked_vector("start", start, problem.q.size)
     if solver is None:
         # Presolve would fix idle integers at a bound, where rounding does better from the middle of the
@@ -78,7 +88,7 @@ def solve_from_root(
 ) -> Result:
     """`solve`, for a caller with its own way to solve the root relaxation."""
     problem.cones.refuse_others("the search")
-    search = SearchData(problem, settings)
+    search = SearchData(problem, settings, HiddenConstraints(settings.lazy))
     try:
         with excusing(search.watch.excuse):
             if problem.integers:
@@ -147,7 +157,8 @@ def _try_rounding(search: SearchData, root: conic.Solution) -> None:
     """Ask the user's heuristic, and failing that hold the integers at the nearest values."""
     search.take(search.suggestion(root.x))
     if not search.closed:
-        search.complete(root.x)
+        # It is only a guess, and to prove it infeasible can take far longer than the root did.
+        search.complete(root.x, max_iterations=20 + root.iterations, retries=0)
     elif search.z is None:
         search.z = root.z
 

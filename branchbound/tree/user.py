@@ -9,18 +9,13 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
-from branchbound.cuts.cones import Cuts
-from branchbound.data.mip import MIP, cleaned
-from branchbound.data.plugins import BranchingRule, SearchNode, Separator
-from branchbound.data.search import SearchData
-from branchbound.nodes.queue import TreeNode
+from branchbound.data.hidden import Cuts, checked_rows
+from branchbound.data.plugins import SearchNode, Separator
+from branchbound.nodes.state import DIVIDE, UNDECIDED
 from branchbound.nodes.worker import Worker
-from conic import Cones, InputError, Problem
-from conic.presolve.substitution import product
+from conic import InputError
 from conic.problem import checked_vector
-from conic.runtime.jit import Floats
 
 # The incumbent is feasible only to a tolerance, so it shows a cut to be wrong only by a wide margin.
 _INVALID = 1e-3
@@ -28,81 +23,71 @@ _INVALID = 1e-3
 
 class UserSeparator(NamedTuple):
     separator: Separator[SearchNode]
-    search: SearchData
-    mip: MIP
+    worker: Worker
 
-    def separate(self, node: TreeNode) -> Iterator[Cuts]:
-        """Each solution of the presolved problem stands for one of the original, so a cut carries over."""
-        back, shift = self.mip.back, self.mip.shift
-        for cut in _yielded(self.separator.separate, self.search, self.mip, node):
+    def separate(self, _: object) -> Iterator[Cuts]:
+        for cut in _yielded(self.separator.separate, self.worker):
             try:
-                A, b = _checked_cut(cut, _search_node(self.search, self.mip, node))
+                cuts = _checked_cut(cut, _search_node(self.worker))
             except (InputError, TypeError, ValueError) as error:
                 raise InputError(f"a cut from {_name(self.separator.separate)}: {error}") from None
-            yield product(A, back), cleaned(b - A @ shift, np.abs(b) + abs(A) @ np.abs(shift))
+            yield self.worker.carried_over(cuts)
 
 
-class UserHeuristics(NamedTuple):
-    worker: Worker
-
-    def propose(self, node: TreeNode) -> Iterator[Floats | None]:
-        for point in self._points(node):
-            if point is not None:
-                # As it stands, it may be a solution that presolve has set aside.
-                self.worker.search.offer(point)
-                yield self.worker.complete(np.round(point[self.worker.mip.origin[self.worker.integers]]), node.solution)
-
-    def _points(self, node: TreeNode) -> Iterator[Floats | None]:
-        search, mip = self.worker.search, self.worker.mip
-        if search.settings.heuristic is not None:
-            yield search.suggestion(mip.origin[mip.integer]al(node.solution.x))
-        for heuristic in search.settings.heuristics:
-            name = f"a point yielded by {_name(heuristic.propose)}"
-            for point in _yielded(heuristic.propose, search, mip, node):
-                yield None if point is None else checked_vector(name, point, mip.shift.size)
+def run_user_heuristics(worker: Worker) -> None:
+    search, mip, j = worker.search, worker.mip, worker.integers
+    points = [search.suggestion(mip.original(worker.x))]
+    for heuristic in search.settings.heuristics:
+        name = f"a point yielded by {_name(heuristic.propose)}"
+        found = _yielded(heuristic.propose, worker)
+        points += [checked_vector(name, point, mip.shift.size) for point in found if point is not None]
+    for point in points:
+        # As it stands, it may be a solution that presolve has set aside.
+        if point is not None and not search.offer(point):
+            values = np.round(point[mip.origin[j]])
+            is_in_node = (worker.domain.lower[j] <= values).all() and (values <= worker.domain.upper[j]).all()
+            search.take(worker.complete(values) if is_in_node else point)
+        worker.update_cutoff()
 
 
-class UserRule(NamedTuple):
-    rule: BranchingRule[SearchNode]
-    worker: Worker
-
-    def select(self, node: TreeNode) -> int | None:
-        search, mip, select = self.worker.search, self.worker.mip, self.rule.select
-        with search.lock:
-            j = select(_search_node(search, mip, node))
-        if j is None:
-            return None
-        is_index = isinstance(j, numbers.Integral) and not isinstance(j, bool)
-        if not (is_index and j in mip.origin[mip.integer][self.worker.scores >= 0.0]):
-            raise InputError(f"{_name(select)} must return one of node.fractional or None, not {j!r}")
-        return int(np.searchsorted(mip.origin[mip.integer], j))
+def ask_user_rule(worker: Worker) -> int:
+    rule = worker.search.settings.branching
+    assert rule is not None
+    with worker.search.lock:
+        j = rule.select(_search_node(worker))
+    if j is None:
+        return UNDECIDED
+    fractional = worker.fractional
+    if isinstance(j, numbers.Integral) and not isinstance(j, bool) and j in worker.mip.origin[fractional]:
+        worker.tree.choice = fractional[worker.mip.origin[fractional] == j][0]
+        return DIVIDE
+    raise InputError(f"{_name(rule.select)} must return one of node.fractional or None, not {j!r}")
 
 
-def _search_node(search: SearchData, mip: MIP, node: TreeNode) -> SearchNode:
-    relaxed, x = node.solution, mip.origin[mip.integer]al(node.solution.x)
+def _search_node(worker: Worker) -> SearchNode:
+    search, mip, domain = worker.search, worker.mip, worker.domain
+    x, back = mip.original(worker.x), mip.back[search.integers]
     lower, upper = np.full(x.size, -np.inf), np.full(x.size, np.inf)
-    lower[search.integers] = upper[search.integers] = x[search.integers]  # for those that presolve fixed
-    lower[mip.origin[mip.integer]], upper[mip.origin[mip.integer]] = relaxed.lower, relaxed.upper
-    part = x[mip.origin[mip.integer]] - np.floor(x[mip.origin[mip.integer]])
-    fractional = mip.origin[mip.integer][(relaxed.whole < part) & (part < 1.0 - relaxed.whole)]
+    # Presolve may have fixed an integer, or written it in terms of others.
+    row, rises = np.repeat(np.arange(back.shape[0]), np.diff(back.indptr)), back.data > 0
+    for side, near, far in ((lower, domain.lower, domain.upper), (upper, domain.upper, domain.lower)):
+        terms = back.data * np.where(rises, near[back.indices], far[back.indices])
+        side[search.integers] = np.round(mip.shift[search.integers] + np.bincount(row, terms, back.shape[0]))
     incumbent = None if search.x is None else search.x.copy()
-    return SearchNode(x, fractional, lower, upper, search.sign * node.bound, node.depth, incumbent)
+    fractional, depth = np.sort(mip.origin[worker.fractional]), int(worker.tree.queue.depth[worker.tree.node])
+    return SearchNode(x, fractional, lower, upper, search.sign * worker.bound, depth, incumbent)
 
 
-def _yielded(method: Callable[[SearchNode], Any], search: SearchData, mip: MIP, node: TreeNode) -> list[Any]:
-    with search.lock:
-        found = method(_search_node(search, mip, node))
+def _yielded(method: Callable[[SearchNode], Any], worker: Worker) -> list[Any]:
+    with worker.search.lock:
+        found = method(_search_node(worker))
         if not isinstance(found, Iterable | None):
             raise InputError(f"{_name(method)} must yield its results or return a list, not {found!r}")
         return [] if found is None else list(found)
 
 
 def _checked_cut(cut: Any, node: SearchNode) -> Cuts:
-    if not (isinstance(cut, tuple) and len(cut) == 2):
-        raise InputError("it must be a pair, as in `yield A, b`")
-    A = cut[0] if sparse.issparse(cut[0]) else np.atleast_2d(cut[0])
-    rows = Problem(np.zeros(node.x.size), A, np.atleast_1d(cut[1]), Cones(nonneg=A.shape[0]))
-    A, b, x = rows.A.tocsr(), rows.b, node.incumbent
+    (A, b), x = checked_rows(cut, node.x.size), node.incumbent
     # A cut may rest on the node's bounds, which presolve may have narrowed past the incumbent.
     if x is None or (x < node.lower).any() or (x > node.upper).any():
         return A, b

@@ -1,7 +1,7 @@
 """Random small problems, against Clarabel's solve of every choice of the integers.
 
-Every problem is solved twice: as a user would, and with no heuristics, since a lucky early incumbent would
-hide a bound or a reduction that cuts off the optimum.
+Every problem is solved as a user would, and then with each kind of node and no heuristics, since a lucky
+early incumbent would hide a bound or a reduction that cuts off the optimum.
 """
 
 import dataclasses
@@ -13,7 +13,7 @@ import pytest
 from scipy import sparse
 
 import branchbound
-from branchbound.heuristics.schedule import HeuristicSchedule
+from branchbound.heuristics import HEURISTICS
 from branchbound.tree import root
 from tests.branchbound.families import FAMILIES, check, enumerated, switched
 
@@ -24,10 +24,10 @@ def test_the_search_agrees_with_enumeration(family, monkeypatch):
     optima = [enumerated(*case) for case in cases]
     for (problem, _), optimum in zip(cases, optima, strict=True):
         check(problem, optimum)
-    monkeypatch.setattr(HeuristicSchedule, "visit", lambda *_: None)
     monkeypatch.setattr(root, "_try_rounding", lambda *_: None)
     for (problem, _), optimum in zip(cases, optima, strict=True):
-        check(problem, optimum)
+        for relaxation in ("linear", "conic"):
+            check(problem, optimum, without=HEURISTICS, relaxation=relaxation)
 
 
 def in_other_units(problem, rng):

@@ -20,7 +20,7 @@ def cuts(kind, model, x):
     mip = presolve(MIP.of(model.minimise(model.x[-1] - model.y.sum(0))[0]))
     assert mip.q.size == len(x)
     separator = kind(mip)
-    node = types.SimpleNamespace(solution=types.SimpleNamespace(x=np.array(x, dtype=float)))
+    node = types.SimpleNamespace(x=np.array(x, dtype=float))
     A, b = violated_cuts([separator] if separator else [], node)
     return A.toarray(), b
 
@@ -73,7 +73,7 @@ def test_where_the_function_is_infinite_the_chord_is_a_bound():
     A, b = [[0, -1], [-1, 0], [0, 0]], [0, -0.5, 1]
     mip = MIP.of(conic.Problem([0, 1], A, b, conic.Cones(soc=[3]), integers=[0]))
     mip.rotated[0] = True
-    node = types.SimpleNamespace(solution=types.SimpleNamespace(x=np.array([0.75, 4.0])))
+    node = types.SimpleNamespace(x=np.array([0.75, 4.0]))
     A, b = violated_cuts([Chords(mip)], node)
     assert (A.toarray().tolist(), b.tolist()) == ([[-1, 0]], [-1])
 

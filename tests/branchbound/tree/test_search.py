@@ -6,14 +6,16 @@ import math
 import signal
 import subprocess
 import sys
+import threading
 
 import numpy as np
 import pytest
 
 import branchbound
 import conic
-from branchbound.nodes import queue
+from branchbound.nodes.queue import LINK_BYTES
 from branchbound.relaxation import ipm
+from branchbound.tree.explorer import Explorer
 from conic import Cones, InputError, Problem
 
 
@@ -152,7 +154,7 @@ def test_a_node_that_fails_is_never_taken_for_infeasible(share, monkeypatch):
         return conic.Status.failed
 
     monkeypatch.setattr(ipm.IpmInterface, "step", failing)
-    result = branchbound.solve(problem)
+    result = branchbound.solve(problem, relaxation="conic")
     assert result.bound <= optimum + 1e-9 <= result.objective + 2e-9
     assert result.status != "optimal" or result.objective == pytest.approx(optimum)
     assert result.status in ("optimal", "inaccurate", "failed") and result.nodes > 1
@@ -187,8 +189,38 @@ def test_ctrl_c_in_the_middle_of_a_node_leaves_a_valid_bound(after, threads, mon
         return step(self)
 
     monkeypatch.setattr(ipm.IpmInterface, "step", interrupted)
-    result = branchbound.solve(KNAPSACK, 1e-6, threads=threads)
+    result = branchbound.solve(KNAPSACK, 1e-6, threads=threads, relaxation="conic")
     assert result.status == "limit" and result.interrupted and brackets_the_optimum(result)
+
+
+def market_split(rows, seed=0):
+    """Equalities of binaries that all but never have a solution, and need a vast tree to prove it. Slacks
+    meet them."""
+    A = np.random.default_rng(seed).integers(0, 100, (rows, 10 * rows - 10))
+    n, slack = A.shape[1], np.eye(rows)
+    bounds = np.vstack([np.eye(n, n + 2 * rows), -np.eye(n + 2 * rows)])
+    b = np.r_[A.sum(axis=1) // 2, np.ones(n), np.zeros(n + 2 * rows)]
+    q, cones = np.r_[np.zeros(n), np.ones(2 * rows)], Cones(rows, b.size - rows)
+    return Problem(q, np.vstack([np.c_[A, slack, -slack], bounds]), b, cones, integers=range(n))
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_ctrl_c_reaches_the_compiled_loop(threads, monkeypatch):
+    explore, alarm = Explorer.explore, threading.Timer(0.02, signal.raise_signal, [signal.SIGINT])
+
+    def endlessly(self, nodes):
+        if (
+            threading.current_thread() is threading.main_thread()
+            and alarm.ident is None
+            and self.worker.tree.nodes
+        ):
+            self.worker.tree.pause_at, nodes = 2**62, 10**9
+            alarm.start()
+        return explore(self, nodes)
+
+    monkeypatch.setattr(Explorer, "explore", endlessly)
+    result = branchbound.solve(market_split(7), threads=threads, time_limit=60, without=["rins", "rens"])
+    assert result.status == "limit" and result.interrupted and result.bound <= result.objective < math.inf
 
 
 def test_the_callback_sees_the_gap_narrow_and_can_stop():
@@ -234,22 +266,17 @@ def test_only_the_integers_of_a_start_need_be_right():
     assert seen[0].x == pytest.approx([0, math.hypot(0.4, 1)])
 
 
-def test_open_nodes_stay_within_their_memory(monkeypatch):
-    held, add = [], queue.NodeQueue.add
+def test_open_nodes_stay_within_their_memory():
+    def most_open(**settings):
+        seen = []
+        result = branchbound.solve(problem, callback=lambda now: seen.append(now.open_nodes), **settings)
+        assert result.status == "optimal"
+        return max(seen), result.objective
 
-    def watched(self, node):
-        add(self, node)
-        if self._cap < math.inf:
-            held.append(sum(each[-1].size for each in self._heap + self._stack))
-
-    monkeypatch.setattr(queue.NodeQueue, "add", watched)
-    free = branchbound.solve(KNAPSACK, 1e-6)
-    most, size = max(held), KNAPSACK.q.size
-    held.clear()
-    capped = branchbound.solve(KNAPSACK, 1e-6, memory_limit=0.01)
-    one_a_level = size * queue.TreeNode(np.zeros(size), np.ones(size), 0.0).size
-    assert max(held) <= 0.01 * 2**20 + one_a_level < most
-    assert capped.status == "optimal" and capped.objective == free.objective
+    problem = market_split(3)
+    (free, optimum), (capped, objective) = most_open(), most_open(memory_limit=0.002)
+    one_a_level = len(problem.integers)
+    assert capped <= 0.002 * 2**20 / LINK_BYTES + one_a_level < free and objective == pytest.approx(optimum)
 
 
 def test_the_duals_are_those_of_the_problem_with_its_integers_held():
@@ -272,6 +299,10 @@ def test_the_duals_are_those_of_the_problem_with_its_integers_held():
         {"start": [1.0]},
         {"heuristic": lambda _: [math.nan] * 14},
         {"solver": "conic"},
+        {"lazy": 1},
+        {"relaxation": "simplex"},
+        {"without": ["magic"]},
+        {"without": "gomory"},
     ],
     ids=lambda setting: next(iter(setting)),
 )
@@ -292,6 +323,7 @@ print(*(name for name in sys.modules if name.startswith("branchbound.")))
     light = (
         "data",
         "data.feasibility",
+        "data.hidden",
         "data.plugins",
         "data.result",
         "data.search",

@@ -12,7 +12,8 @@ from scipy import sparse
 
 import branchbound
 import conic
-from branchbound.tree import root, search
+from branchbound.cuts import SEPARATORS
+from branchbound.tree import explorer, root
 from tests.branchbound.families import FAMILIES, check, enumerated
 
 ITEMS, CAPACITY = 9, 480
@@ -49,8 +50,13 @@ def plugins(separate=None, propose=None, select=None):
     }
 
 
+def search(**settings):
+    """The built-in cuts would leave no tree."""
+    return branchbound.solve(KNAPSACK, 1e-6, without=SEPARATORS, **settings)
+
+
 def solved(**settings):
-    result = branchbound.solve(KNAPSACK, 1e-6, **settings)
+    result = search(**settings)
     assert result.status == "optimal" and result.x == pytest.approx(in_full(BEST))
     return result
 
@@ -58,7 +64,7 @@ def solved(**settings):
 @pytest.fixture
 def unaided(monkeypatch):
     """No solution comes from a built-in heuristic."""
-    monkeypatch.setattr(search, "HEURISTICS", [])
+    monkeypatch.setattr(explorer, "HEURISTICS", {})
     monkeypatch.setattr(root, "_try_rounding", lambda *_: None)
 
 
@@ -74,7 +80,7 @@ def test_a_cut_on_variables_that_presolve_removed_closes_the_root(cut):
 def test_a_heuristics_solution_is_taken_if_its_integers_are_right(unaided):
     def first_incumbent(*points):
         given = plugins(propose=lambda node: points)
-        return branchbound.solve(KNAPSACK, callback=lambda now: now.open_nodes > 0, **given).x
+        return search(callback=lambda now: now.open_nodes > 1, **given).x
 
     too_heavy, wrong_count = in_full(np.ones(ITEMS)), in_full(BEST) + 50 * COUNT
     assert first_incumbent() is None and first_incumbent(too_heavy) is None
@@ -192,7 +198,7 @@ def test_a_bad_return_value_is_refused_by_name(method, returned, cause):
         return returned
 
     with pytest.raises(conic.InputError, match=re.escape(cause)) as refusal:
-        branchbound.solve(KNAPSACK, 1e-6, start=in_full(BEST), threads=2, **plugins(**{method: mine}))
+        search(start=in_full(BEST), threads=2, **plugins(**{method: mine}))
     assert "mine" in str(refusal.value)
 
 
@@ -213,4 +219,4 @@ def test_what_is_not_a_plugin_is_refused_by_name(setting):
 
 def test_an_error_in_the_users_code_reaches_the_caller():
     with pytest.raises(ZeroDivisionError):
-        branchbound.solve(KNAPSACK, 1e-6, threads=2, branching=Rule())
+        search(threads=2, branching=Rule())

@@ -1,4 +1,4 @@
-"""The continuous relaxation of a node, solved only as far as the search needs it."""
+"""A node's conic relaxation, solved by the interior-point method only as far as the search needs it."""
 
 import math
 from dataclasses import dataclass
@@ -7,9 +7,9 @@ import numpy as np
 
 from branchbound.data.mip import MIP
 from branchbound.data.search import SearchData
-from branchbound.presolve.propagation import Domain
-from branchbound.relaxation.assembly import assemble, lay_out
-from branchbound.relaxation.duality import dual_bound, fix_by_duals
+from branchbound.domain.state import Domain
+from branchbound.relaxation.assembly import Constraints, assemble, lay_out
+from branchbound.relaxation.duality import dual_bound
 from branchbound.relaxation.ipm import IpmInterface
 from conic import Status
 from conic.runtime.jit import Floats, bound_to
@@ -23,16 +23,15 @@ _CLEARLY_FRACTIONAL = 0.1
 _SHARE = 0.05
 _WHOLE, _ROUGHLY_WHOLE = 1e-5, 1e-2
 _USABLE_ERROR = 1e-4
-# What an iteration costs besides its entries, in entries.
-_OVERHEAD = 1000
+# The work of an iteration: for each entry, and besides.
+_ENTRY_WORK, _OVERHEAD = 35, 20_000
 
 
 @dataclass(slots=True, eq=False)
 class Relaxed:
     """The end of a solve: a valid `bound`, and a point near the optimum if `usable`.
 
-    An integer within `whole` of a whole number counts as whole. `lower` and `upper` are the integers' bounds
-    after propagation, and `reduced` their reduced costs, which go with the bound `reduced_bound`.
+    An integer within `whole` of a whole number counts as whole. The reduced costs go with `reduced_bound`.
     """
 
     point: Floats
@@ -40,49 +39,48 @@ class Relaxed:
     bound: float
     usable: bool
     whole: float
-    lower: Floats
-    upper: Floats
     reduced: Floats
     reduced_bound: float
 
-    @property
-    def size(self) -> int:
-        return self.point.nbytes + self.x.nbytes + 3 * self.lower.nbytes
 
-    def fixed_by_duals(self, cutoff: float) -> tuple[Floats, Floats]:
-        """The bounds on the integers, less the values at which nothing lies below the cutoff."""
-        lower, upper = self.lower.copy(), self.upper.copy()
-        fix_by_duals(self.reduced, max(cutoff - self.reduced_bound, 0.0), lower, upper)
-        return lower, upper
-
-
-class Relaxation:
-    """Solves for the box that is in the domain, on one analysis. `work` counts entries times iterations."""
+class InteriorRelaxation:
+    """Solves for the bounds that are in the domain, on one analysis."""
 
     def __init__(self, search: SearchData, mip: MIP, domain: Domain) -> None:
-        self._search, self._mip, self._domain = search, mip, domain
+        self._search, self.mip, self._domain = search, mip, domain
         layout, problem = lay_out(mip)
         self._ipm = ipm = IpmInterface(problem, search.settings.tol)
         self._reduced = np.zeros(mip.q.size)
-        node, (x, s, z) = (domain.rows, layout, domain.box, ipm.values), ipm.answer
+        node, (x, s, z) = (Constraints.of(mip), layout, domain, ipm.values), ipm.answer
         self._assemble = bound_to(assemble, *node, np.zeros(mip.A.nnz), s, z)
         self._dual_bound = bound_to(dual_bound, *node, x, z, self._reduced)
-        self.iteration_work, self.work = float(problem.A.nnz + problem.b.size + _OVERHEAD), 0.0
+        self.iteration_work, self.work = _ENTRY_WORK * (problem.A.nnz + problem.b.size) + _OVERHEAD, 0
         self._root_bound: float | None = None
 
-    def solve(self, cutoff: float, start: Relaxed | None, exact: bool = False) -> Relaxed:
-        """Stop once the bound passes the cutoff, or unless `exact`, once it is plain that it will not."""
-        warm = start is not None and start.usable
+    def solve(self, cutoff: float, start: Floats | None, exact: bool = False) -> Relaxed:
+        """Stop once the bound passes the cutoff, or unless `exact`, once it is plain that it will not.
+
+        `start` is the `point` of a usable solve.
+        """
         if start is not None:
-            self._ipm.point[:] = start.point
-        offset = self._mip.offset + self._assemble()
-        relaxed = self._iterate(cutoff, offset, _TRUST if warm else 0.0, exact)
-        if warm and not relaxed.usable and relaxed.bound < cutoff and not self._search.out_of_time:
+            self._ipm.point[:] = start
+        offset = self.mip.offset + self._assemble()
+        relaxed = self._iterate(cutoff, offset, 0.0 if start is None else _TRUST, exact)
+        if (
+            start is not None
+            and not relaxed.usable
+            and relaxed.bound < cutoff
+            and not self._search.out_of_time
+        ):
             bound, relaxed = relaxed.bound, self._iterate(cutoff, offset, 0.0, exact)
             relaxed.bound = max(relaxed.bound, bound)
         if self._root_bound is None:
             self._root_bound = relaxed.bound
         return relaxed
+
+    def cone_duals(self, relaxed: Relaxed) -> Floats:
+        """The multipliers of the cones' rows. A rotated cone has those of its plain form."""
+        return relaxed.point[relaxed.point.size - self.mip.sizes.sum() :]
 
     def _iterate(self, cutoff: float, offset: float, trust: float, exact: bool) -> Relaxed:
         self._ipm.begin(trust)
@@ -114,8 +112,8 @@ class Relaxation:
         usable = best < cutoff and (rough or bool(ipm.progress["error"] < _USABLE_ERROR))
         x = ipm.answer.x if usable or best >= cutoff else np.nan_to_num(ipm.answer.x, posinf=0, neginf=0)
         x = np.minimum(np.maximum(x, domain.lower), domain.upper)
-        whole, reduced = _ROUGHLY_WHOLE if rough else _WHOLE, self._reduced[domain.integers]
-        return Relaxed(ipm.point.copy(), x, best, usable, whole, *domain.of_integers(), reduced, last)
+        whole = _ROUGHLY_WHOLE if rough else _WHOLE
+        return Relaxed(ipm.point.copy(), x, best, usable, whole, self._reduced.copy(), last)
 
     def _count(self, iterations: int) -> None:
         self._search.iterations += iterations
