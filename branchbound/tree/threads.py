@@ -38,7 +38,9 @@ class Team:
     def __enter__(self) -> "Team":
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, kind: type | None, *_: object) -> None:
+        if kind is Infeasible:
+            self._first.worker.tree.queue.bound[0] = math.inf
         self._take_stock(self._first)
 
     def _take_stock(self, explorer: Explorer) -> None:
