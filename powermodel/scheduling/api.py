@@ -48,7 +48,7 @@ def schedule(
     length, kept = _windows(study, horizon, step)
     with stopwatch(study.options.time_limit) as watch:
         run = Run(study, length, kept, worker_count(workers), watch, Progress(out))
-        if out is not None and os.path.isfile(out):
+        if out is not None and os.path.isfile(out) and os.path.getsize(out):
             run.resume(earlier_run(out, run))
         result = run.finish()
     if out is not None:

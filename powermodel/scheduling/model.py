@@ -145,7 +145,7 @@ class DayModel:
         return self.relax(whole, whole)
 
     def counts_of(self, on: Mask) -> Floats:
-        """The values of the `counts` for a commitment of the first periods."""
+        """The values of the `counts` for a commitment."""
         return np.array([self.build.day.commitment.totals(row)[self.switched] for row in on])
 
     def stages(self, point: Point) -> tuple[Stage, ...]:

@@ -8,7 +8,7 @@ from powermodel.scheduling.rolling import Run
 
 # A run that ends within so many seconds says nothing. After that, a rise in the bound waits for so long.
 QUIET, PAUSE = 1.0, 5.0
-# Between two saves, the run works for this many times as long as the last one took.
+# The file of a rolling run grows. So between two saves, it works this many times as long as the last took.
 WORK_PER_SAVE = 10.0
 
 log = logging.getLogger("powermodel.schedule")
@@ -25,7 +25,7 @@ class Progress:
     def __call__(self, run: Run, news: str) -> None:
         window, seconds = run.window, run.watch.seconds
         state = (len(run.settled), window.cost if window else math.inf)
-        if self.path is not None and state != self._saved and seconds >= self._save_at:
+        if self.path is not None and state != self._saved and (seconds >= self._save_at or not run.rolls):
             run.so_far().save(self.path)
             self._saved, self._save_at = state, seconds + WORK_PER_SAVE * (run.watch.seconds - seconds)
         if window and seconds >= QUIET and (news or state != self._told or seconds >= self._tell_at):
@@ -35,6 +35,8 @@ class Progress:
 
 
 def _figures(cost: float, bound: float) -> str:
+    if bound == math.inf:
+        return "there is no schedule; finding out why"
     if cost == math.inf:
         return f"no schedule yet, bound {bound:,.0f} $"
     return f"best {cost:,.0f} $, bound {bound:,.0f} $, gap {max(cost - bound, 0) / max(abs(cost), 1):.2%}"

@@ -20,7 +20,7 @@ def earlier_run(path: str | os.PathLike[str], run: Run) -> Schedule:
     """The schedule in the file. One of another problem is refused, so that it is not overwritten."""
     try:
         saved = read_stored(path, run.study.series.network, lambda *_: run.study.series)
-        if differences := [name for name, same in _comparisons(saved, run).items() if not same]:
+        if saved.stages and (differences := [k for k, same in _comparisons(saved, run).items() if not same]):
             raise InputError(f"is a schedule with other {differences[0]}", path)
     except InputError as error:
         raise InputError(f"{error}; to start afresh, delete it or name another file") from None
@@ -36,12 +36,9 @@ def _comparisons(saved: Schedule, run: Run) -> dict[str, bool]:
     same["storage"] = all(
         np.array_equal(getattr(saved.storage, name), getattr(study.storage, name)) for name in COLUMNS
     )
-    if saved.stages:
-        terms = [[getattr(each.network.terms, name, ()) for name in TERMS] for each in (saved, study.series)]
-        same["terms for its units"] = np.array_equal(terms[0], terms[1], equal_nan=True)
-        costs = study.horizon(0, len(saved.stages), study.initial).switching_costs(saved.on)
-        same["costs of starts and stops"] = np.allclose(
-            costs, [stage.switching_cost for stage in saved.stages]
-        )
-        same["wind"] = saved.periods[0].wind.fingerprint == study.series.period(0)[1].fingerprint
+    terms = [[getattr(each.network.terms, name, ()) for name in TERMS] for each in (saved, study.series)]
+    same["terms for its units"] = np.array_equal(terms[0], terms[1], equal_nan=True)
+    costs = study.horizon(0, len(saved.stages), study.initial).switching_costs(saved.on)
+    same["costs of starts and stops"] = np.allclose(costs, [stage.switching_cost for stage in saved.stages])
+    same["wind"] = saved.periods[0].wind.fingerprint == study.series.period(0)[1].fingerprint
     return same

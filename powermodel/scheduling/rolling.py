@@ -10,7 +10,6 @@ from conic import Status
 from conic.runtime.stopwatch import Stopwatch
 from powermodel.data.cautions import cautions
 from powermodel.data.horizon import Horizon, State
-from powermodel.data.network import Mask
 from powermodel.data.schedule import Rolling, Schedule, Shortfall, Stage, band, total_cost
 from powermodel.scheduling.inputs import Study
 from powermodel.scheduling.model import DayModel
@@ -41,7 +40,7 @@ class Run:
         self.settled: list[Stage] = []
         self.window: Window | None = None
         self._settled_bound, self._status, self._state = 0.0, Status.optimal, study.initial
-        self._ahead: Stages = ()  # the periods after those, from an earlier window or run
+        self._ahead: Stages = ()  # the periods after those, from an earlier run
         self._known_bound = -math.inf  # of the one window, from an earlier run
         self._history: list[tuple[float, float, float]] = []
 
@@ -116,13 +115,11 @@ class Run:
         if len(ahead) == len(horizon):
             window.offer(total_cost(ahead, horizon.rules.hours), lambda: ahead)
             window.raise_bound(self._known_bound)
-        start: Mask | None = (
-            np.array([stage.dispatch.on for stage in ahead]) if len(ahead) == len(horizon) else None
-        )
         if horizon.options.kind.exact:
             from powermodel.scheduling.ac.search import AcSearch
 
-            return AcSearch(window, self.workers).run(start)
+            return AcSearch(window, self.workers).run()
+        start = np.array([stage.dispatch.on for stage in window.stages]) if window.stages else None
         return DaySearch(DayModel(horizon, self.watch), window).run(start)
 
     def _keep(self, window: Window, status: Status) -> None:

@@ -9,7 +9,7 @@ import branchbound
 from conic import Status
 from conic.problem import unchecked
 from powermodel.data.network import Floats, Mask
-from powermodel.scheduling.diving import dive
+from powermodel.scheduling.diving import WHOLE, dive
 from powermodel.scheduling.model import DayModel, Point
 from powermodel.scheduling.neighbourhoods import neighbourhoods
 from powermodel.scheduling.restriction import Restriction
@@ -34,7 +34,7 @@ class DaySearch:
         self._fine_gap, self._searched = max(self.gap / 10, FINEST_GAP), set[tuple]()
 
     def run(self, start: Mask | None = None, prove: bool = True) -> Status:
-        """`start` is a commitment of the first periods. Without `prove`, the tree is a last resort."""
+        """`start` is a commitment to begin with. Without `prove`, the tree is a last resort."""
         model, window = self.model, self.window
         root = model.relax()
         window.raise_bound(root.bound)
@@ -44,6 +44,9 @@ class DaySearch:
         if start is not None:
             self._begin_with(start)
         if len(model.most) >= FEW_INTEGERS:
+            if self.best is None:
+                # Dear, but soon: all that the relaxation runs at all.
+                self._dive(np.ceil(root.values - WHOLE), model.most)
             if self._may_improve:
                 self._offer(dive(model, root, 0 * model.most, model.most))
             self._improve(root)
@@ -62,16 +65,17 @@ class DaySearch:
 
     def _begin_with(self, start: Mask) -> None:
         model = self.model
-        given, values = model.period < 0, 0 * model.most
-        given[model.counts[: len(start)]], values[model.counts[: len(start)]] = True, model.counts_of(start)
+        given, values = np.zeros(len(model.most), bool), 0 * model.most
+        given[model.counts], values[model.counts] = True, model.counts_of(start)
         self._round(given, values)
 
     def _round(self, held: Mask, values: Floats) -> None:
         """Dive for the integers that are not held at these values."""
-        model = self.model
-        lower, upper = np.where(held, values, 0.0), np.where(held, values, model.most)
-        if (point := model.relax(lower, upper)).found:
-            self._offer(dive(model, point, lower, upper))
+        self._dive(np.where(held, values, 0.0), np.where(held, values, self.model.most))
+
+    def _dive(self, lower: Floats, upper: Floats) -> None:
+        if (point := self.model.relax(lower, upper)).found:
+            self._offer(dive(self.model, point, lower, upper))
 
     def _improve(self, root: Point) -> None:
         """Search neighbourhoods of the best, until a whole round of them has saved next to nothing."""

@@ -10,6 +10,7 @@ import numpy as np
 from conic.modelling import Affine, AssembledModel, Label, Model
 from conic.problem import unchecked
 from conic.runtime.stopwatch import Stopwatch, stopwatch
+from powermodel.data.dispatch import Limit
 from powermodel.data.horizon import Horizon
 from powermodel.data.naming import element_name
 from powermodel.data.network import Integers
@@ -17,7 +18,7 @@ from powermodel.data.schedule import Shortfall
 from powermodel.formulation.problems.day import Day
 from powermodel.formulation.problems.duals import conflicts
 from powermodel.scheduling.model import DayModel, Point
-from powermodel.scheduling.search import DaySearch
+from powermodel.scheduling.search import FEW_INTEGERS, DaySearch
 from powermodel.scheduling.window import Window
 
 IMBALANCES = {
@@ -32,7 +33,7 @@ _EASING = 20.0
 _TIE_BREAK = 1e-6
 _TRACE = 1e-5  # per unit
 # For the least shortfall with whole units: the gap, and the seconds after which any will do.
-_GAP, _SECONDS = 1e-2, 20.0
+_GAP, _SECONDS = 1e-3, 10.0
 
 
 class _Slack(NamedTuple):
@@ -83,25 +84,43 @@ class ElasticModel(DayModel):
         for scope, label, elements, amount in self._slacks[day]:
             for element, size in zip(elements.tolist(), amount(point.x).tolist(), strict=True):
                 parts[scope][label][element] += size
-        for period in day.periods:
+        for k, period in enumerate(day.periods):
             network, scope = period.network, period.snapshot.name
             for label, sizes in parts[scope].items():
                 if (total := sum(sizes.values())) > _TRACE:
-                    largest = sorted((k for k in sizes if sizes[k] > 1e-3 * total), key=lambda k: -sizes[k])
-                    names = tuple(element_name(network, label.element, k) for k in largest)
-                    causes = conflicts(network, assembly, point.z, scope) if label in IMBALANCES else ()
+                    largest = sorted((at for at in sizes if sizes[at] > 1e-3 * total), key=sizes.__getitem__)
+                    names = tuple(element_name(network, label.element, at) for at in largest[::-1])
+                    causes = self._causes(point, k, label) if label in IMBALANCES else ()
                     yield Shortfall(
                         network.time or scope, label.kind, total * network.base_mva, label.unit, names, causes
                     )
+
+    def _causes(self, point: Point, k: int, imbalance: Label) -> tuple[Limit, ...]:
+        """The limits with duals in a period, but for those that only have one because a unit is at an end."""
+        period, is_short = point.build.day.periods[k], "little" in imbalance.kind
+        idle = ("fixed", "minimum" if is_short else "maximum")
+        bound = (self.horizon.must_rest if is_short else self.horizon.must_run)[k].any()
+        limits = [
+            limit
+            for limit in conflicts(period.network, point.build.assembly, point.z, period.snapshot.name)
+            if not (limit.kind.startswith(idle) and limit.kind.endswith("output"))
+            and (bound or not limit.kind.endswith("time"))
+        ]
+        return tuple(
+            limit._replace(value=limit.value / sum(each.value for each in limits)) for limit in limits
+        )
 
 
 def _eased_limits(model: Model) -> Iterator[_Slack]:
     for place, block in enumerate(model.blocks):
         if block.label and block.label.unit in ("MW", "MVA") and block.cone != "zero":
-            amount = model.variables(len(block.elements))
-            heads = amount.sum_by(np.arange(len(amount)) * block.width, len(block.slack))
+            # A unit that its twin stands for has rows with nothing in them.
+            rows = np.unique(block.slack.rows // block.width)
+            rows = np.union1d(rows, np.flatnonzero(block.slack.constant[:: block.width] < 0))
+            amount = model.variables(len(rows))
+            heads = amount.sum_by(rows * block.width, len(block.slack))
             model.blocks[place] = dataclasses.replace(block, slack=block.slack + heads)
-            yield _Slack(block.scope, block.label, block.elements, amount)
+            yield _Slack(block.scope, block.label, block.elements[rows], amount)
 
 
 def explain(horizon: Horizon, time_limit: float | None) -> tuple[tuple[Shortfall, ...], tuple[str, ...]]:
@@ -110,15 +129,16 @@ def explain(horizon: Horizon, time_limit: float | None) -> tuple[tuple[Shortfall
     with stopwatch(time_limit) as watch:
         model = ElasticModel(dataclasses.replace(horizon, options=options), watch)
         root = model.relax()
-        if root.found and len(model.most):
+        least = tuple(model.shortfalls(root)) if root.found else ()
+        # A large search is cut short, and may then blame periods in which it has only chosen badly.
+        if root.found and len(model.most) and not (least and len(model.most) >= FEW_INTEGERS):
             search = DaySearch(model, Window(model.horizon, watch, _SECONDS))
             search.run()
             if search.best and (found := tuple(model.shortfalls(search.best))):
-                in_parts = not any(model.shortfalls(root))
                 cause = "Only parts of units could meet the limits. Whole ones have least outputs and times."
-                return found, (cause,) if in_parts else ()
-        if root.found and (found := tuple(model.shortfalls(root))):
-            return found, ()
+                return found, () if least else (cause,)
+        if least:
+            return least, ()
     return (), (
         "The time ran out before the cause was found."
         if watch.left == 0

@@ -7,10 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from conic import Status
-from conic.runtime.stopwatch import Stopwatch
 from powermodel.data.dispatch import Dispatch
 from powermodel.data.horizon import Horizon
-from powermodel.data.network import Floats, Mask, Network
+from powermodel.data.network import Floats, Network
 from powermodel.data.schedule import Stage, with_injections
 from powermodel.formulation.devices.roster import Roster
 from powermodel.scheduling.model import DayModel, Point
@@ -32,19 +31,23 @@ class Plan(NamedTuple):
     stages: tuple[Stage, ...] = ()
 
 
-def plan(horizon: Horizon, watch: Stopwatch, seconds: float | None, start: Mask | None) -> Plan:
+def plan(window: Window) -> Plan:
     """The soc model gives the bound and the losses. The plan is its own, or the dc model's with those losses.
 
     The latter is far quicker to search, and cannot burn power to get round a ramp or a minimum output.
+    A schedule that the window has from an earlier run is the plan as it stands.
     """
-    seconds, model = seconds and SHARE * seconds, DayModel(horizon, watch)
+    horizon, watch = window.horizon, window.watch
+    seconds, model = window.seconds and SHARE * window.seconds, DayModel(horizon, watch)
     roster, search = model.build.day.commitment.roster, DaySearch(model, Window(horizon, watch, seconds))
 
     def own(status: Status) -> Plan:
         return Plan(status, search.window.bound, roster, search.window.stages)
 
+    if window.stages:
+        return Plan(Status.limit, model.relax().bound, roster, window.stages)
     if is_small := len(model.most) < FEW_INTEGERS:
-        found = own(search.run(start))
+        found = own(search.run())
         if not (search.best and any(_burns_power(stage.dispatch) for stage in found.stages)):
             return found
         point = search.best
@@ -54,10 +57,10 @@ def plan(horizon: Horizon, watch: Stopwatch, seconds: float | None, start: Mask 
         return Plan(point.status, point.bound, roster)
     linear = _linear(horizon, point)
     quick = DaySearch(DayModel(linear, watch), Window(linear, watch, seconds))
-    quick.run(start, prove=False)
+    quick.run(prove=False)
     if quick.best:
         return found._replace(stages=tuple(_restated(quick.window.stages, horizon, roster)))
-    return found if is_small else own(search.run(start, prove=False))
+    return found if is_small else own(search.run(prove=False))
 
 
 def _burns_power(dispatch: Dispatch) -> bool:

@@ -7,16 +7,19 @@ import numpy as np
 from conic import Status
 from powermodel.data.dispatch import Dispatch
 from powermodel.data.network import Integers, Mask
-from powermodel.data.schedule import band, total_cost
+from powermodel.data.schedule import Stage, band, total_cost
 from powermodel.experiments.parallel import threads
 from powermodel.scheduling.ac.corridors import Band, Corridors
 from powermodel.scheduling.ac.descent import Descent
 from powermodel.scheduling.ac.hour import Hour, Verdict
 from powermodel.scheduling.ac.plan import Plan, plan
 from powermodel.scheduling.window import Window
+from powermodel.solving import solve
 
 # Rounds of trials: while there is no schedule, and after there is one.
 MOST_ROUNDS, ROUNDS_TO_IMPROVE = 30, 6
+# Of the time that is left for improving, this share is kept for the trials of what is found.
+TRIAL_TIME = 0.4
 
 
 class AcSearch:
@@ -24,10 +27,13 @@ class AcSearch:
 
     def __init__(self, window: Window, workers: int) -> None:
         self.window, self.horizon, self.workers = window, window.horizon, workers
+        self._kept_back = 0.0  # seconds that the descent may not use
 
-    def run(self, start: Mask | None) -> Status:
+    def run(self) -> Status:
         window = self.window
-        self.plan = first = plan(self.horizon, window.watch, window.seconds, start)
+        if status := self._solve_lone_period():
+            return status
+        self.plan = first = plan(window)
         window.raise_bound(first.bound)
         if not first.stages:
             return first.status
@@ -38,9 +44,7 @@ class AcSearch:
         self.corridors = Corridors(self.horizon, guide)
         self.hours = [Hour(each, self.horizon.options, first.roster, window.watch) for each in dispatches]
         with threads(self.workers) as pool:
-            self.descent = Descent(
-                self.hours, self.corridors, first.roster.switchable, pool, lambda: window.left == 0
-            )
+            self.descent = Descent(self.hours, self.corridors, first.roster.switchable, pool, self._must_stop)
             if (held := self._settle(on, MOST_ROUNDS)) is not None:
                 self._improve(held)
         if window.is_within(self.horizon.options.gap):
@@ -52,11 +56,29 @@ class AcSearch:
         converged = all(stage.dispatch.status == Status.optimal for stage in window.stages)
         return Status.optimal if converged else Status.inaccurate
 
+    def _solve_lone_period(self) -> Status | None:
+        """With nothing before or after it, a period has the more thorough search of `solve`."""
+        horizon, window = self.horizon, self.window
+        if len(horizon) > 1 or len(horizon.storage) or not np.isnan(horizon.before.on).all():
+            return None
+        (network,), (wind,), none = horizon.networks, horizon.winds, np.zeros(0)
+        dispatch = solve(network, wind, horizon.options, time_limit=window.left)
+        if not dispatch.found:
+            return None
+        stage = Stage(
+            dataclasses.replace(dispatch, options=horizon.options), none, none, none, 0.0, network.fingerprint
+        )
+        window.raise_bound(dispatch.bound * horizon.rules.hours)
+        window.offer(total_cost([stage], horizon.rules.hours), lambda: (stage,))
+        return Status(dispatch.status)
+
     def _improve(self, on: Mask) -> None:
         """With what the trials have taught, and with exchanges of units."""
         if self.window.is_within(self.horizon.options.gap):
             return
+        self._kept_back = TRIAL_TIME * (self.window.left or 0.0)
         other = self.descent.exchange(self.descent.mend(on))
+        self._kept_back = 0.0
         if (other != on).any():
             self._settle(other, ROUNDS_TO_IMPROVE)
 
@@ -84,6 +106,9 @@ class AcSearch:
                 break
             last = verdicts
         return None
+
+    def _must_stop(self) -> bool:
+        return self.window.left is not None and self.window.left <= self._kept_back
 
     def _verdict(self, hour: Hour, on: Mask, limits: Band) -> Verdict:
         return Verdict(None, None, limits) if self.window.left == 0 else hour.verdict(on, limits)
