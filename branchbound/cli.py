@@ -12,11 +12,9 @@ from collections.abc import Sequence
 from typing import Any
 
 import branchbound
-import conic
 from conic import InputError, Problem
 from conic.formats import read_named
 from conic.runtime.atomic import replacing
-from conic.solution import result_fields
 
 # Of the JSON object and of the solution file.
 FORMAT = 1
@@ -100,11 +98,7 @@ def _run(args: argparse.Namespace) -> int:
         _check_target(args.solution, args.file)
     options = ("gap", "time_limit", "node_limit", "threads", "tol", "verbose")
     with contextlib.redirect_stdout(sys.stderr):  # the log must not get into the JSON
-        if problem.cones.others and not problem.integers:
-            solution = conic.solve(problem, args.tol, args.time_limit, args.verbose, threads=args.threads)
-            result = branchbound.Result(**result_fields(solution, problem.negated))
-        else:
-            result = branchbound.solve(problem, **{name: getattr(args, name) for name in options})
+        result = branchbound.solve(problem, **{name: getattr(args, name) for name in options})
     try:
         print((_as_json if args.json else _report)(problem, len(names), result), flush=True)
     finally:

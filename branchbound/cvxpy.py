@@ -27,7 +27,6 @@ from conic import presolve
 from conic.cones import semidefinite
 from conic.runtime.jit import Floats
 from conic.settings import changed
-from conic.solution import result_fields
 
 __all__ = ["MISOCP"]
 
@@ -159,10 +158,6 @@ class MISOCP(ConicSolver):
             start = _start(data[_VALUES], integers, last) if warm_start else None
             problem = dataclasses.replace(relaxed, integers=tuple(integers))
             result = solve_from_root(problem, SearchSettings(verbose=verbose, **options), root.relaxed, start)
-        elif relaxed.cones.others:
-            limits = {name: options[name] for name in ("tol", "time_limit", "threads") if name in options}
-            solution = root.continuous(data[_VALUES] if warm_start else None, verbose=verbose, **limits)
-            result = branchbound.Result(**result_fields(solution))
         else:
             solve = functools.partial(root.continuous, data[_VALUES] if warm_start else None)
             result = solve_from_root(relaxed, SearchSettings(verbose=verbose, **options), solve)

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -38,28 +37,6 @@ class Solution:
     dual_residual: float
     gap: float
     seconds: dict[str, float] = field(repr=False)  # by phase
-
-
-def result_fields(solution: Solution, negated: bool = False) -> dict[str, Any]:
-    """A solution as the fields of a search's result, for cones that the search does not take."""
-    status, worst = solution.status, -np.inf if negated else np.inf
-    solved = status in (Status.optimal, Status.inaccurate)
-    has_x = solved or status is Status.unbounded
-    objective = solution.objective if solved else -worst if has_x else worst
-    return {
-        "status": status,
-        "x": solution.x if has_x else None,
-        "s": solution.s if has_x else None,
-        "objective": objective,
-        "bound": solution.bound if solved else worst if status is Status.infeasible else -worst,
-        "gap": solution.gap if solved else np.inf,
-        "nodes": 1,
-        "iterations": solution.iterations,
-        "seconds": solution.seconds["total"],
-        "root_seconds": solution.seconds["total"],
-        "interrupted": False,
-        "_duals": solution.z if solved or status is Status.infeasible else None,
-    }
 
 
 @dataclass(frozen=True, eq=False)

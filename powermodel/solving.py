@@ -11,7 +11,6 @@ import branchbound
 import conic
 from conic.problem import unchecked
 from conic.runtime.stopwatch import Stopwatch, stopwatch
-from conic.solution import result_fields
 from powermodel.data.cautions import cautions
 from powermodel.data.dispatch import Dispatch
 from powermodel.data.network import Floats
@@ -206,12 +205,6 @@ class Session:
         self, formulation: Formulation, solver: conic.Solver, tally: "_Tally", clock: Stopwatch
     ) -> branchbound.Result:
         problem, options = formulation.assembly.problem, formulation.inputs.options
-        if problem.cones.others and not problem.integers:
-            result = branchbound.Result(**result_fields(solver.solve(time_limit=clock.left)))
-            tally.iterations, tally.nodes = tally.iterations + result.iterations, tally.nodes + 1
-            if result.status != "inaccurate":
-                tally.bound = max(tally.bound, result.bound * formulation.assembly.cost_unit)
-            return result
         checked = math.inf
 
         def breaks_a_limit(progress: branchbound.Progress) -> bool:

@@ -1,10 +1,14 @@
 """Points of the original problem: checking one, and completing one whose integers are chosen."""
 
+import dataclasses
+
 import numpy as np
 from scipy import sparse
 
 import conic
 from conic import Status
+from conic.data import Mask
+from conic.problem import Listed
 from conic.runtime.jit import Floats
 
 TOLERANCE = 1e-6
@@ -20,8 +24,13 @@ def violation(problem: conic.Problem, x: Floats) -> float:
     linear = cones.zero + cones.nonneg
     shortfall = -s[:linear] / size[:linear]
     worst = max(shortfall.max(initial=0.0), -shortfall[: cones.zero].min(initial=0.0))
+    for listed in cones.listed:
+        rows, continuous = listed.rows, ~np.isin(np.arange(x.size), problem.integers)
+        worst = max(worst, _excess(listed, s[rows], size[rows], (abs(A) @ continuous)[rows] > 0))
     if not cones.soc:
         return float(worst)
+    end = linear + sum(cones.soc)
+    s, size = s[:end], size[:end]
     heads = linear + np.cumsum((0, *cones.soc[:-1]))
     squares = s * s
     squares[heads] = 0.0
@@ -39,6 +48,39 @@ def violation(problem: conic.Problem, x: Floats) -> float:
         least = _sizes(difference, b[heads] - sign * b[largest], x, whole)
         worst = max(worst, (excess[doubtful] / np.maximum(least, _NEGLIGIBLE * size[doubtful])).max())
     return float(worst)
+
+
+def _excess(listed: Listed, s: Floats, size: Floats, varies: Mask) -> float:
+    """How far the cones of one kind are broken. Each row may give by the tolerance of its own size, not its
+    cone's: in exp(x) ≤ z, a large z must not excuse an error in x."""
+    _, kind, given, _ = listed
+    excess, room = -kind.margins(given, s), TOLERANCE * size * kind.identity(given)
+    if not (excess > 0.0).any():
+        return 0.0
+    if (excess > TOLERANCE).any():
+        is_near = kind.margins(given, s + room) >= 0.0
+        excess[is_near] = np.minimum(excess[is_near], TOLERANCE)
+    # A row that the integers settle gives nothing. With y = 0, x² ≤ y·t would hold for any x and a large t.
+    moved = s + room * varies
+    repair = float((np.abs(kind.repaired(given, moved, False) - moved) / size).max())
+    return max(float(excess.max()), repair * repair)
+
+
+def centred_if_constant(cones: conic.Cones, b: Floats, varies: Mask) -> Floats:
+    """b, with the central point for each cone of another kind that holds and has no row that `varies`.
+
+    On its boundary, such a cone would leave the whole problem no interior.
+    """
+    b = b.copy()
+    for _, kind, given, rows in cones.listed:
+        sizes, own = np.array(kind.sizes(given)), b[rows]
+        starts = np.cumsum(sizes) - sizes
+        is_needed = np.logical_or.reduceat(varies[rows], starts)
+        if not is_needed.all():
+            is_moved = ~(np.abs(kind.repaired(given, own, False) - own) <= _NEGLIGIBLE)
+            is_needed |= np.logical_or.reduceat(is_moved, starts)
+            b[rows] = np.where(np.repeat(is_needed, sizes), own, kind.identity(given))
+    return b
 
 
 def _sizes(A: sparse.csc_matrix, b: Floats, x: Floats, whole: Floats) -> Floats:
@@ -60,9 +102,10 @@ class Completion:
         A, cones = problem.A[:, self._free], problem.cones
         # A linear row of integers alone would leave no interior whenever it is tight.
         self._rows = np.bincount(A.indices[A.data != 0.0], minlength=cones.rows) > 0
-        self._rows[cones.zero + cones.nonneg :] = True
-        zero = int(self._rows[: cones.zero].sum())
-        self._cones = conic.Cones(zero, int(self._rows.sum()) - zero - sum(cones.soc), cones.soc)
+        self._varies, linear = self._rows.copy(), cones.zero + cones.nonneg
+        self._rows[linear:] = True
+        zero, nonneg = int(self._rows[: cones.zero].sum()), int(self._rows[cones.zero : linear].sum())
+        self._cones = dataclasses.replace(cones, zero=zero, nonneg=nonneg)
         self._A = sparse.csc_matrix(A[self._rows])
         self._solver: conic.Solver | None = None
 
@@ -79,6 +122,7 @@ class Completion:
             return None
         if not free.any():
             return x, z, 0
+        b = centred_if_constant(problem.cones, b, self._varies)
         q = (problem.q if problem.P is None else problem.q + problem.P @ x)[free]
         if self._solver is None:
             P = None if problem.P is None else problem.P[:, free][free]

@@ -57,16 +57,22 @@ class MIP:
 
     @staticmethod
     def of(problem: Problem, units: Floats | None = None) -> "MIP":
-        """The problem, with each variable counted in its unit if those are given."""
+        """The problem, with each variable counted in its unit if those are given.
+
+        Cones of other kinds are left out, and their variables are protected.
+        """
         n, cones = problem.q.size, problem.cones
-        A = problem.A.tocsr()
+        A, protected = problem.A.tocsr(), np.zeros(n, dtype=bool)
         A.eliminate_zeros()
+        if cones.others:
+            first = cones.listed[0].rows.start
+            protected[A[first:].indices], A = True, A[:first]
         mip = MIP(
             q=problem.q,
             P=sparse.csr_matrix((n, n) if problem.P is None else problem.P),
             offset=problem.offset,
             A=A,
-            b=problem.b,
+            b=problem.b[: A.shape[0]],
             zero=cones.zero,
             linear=cones.zero + cones.nonneg,
             sizes=np.array(cones.soc, dtype=np.intp),
@@ -78,7 +84,7 @@ class MIP:
             shift=np.zeros(n),
             origin=np.arange(n),
             locked=np.zeros(n, dtype=bool),
-            protected=np.zeros(n, dtype=bool),
+            protected=protected,
         )
         if units is None:
             return mip

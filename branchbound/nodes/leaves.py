@@ -31,6 +31,9 @@ def settle(worker: Worker) -> int:
         worker.add_lazy_rows()
         if separate_pool(tree.pool, lp, 1000, 0.0):
             return AGAIN
+    elif not worker.is_linear and worker.has_lazy_rows:
+        worker.add_lazy_rows()
+        return AGAIN
     if not free.any():
         return _last_try(worker, x if status == OPTIMAL else None)
     k = int(np.where(free, _suspicion(worker, x, values), -1.0).argmax())

@@ -12,6 +12,7 @@ from scipy import sparse
 
 from branchbound.data.mip import FIXED, MIP, Mask
 from branchbound.domain.state import Domain
+from branchbound.relaxation.other_cones import OtherCones
 from conic.data.scaled import Values
 from conic.problem import Cones, Problem
 from conic.runtime.jit import Floats, Ints, entry, kernel
@@ -63,8 +64,8 @@ class NodeLayout(NamedTuple):
     blur: Floats
 
 
-def lay_out(mip: MIP) -> tuple[NodeLayout, Problem]:
-    """The layout, and a problem with its pattern."""
+def lay_out(mip: MIP, others: OtherCones | None = None) -> tuple[NodeLayout, Problem]:
+    """The layout, and a problem with its pattern. The rows of any other cones come last."""
     A, linear = mip.A, mip.linear
     below = np.flatnonzero(mip.integer | np.isfinite(mip.lower))
     above = np.flatnonzero(mip.integer | np.isfinite(mip.upper))
@@ -76,13 +77,15 @@ def lay_out(mip: MIP) -> tuple[NodeLayout, Problem]:
     twin_row[mip.starts[mip.rotated] + 1] -= 1
     rows = np.r_[row, twin_row[row]]
     rows = np.r_[rows + bounded.size * (rows >= linear), linear + np.arange(bounded.size)]
-    keys, places = np.unique(
-        np.r_[A.indices, A.indices, bounded].astype(np.int64) * m + rows, return_inverse=True
-    )
+    columns, kinds = np.r_[A.indices, A.indices, bounded], () if others is None else others.cones.others
+    if others is not None:
+        entries = others.A.tocoo()
+        rows, columns, m = np.r_[rows, m + entries.row], np.r_[columns, entries.col], m + others.b.size
+    keys, places = np.unique(columns.astype(np.int64) * m + rows, return_inverse=True)
     pattern = sparse.csc_matrix(
         (np.ones(keys.size), keys % m, np.searchsorted(keys, m * np.arange(n + 1))), (m, n)
     )
-    cones = Cones(mip.zero, linear - mip.zero + bounded.size, mip.sizes)
+    cones = Cones(mip.zero, linear - mip.zero + bounded.size, mip.sizes, kinds)
     problem = Problem(mip.q, pattern, np.zeros(m), cones, mip.P if mip.P.nnz else None)
     P = mip.P if problem.P is None else problem.P
     slots = places.astype(np.int32)
@@ -91,7 +94,7 @@ def lay_out(mip: MIP) -> tuple[NodeLayout, Problem]:
         slots[A.nnz : 2 * A.nnz],
         bounded.astype(np.int32),
         np.r_[np.full(below.size, -1.0), np.ones(above.size)],
-        slots[2 * A.nnz :],
+        slots[2 * A.nnz : 2 * A.nnz + bounded.size],
         mip.lower,
         mip.upper,
         mip.q,

@@ -11,6 +11,7 @@ from branchbound.domain.state import Domain
 from branchbound.relaxation.assembly import Constraints, assemble, lay_out
 from branchbound.relaxation.duality import dual_bound
 from branchbound.relaxation.ipm import IpmInterface
+from branchbound.relaxation.other_cones import OtherCones
 from conic import Status
 from conic.runtime.jit import Floats, bound_to
 
@@ -48,7 +49,10 @@ class InteriorRelaxation:
 
     def __init__(self, search: SearchData, mip: MIP, domain: Domain) -> None:
         self._search, self.mip, self._domain = search, mip, domain
-        layout, problem = lay_out(mip)
+        self._others = others = OtherCones(search.searched, mip) if search.problem.cones.others else None
+        layout, problem = lay_out(mip, others)
+        if others is not None:
+            self._other_slots = np.flatnonzero(problem.A.indices >= problem.b.size - others.b.size)
         self._ipm = ipm = IpmInterface(problem, search.settings.tol)
         self._reduced = np.zeros(mip.q.size)
         node, (x, s, z) = (Constraints.of(mip), layout, domain, ipm.values), ipm.answer
@@ -65,6 +69,8 @@ class InteriorRelaxation:
         if start is not None:
             self._ipm.point[:] = start
         offset = self.mip.offset + self._assemble()
+        if self._others is not None:
+            self._others.assemble(self._domain, self._ipm.values, self._other_slots)
         relaxed = self._iterate(cutoff, offset, 0.0 if start is None else _TRUST, exact)
         if (
             start is not None

@@ -13,6 +13,8 @@ from conic.runtime.jit import Floats
 def first_worker(search: SearchData, mip: MIP, links: int) -> Worker:
     """Raises `Infeasible`."""
     wanted = "linear" if search.hidden.lazy is not None else search.settings.relaxation
+    if search.problem.cones.others:
+        return Worker(search, mip, None, links)
     if wanted != "conic" and mip.is_linear:
         return _linear_worker(search, mip, np.zeros(mip.q.size), links)
     conic = Worker(search, mip, None, links)

@@ -27,6 +27,8 @@ RootSolver = Callable[..., conic.Solution]
 
 _RAY_NODES = 10_000
 _RAN_OFF = 1e10
+# The slope of a logarithm is lost in the tolerance far sooner than that of a square root.
+_RAN_OFF_IN_OTHER_CONES = 1e6
 
 
 def solve(
@@ -87,7 +89,8 @@ def solve_from_root(
     problem: conic.Problem, settings: SearchSettings, solve_root: RootSolver, start: Floats | None = None
 ) -> Result:
     """`solve`, for a caller with its own way to solve the root relaxation."""
-    problem.cones.refuse_others("the search")
+    if settings.relaxation == "linear":
+        problem.cones.refuse_others("a search with linear nodes")
     search = SearchData(problem, settings, HiddenConstraints(settings.lazy))
     try:
         with excusing(search.watch.excuse):
@@ -148,7 +151,8 @@ def _ran_off(search: SearchData, root: conic.Solution) -> bool:
     """
     if root.status == Status.optimal:
         return False
-    if search.x is not None and np.abs(search.x).max() > _RAN_OFF:
+    far = _RAN_OFF_IN_OTHER_CONES if search.problem.cones.others else _RAN_OFF
+    if search.x is not None and np.abs(search.x).max() > far:
         return True
     return not search.closed and (root.status != Status.inaccurate or np.abs(root.x).max() > _RAN_OFF)
 
@@ -202,7 +206,7 @@ def _unbounded(search: SearchData) -> Status:
     rows = sparse.vstack([flat, A[: cones.zero], descent, A[cones.zero :]])
     zero = flat.shape[0] + cones.zero
     b = -1.0 * (np.arange(rows.shape[0]) == zero)
-    cones = conic.Cones(zero, cones.nonneg + 1, cones.soc)
+    cones = dataclasses.replace(cones, zero=zero, nonneg=cones.nonneg + 1)
     ray = find(conic.Problem(nothing, rows, b, cones, integers=problem.integers), _RAY_NODES)
     if ray.x is None:
         return search.verdict()

@@ -12,7 +12,7 @@ STANDARD = [
     getattr(suite, name)
     for suite in (getattr(standard, f"StandardTest{kind}", None) for kind in SUITES)
     for name in dir(suite)
-    if name.startswith("test_") and not name.startswith("test_mi_")
+    if name.startswith("test_")
 ]
 
 
