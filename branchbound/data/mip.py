@@ -1,6 +1,7 @@
 """The problem as the search holds it: by rows, with bounds apart and rotated cones in their own form."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -11,6 +12,10 @@ from conic.presolve.substitution import product
 from conic.problem import Problem
 from conic.runtime.jit import Floats
 
+# A row is broken only by more than this, as for a solution. A range that moves no row by more than
+# the second is a single value.
+FEASIBLE = 1e-6
+FIXED = 1e-10
 # Every number up to 12 divides this.
 _DENOMINATORS = 27720
 
@@ -26,7 +31,10 @@ class MIP:
     The first `zero` slacks are 0, and the others before `linear` are not negative. Cones of the given `sizes`
     follow: s[0] ≥ ‖s[1:]‖, or where `rotated`, s[0]·s[1] ≥ ‖s[2:]‖² with neither factor negative. Those one
     or two leading rows are a cone's head, and the rest its tail. The original variables are
-    `back @ x + shift`. An integer is never substituted for, and the k-th is the original's `origin[k]`.
+    `back @ x + shift`, and x[j] stands for the original's `origin[j]`, or for none if that is −1.
+
+    A `locked` variable is in constraints that the MIP does not show, so no argument from optimality or from
+    symmetry may restrict it. A `protected` one is locked, and also keeps its column, even if it is fixed.
     """
 
     q: Floats
@@ -44,19 +52,27 @@ class MIP:
     back: sparse.csr_matrix
     shift: Floats
     origin: Positions
+    locked: Mask
+    protected: Mask
 
     @staticmethod
     def of(problem: Problem, units: Floats | None = None) -> "MIP":
-        """The problem, with each variable counted in its unit if those are given."""
+        """The problem, with each variable counted in its unit if those are given.
+
+        Cones of other kinds are left out, and their variables are protected.
+        """
         n, cones = problem.q.size, problem.cones
-        A = problem.A.tocsr()
+        A, protected = problem.A.tocsr(), np.zeros(n, dtype=bool)
         A.eliminate_zeros()
+        if cones.others:
+            first = cones.listed[0].rows.start
+            protected[A[first:].indices], A = True, A[:first]
         mip = MIP(
             q=problem.q,
             P=sparse.csr_matrix((n, n) if problem.P is None else problem.P),
             offset=problem.offset,
             A=A,
-            b=problem.b,
+            b=problem.b[: A.shape[0]],
             zero=cones.zero,
             linear=cones.zero + cones.nonneg,
             sizes=np.array(cones.soc, dtype=np.intp),
@@ -66,7 +82,9 @@ class MIP:
             integer=np.isin(np.arange(n), problem.integers),
             back=sparse.identity(n, format="csr"),
             shift=np.zeros(n),
-            origin=np.unique(np.array(problem.integers, dtype=np.intp)),
+            origin=np.arange(n),
+            locked=np.zeros(n, dtype=bool),
+            protected=protected,
         )
         if units is None:
             return mip
@@ -89,11 +107,25 @@ class MIP:
         return tail
 
     @property
+    def is_linear(self) -> bool:
+        return not (self.sizes.size or self.P.nnz)
+
+    @property
+    def movable(self) -> Mask:
+        """The variables whose whole effect is in A and q, which an argument from optimality may move."""
+        return ~(self.locked | self.protected) & (np.diff(self.P.indptr) == 0)
+
+    @cached_property
     def row_of_entry(self) -> Positions:
         return np.repeat(np.arange(self.b.size), np.diff(self.A.indptr))
 
     def original(self, x: Floats) -> Floats:
         return self.back @ x + self.shift
+
+    def with_bounds(self, lower: Floats, upper: Floats) -> "MIP":
+        """The MIP with these bounds, which is this very one if they are its own."""
+        same = np.array_equal(lower, self.lower) and np.array_equal(upper, self.upper)
+        return self if same else replace(self, lower=lower, upper=upper)
 
     def with_rows(self, zero: Positions, nonneg: Positions, conic_rows: Positions | None = None) -> "MIP":
         """The MIP with these rows as its equalities, inequalities and (by default unchanged) cone rows."""
@@ -112,7 +144,8 @@ class MIP:
         return replace(self, A=product(mix, self.A).sorted_indices(), b=cleaned(b, abs(mix) @ np.abs(self.b)))
 
     def substituted(self, kept: Positions, T: sparse.csr_matrix, t: Floats) -> "MIP":
-        """The MIP in the kept variables y, where x = Ty + t. Bounds on the others are dropped."""
+        """The MIP in the kept variables y, where x = Ty + t. Bounds on the others are dropped, and their
+        locks pass to the variables that stand for them."""
         Pt, P = self.P @ t, T.T @ self.P @ T if self.P.nnz else sparse.csr_matrix((T.shape[1],) * 2)
         return replace(
             self,
@@ -126,7 +159,9 @@ class MIP:
             integer=self.integer[kept],
             back=self.back @ T,
             shift=self.original(t),
-            origin=self.origin[np.isin(np.flatnonzero(self.integer), kept)],
+            origin=self.origin[kept],
+            locked=abs(T).T @ self.locked > 0 if self.locked.any() else self.locked[kept],
+            protected=self.protected[kept],
         )
 
     def with_variables(self, cost: Floats) -> "MIP":
@@ -147,6 +182,9 @@ class MIP:
             upper=np.r_[self.upper, np.full(count, np.inf)],
             integer=np.r_[self.integer, np.zeros(count, dtype=bool)],
             back=widened(self.back, self.shift.size),
+            origin=np.r_[self.origin, np.full(count, -1)],
+            locked=np.r_[self.locked, np.zeros(count, dtype=bool)],
+            protected=np.r_[self.protected, np.zeros(count, dtype=bool)],
         )
 
 

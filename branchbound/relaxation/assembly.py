@@ -10,13 +10,34 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from branchbound.data.mip import MIP
-from branchbound.presolve.propagation import FIXED, Constraints, LocalBounds, slack_range
+from branchbound.data.mip import FIXED, MIP, Mask
+from branchbound.domain.state import Domain
+from branchbound.relaxation.other_cones import OtherCones
 from conic.data.scaled import Values
 from conic.problem import Cones, Problem
 from conic.runtime.jit import Floats, Ints, entry, kernel
 
 _NOISE = 1e-12
+
+
+class Constraints(NamedTuple):
+    """A MIP's rows."""
+
+    start: Ints
+    column: Ints
+    value: Floats
+    b: Floats
+    zero: int
+    linear: int
+    cone_start: Ints
+    rotated: Mask
+    integer: Mask
+
+    @staticmethod
+    def of(mip: MIP) -> "Constraints":
+        start, column = mip.A.indptr.astype(np.int32), mip.A.indices.astype(np.int32)
+        sizes = int(mip.zero), int(mip.linear), np.r_[mip.starts, mip.b.size].astype(np.int32)
+        return Constraints(start, column, mip.A.data, mip.b, *sizes, mip.rotated, mip.integer)
 
 
 class NodeLayout(NamedTuple):
@@ -43,8 +64,8 @@ class NodeLayout(NamedTuple):
     blur: Floats
 
 
-def lay_out(mip: MIP) -> tuple[NodeLayout, Problem]:
-    """The layout, and a problem with its pattern."""
+def lay_out(mip: MIP, others: OtherCones | None = None) -> tuple[NodeLayout, Problem]:
+    """The layout, and a problem with its pattern. The rows of any other cones come last."""
     A, linear = mip.A, mip.linear
     below = np.flatnonzero(mip.integer | np.isfinite(mip.lower))
     above = np.flatnonzero(mip.integer | np.isfinite(mip.upper))
@@ -56,13 +77,15 @@ def lay_out(mip: MIP) -> tuple[NodeLayout, Problem]:
     twin_row[mip.starts[mip.rotated] + 1] -= 1
     rows = np.r_[row, twin_row[row]]
     rows = np.r_[rows + bounded.size * (rows >= linear), linear + np.arange(bounded.size)]
-    keys, places = np.unique(
-        np.r_[A.indices, A.indices, bounded].astype(np.int64) * m + rows, return_inverse=True
-    )
+    columns, kinds = np.r_[A.indices, A.indices, bounded], () if others is None else others.cones.others
+    if others is not None:
+        entries = others.A.tocoo()
+        rows, columns, m = np.r_[rows, m + entries.row], np.r_[columns, entries.col], m + others.b.size
+    keys, places = np.unique(columns.astype(np.int64) * m + rows, return_inverse=True)
     pattern = sparse.csc_matrix(
         (np.ones(keys.size), keys % m, np.searchsorted(keys, m * np.arange(n + 1))), (m, n)
     )
-    cones = Cones(mip.zero, linear - mip.zero + bounded.size, mip.sizes)
+    cones = Cones(mip.zero, linear - mip.zero + bounded.size, mip.sizes, kinds)
     problem = Problem(mip.q, pattern, np.zeros(m), cones, mip.P if mip.P.nnz else None)
     P = mip.P if problem.P is None else problem.P
     slots = places.astype(np.int32)
@@ -71,7 +94,7 @@ def lay_out(mip: MIP) -> tuple[NodeLayout, Problem]:
         slots[A.nnz : 2 * A.nnz],
         bounded.astype(np.int32),
         np.r_[np.full(below.size, -1.0), np.ones(above.size)],
-        slots[2 * A.nnz :],
+        slots[2 * A.nnz : 2 * A.nnz + bounded.size],
         mip.lower,
         mip.upper,
         mip.q,
@@ -86,7 +109,7 @@ def lay_out(mip: MIP) -> tuple[NodeLayout, Problem]:
 
 
 @kernel
-def _without_fixed(rows: Constraints, box: LocalBounds, i: int, values: Floats) -> tuple[float, int]:
+def _without_fixed(rows: Constraints, box: Domain, i: int, values: Floats) -> tuple[float, int]:
     """Copy row i with its fixed variables moved to the right. Returns that side and the entries left."""
     b, left = rows.b[i], 0
     for k in range(rows.start[i], rows.start[i + 1]):
@@ -101,7 +124,7 @@ def _without_fixed(rows: Constraints, box: LocalBounds, i: int, values: Floats) 
 
 
 @kernel
-def _can_bind(rows: Constraints, layout: NodeLayout, box: LocalBounds, i: int, b: float) -> bool:
+def _can_bind(rows: Constraints, layout: NodeLayout, box: Domain, i: int, b: float) -> bool:
     """Judged by the bounds that the relaxation enforces: a propagated one may rest on this very row."""
     for k in range(rows.start[i], rows.start[i + 1]):
         a, j = rows.value[k], rows.column[k]
@@ -114,9 +137,20 @@ def _can_bind(rows: Constraints, layout: NodeLayout, box: LocalBounds, i: int, b
 
 
 @kernel
-def _tighten(rows: Constraints, box: LocalBounds, i: int, values: Floats, b: float) -> float:
+def _slack_range(rows: Constraints, i: int, lower: Floats, upper: Floats) -> tuple[float, float]:
+    """The least and the greatest value of s[i] = b[i] − A[i]·x within the bounds."""
+    least = most = rows.b[i]
+    for k in range(rows.start[i], rows.start[i + 1]):
+        a, j = rows.value[k], rows.column[k]
+        least -= a * (upper[j] if a > 0.0 else lower[j])
+        most -= a * (lower[j] if a > 0.0 else upper[j])
+    return least, most
+
+
+@kernel
+def _tighten(rows: Constraints, box: Domain, i: int, values: Floats, b: float) -> float:
     """Cut each integer's coefficient to the most by which the row can be broken: the least valid M."""
-    excess = -slack_range(rows, i, box.lower, box.upper)[0]
+    excess = -_slack_range(rows, i, box.lower, box.upper)[0]
     if excess > 1e-6:
         for k in range(rows.start[i], rows.start[i + 1]):
             a, j = values[k], rows.column[k]
@@ -127,13 +161,13 @@ def _tighten(rows: Constraints, box: LocalBounds, i: int, values: Floats, b: flo
 
 
 @kernel
-def _blur(rows: Constraints, box: LocalBounds, i: int) -> float:
+def _blur(rows: Constraints, box: Domain, i: int) -> float:
     """Propagation pins a continuous variable whose range is narrow, to one value out of that range."""
     blur = 0.0
     for k in range(rows.start[i], rows.start[i + 1]):
         j = rows.column[k]
         if box.lower[j] == box.upper[j] and not rows.integer[j]:
-            blur += abs(rows.value[k]) * (rows.sliver[j] + _NOISE * abs(box.lower[j]))
+            blur += abs(rows.value[k]) * (box.sliver[j] + _NOISE * abs(box.lower[j]))
     return blur
 
 
@@ -145,7 +179,7 @@ def _vacate(data: Values, s: Floats, z: Floats, i: int, b: float) -> None:
 
 @kernel
 def _assemble_linear(
-    rows: Constraints, layout: NodeLayout, box: LocalBounds, data: Values, row: Floats, s: Floats, z: Floats
+    rows: Constraints, layout: NodeLayout, box: Domain, data: Values, row: Floats, s: Floats, z: Floats
 ) -> None:
     for i in range(rows.linear):
         b, left = _without_fixed(rows, box, i, row)
@@ -174,7 +208,7 @@ def _assemble_linear(
 
 @kernel
 def _assemble_cone(
-    rows: Constraints, layout: NodeLayout, box: LocalBounds, data: Values, row: Floats, cone: int
+    rows: Constraints, layout: NodeLayout, box: Domain, data: Values, row: Floats, cone: int
 ) -> bool:
     """Returns whether the cone is left with no entries."""
     first, end, shift = rows.cone_start[cone], rows.cone_start[cone + 1], layout.bounded.size
@@ -209,7 +243,7 @@ def _assemble_cone(
 
 @entry
 def assemble(
-    rows: Constraints, layout: NodeLayout, box: LocalBounds, data: Values, row: Floats, s: Floats, z: Floats
+    rows: Constraints, layout: NodeLayout, box: Domain, data: Values, row: Floats, s: Floats, z: Floats
 ) -> float:
     """Write the node with this propagated box. Returns the cost of its fixed variables.
 

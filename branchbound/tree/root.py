@@ -6,14 +6,15 @@ Nothing here loads a kernel of this package: a problem that closes at the root c
 import dataclasses
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
 import conic
-from branchbound.data.plugins import BranchingRule, Heuristic, SearchNode, Separator
+from branchbound.data.hidden import HiddenConstraints
+from branchbound.data.plugins import BranchingRule, Heuristic, LazyConstraints, SearchNode, Separator
 from branchbound.data.result import Result
 from branchbound.data.search import Callback, HeuristicFunction, SearchData, SearchSettings
 from conic import Status
@@ -26,6 +27,8 @@ RootSolver = Callable[..., conic.Solution]
 
 _RAY_NODES = 10_000
 _RAN_OFF = 1e10
+# The slope of a logarithm is lost in the tolerance far sooner than that of a square root.
+_RAN_OFF_IN_OTHER_CONES = 1e6
 
 
 def solve(
@@ -45,6 +48,9 @@ def solve(
     separators: Sequence[Separator[SearchNode]] = (),
     heuristics: Sequence[Heuristic[SearchNode]] = (),
     branching: BranchingRule[SearchNode] | None = None,
+    lazy: LazyConstraints | None = None,
+    relaxation: str = "auto",
+    without: Collection[str] = (),
 ) -> Result:
     """Solve a problem, with or without integers, until |objective − bound| ≤ gap·|objective|.
 
@@ -53,15 +59,21 @@ def solve(
     returning True. `memory_limit` caps the open nodes, in megabytes. `tol` is the conic solver's tolerance.
     `solver` holds the problem without its integers, for a caller that keeps one analysis across solves.
     `separators`, `heuristics` and `branching` run ahead of the built-in ones, never in two threads at once.
+    `lazy(x)` yields pairs (A, b) for constraints Ax ≤ b that a would-be solution may break. `relaxation`
+    makes the nodes "linear" or "conic", and `without` names parts of the search to switch off.
 
     A limit or Ctrl-C gives the status `limit`, with the best solution so far and a valid bound.
     """
     if not isinstance(problem, conic.Problem):
         raise conic.InputError(f"problem must be a conic.Problem, not {type(problem).__name__}")
-    plugins = (separators, heuristics, branching)
+    plugins = (separators, heuristics, branching, lazy, relaxation, without)
     settings = SearchSettings(
         gap, time_limit, node_limit, heuristic, threads, verbose, callback, memory_limit, tol, *plugins
     )
+    if without:
+        from branchbound.tree.parts import check_parts
+
+        check_parts(without)
     start = None if start is None else checked_vector("start", start, problem.q.size)
     if solver is None:
         # Presolve would fix idle integers at a bound, where rounding does better from the middle of the
@@ -77,8 +89,9 @@ def solve_from_root(
     problem: conic.Problem, settings: SearchSettings, solve_root: RootSolver, start: Floats | None = None
 ) -> Result:
     """`solve`, for a caller with its own way to solve the root relaxation."""
-    problem.cones.refuse_others("the search")
-    search = SearchData(problem, settings)
+    if settings.relaxation == "linear":
+        problem.cones.refuse_others("a search with linear nodes")
+    search = SearchData(problem, settings, HiddenConstraints(settings.lazy))
     try:
         with excusing(search.watch.excuse):
             if problem.integers:
@@ -138,7 +151,8 @@ def _ran_off(search: SearchData, root: conic.Solution) -> bool:
     """
     if root.status == Status.optimal:
         return False
-    if search.x is not None and np.abs(search.x).max() > _RAN_OFF:
+    far = _RAN_OFF_IN_OTHER_CONES if search.problem.cones.others else _RAN_OFF
+    if search.x is not None and np.abs(search.x).max() > far:
         return True
     return not search.closed and (root.status != Status.inaccurate or np.abs(root.x).max() > _RAN_OFF)
 
@@ -147,7 +161,8 @@ def _try_rounding(search: SearchData, root: conic.Solution) -> None:
     """Ask the user's heuristic, and failing that hold the integers at the nearest values."""
     search.take(search.suggestion(root.x))
     if not search.closed:
-        search.complete(root.x)
+        # It is only a guess, and to prove it infeasible can take far longer than the root did.
+        search.complete(root.x, max_iterations=20 + root.iterations, retries=0)
     elif search.z is None:
         search.z = root.z
 
@@ -191,7 +206,7 @@ def _unbounded(search: SearchData) -> Status:
     rows = sparse.vstack([flat, A[: cones.zero], descent, A[cones.zero :]])
     zero = flat.shape[0] + cones.zero
     b = -1.0 * (np.arange(rows.shape[0]) == zero)
-    cones = conic.Cones(zero, cones.nonneg + 1, cones.soc)
+    cones = dataclasses.replace(cones, zero=zero, nonneg=cones.nonneg + 1)
     ray = find(conic.Problem(nothing, rows, b, cones, integers=problem.integers), _RAY_NODES)
     if ray.x is None:
         return search.verdict()
