@@ -1,5 +1,7 @@
 """CVXPY's problems with exponential, power and semidefinite cones."""
 
+import itertools
+
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -56,3 +58,24 @@ def test_matrices_and_exponential_cones_keep_their_own_duals():
         value = problem.solve(solver=solver)
         answers.append(np.hstack([value, *(np.ravel(each.dual_value) for each in constraints)]))
     assert answers[1] == pytest.approx(answers[0], abs=1e-3) and min(answers[0][[4, 5]]) > 1e-2
+
+
+def test_integers_with_exponential_cones_agree_with_enumeration():
+    rng = np.random.default_rng(0)
+    A, b, k = rng.normal(size=(6, 3)), 2 * rng.normal(size=6), cp.Variable(3, integer=True)
+    problem = cp.Problem(
+        cp.Minimize(cp.log_sum_exp(A @ k + b) + cp.sum(cp.logistic(k)) / 9), [cp.abs(k) <= 3]
+    )
+    points = np.array(list(itertools.product(range(-3, 4), repeat=3)))
+    values = np.log(np.exp(points @ A.T + b).sum(axis=1)) + np.logaddexp(0, points).sum(axis=1) / 9
+    assert problem.solve(solver=MISOCP(), gap=1e-6) == pytest.approx(values.min(), rel=1e-5)
+
+
+def test_integers_with_a_semidefinite_cone_agree_with_enumeration():
+    F = np.random.default_rng(1).normal(size=(4, 4, 4))
+    F, k = F + F.swapaxes(1, 2), cp.Variable(3, integer=True)
+    matrix = 3 * F[3] + sum(k[j] * F[j] for j in range(3))
+    problem = cp.Problem(cp.Minimize(cp.lambda_max(matrix)), [cp.abs(k) <= 3])
+    points = np.array(list(itertools.product(range(-3, 4), repeat=3)))
+    best = np.linalg.eigvalsh(3 * F[3] + np.tensordot(points, F[:3], 1))[:, -1].min()
+    assert problem.solve(solver=MISOCP(), gap=1e-6) == pytest.approx(best, rel=1e-5)

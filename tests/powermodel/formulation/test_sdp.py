@@ -19,6 +19,7 @@ from tests.powermodel.formulation.networks import (
     case,
     pglib,
     quadratic,
+    random_fleet,
     random_system,
     two_buses,
     unit,
@@ -126,3 +127,10 @@ def test_the_commands(tmp_path, capsys):
     )
     swept = powermodel.sweep("ieee14", model="sdp", gamma=[1], beta="variable", objective="expected")
     assert swept.runs[-1].objective == pytest.approx(solved["objective"], rel=1e-6)
+
+
+def test_a_commitment_agrees_with_enumeration():
+    (network, wind), options = random_fleet(0, units=3), Options(model="sdp", commit=True, gap=1e-6)
+    dispatch = powermodel.solve(network, wind, options)
+    assert dispatch.status == "optimal"
+    assert dispatch.objective == pytest.approx(reference.enumerated_cost(network, wind, options), rel=1e-5)
