@@ -1,5 +1,7 @@
 """The standard conic form, and the checks that stand between a caller and the kernels."""
 
+import copy
+import functools
 import operator
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -176,7 +178,7 @@ def checked_vector(name: str, values: ArrayLike, size: int | None = None) -> NDA
     vector = vector.ravel()
     if size is not None and vector.size != size:
         raise InputError(f"{name} has {vector.size} entries where {size} are needed")
-    if not np.isfinite(vector).all():
+    if np.count_nonzero(np.isfinite(vector)) < vector.size:
         first = np.flatnonzero(~np.isfinite(vector))[0]
         raise InputError(f"{name}[{first}] is {vector[first]}; NaN and infinite values are not allowed")
     return vector
@@ -191,9 +193,10 @@ def _checked_matrix(name: str, values: Any, shape: tuple[int, int]) -> sparse.cs
             values = values.reshape(shape) if values.size == 0 and 0 in shape else values
         if values.dtype.kind == "c":
             raise TypeError
-        if getattr(values, "format", None) in ("csr", "csc"):
-            values.check_format(full_check=True)
-        matrix = sparse.csc_matrix(values, dtype=np.float64, copy=True)
+        if (matrix := _copy_if_plain(values)) is None:
+            if getattr(values, "format", None) in ("csr", "csc"):
+                values.check_format(full_check=True)
+            matrix = sparse.csc_matrix(values, dtype=np.float64, copy=True)
     except (TypeError, ValueError):
         raise InputError(f"{name} must be a well-formed matrix of real numbers") from None
     if matrix.shape != shape:
@@ -201,7 +204,7 @@ def _checked_matrix(name: str, values: Any, shape: tuple[int, int]) -> sparse.cs
     if matrix.nnz + sum(shape) > _LARGEST_SIZE:
         raise InputError(f"{name} is too large for 32-bit indices")
     matrix.sum_duplicates()
-    if not np.isfinite(matrix.data).all():
+    if np.count_nonzero(np.isfinite(matrix.data)) < matrix.data.size:
         entries = matrix.tocoo()
         k = np.flatnonzero(~np.isfinite(entries.data))[0]
         raise InputError(
@@ -209,6 +212,29 @@ def _checked_matrix(name: str, values: Any, shape: tuple[int, int]) -> sparse.cs
             "NaN and infinite values are not allowed"
         )
     return matrix
+
+
+def _copy_if_plain(given: Any) -> sparse.csc_matrix | None:
+    """The usual case. SciPy's own checks and copy take as long as solving a small problem."""
+    if type(given) is not sparse.csc_matrix:
+        return None
+    (m, n), start, rows, data = given.shape, given.indptr, given.indices, given.data
+    if not (start.dtype == rows.dtype == np.int32 and data.dtype == np.float64 and start.shape == (n + 1,)):
+        return None
+    if not (start[0] == 0 and rows.shape == data.shape == (start[-1],) and rows.size):
+        return None
+    # As unsigned, a negative index is too large.
+    if rows.view(np.uint32).max() >= m or np.count_nonzero(start[1:] < start[:-1]):
+        return None
+    matrix = copy.copy(_blank())
+    matrix._shape, matrix.indptr, matrix.indices, matrix.data = (m, n), start.copy(), rows.copy(), data.copy()
+    return matrix if matrix.shape == (m, n) else None
+
+
+@functools.cache
+def _blank() -> sparse.csc_matrix:
+    """A matrix that has not yet noted whether its entries are in order."""
+    return sparse.csc_matrix((1, 1))
 
 
 def _checked_integers(integers: Iterable[int], n: int) -> tuple[int, ...]:

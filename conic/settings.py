@@ -43,7 +43,7 @@ def changed(settings: Settings, changes: dict[str, Any]) -> Settings:
     for name, value in changes.items():
         if name not in Settings._fields:
             raise InputError(f"there is no setting '{name}'; the settings are {', '.join(Settings._fields)}")
-        if value is None and Settings._field_defaults[name] is None:
+        if value is Settings._field_defaults[name]:
             continue
         if need := _unmet_need(name, value):
             raise InputError(f"{name} must be {need}, not {value!r}")

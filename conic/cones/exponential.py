@@ -17,13 +17,13 @@ from conic.cones.nonsymmetric.algebra import Matrix, Vector, plus, times
 from conic.cones.nonsymmetric.barrier import third_of_logarithm
 from conic.cones.nonsymmetric.state import new_triples
 from conic.errors import InputError
-from conic.runtime.handle import Handle, borrow, hold
+from conic.runtime.handle import Handle, borrow
 from conic.runtime.jit import Floats, entry, kernel
 
 SYMMETRIC = False
 SMALLEST = 1
 # The point at which the barrier's gradient is minus the point.
-_CENTRE = (-0.8278383990656786, 0.8051020015847954, 1.290927709856958)
+_CENTRE = np.array([[-0.8278383990656786, 0.8051020015847954, 1.290927709856958]])
 
 
 def checked(count: Any) -> int:
@@ -41,7 +41,7 @@ def degree(count: int) -> int:
 
 
 def identity(count: int) -> Floats:
-    return np.full((count, 3), _CENTRE).ravel()
+    return _CENTRE.repeat(count, axis=0).ravel()
 
 
 def margins(count: int, u: Floats, dual: bool = False) -> Floats:
@@ -95,8 +95,8 @@ class Exponential(NamedTuple):
 
 
 @entry(allocates=True)
-def _set_up(parameters: Floats, identity: Floats, rows: tuple[Any, ...]) -> Handle:
-    return hold(new_triples((Exponential(parameters),), identity, rows))
+def _set_up(parameters: Floats, identity: Floats, place: tuple[Any, ...]) -> tuple[Any, ...]:
+    return new_triples((Exponential(parameters),), identity, place)
 
 
 _perform = dispatcher(nonsymmetric)

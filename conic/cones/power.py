@@ -16,7 +16,7 @@ from conic.cones.nonsymmetric.algebra import Matrix, Vector, plus, times
 from conic.cones.nonsymmetric.barrier import third_of_logarithm
 from conic.cones.nonsymmetric.state import new_triples
 from conic.errors import InputError
-from conic.runtime.handle import Handle, borrow, hold
+from conic.runtime.handle import Handle, borrow
 from conic.runtime.jit import Floats, entry, kernel
 
 SYMMETRIC = False
@@ -95,8 +95,8 @@ class Power(NamedTuple):
 
 
 @entry(allocates=True)
-def _set_up(alpha: Floats, identity: Floats, rows: tuple[Any, ...]) -> Handle:
-    return hold(new_triples((Power(alpha),), identity, rows))
+def _set_up(alpha: Floats, identity: Floats, place: tuple[Any, ...]) -> tuple[Any, ...]:
+    return new_triples((Power(alpha),), identity, place)
 
 
 _perform = dispatcher(nonsymmetric)

@@ -27,7 +27,7 @@ _PROOF_TO_ROUNDING = 1e-12
 _LAST_DIGIT = 1e-16
 # The two sides of a rotated cone may differ by this factor with no harm to the measures.
 _EVEN = 1e4
-# Below this many entries in its factor, no product is large enough for BLAS to use threads.
+# Below this many entries in its factor, no product there is large enough for BLAS to use threads.
 _THREADED_ENTRIES = 20_000
 _STATUS = {
     state.OPTIMAL: Status.optimal,
@@ -66,7 +66,7 @@ class Attempts:
         self._seconds["setup"] = time.perf_counter() - self._started
         if options.verbose:
             log.print_header(problem, analysis.unknowns, analysis.entries)
-        large = analysis.entries > _THREADED_ENTRIES
+        large = analysis.entries > _THREADED_ENTRIES or problem.cones.psd or problem.cones.hermitian
         with blas_threads(options.threads) if large else contextlib.nullcontext():
             run = self._best_run(_Task(problem, analysis, options), METHODS, start)
             failed = run.outcome == state.STALLED and not run.figures["error"] <= _INACCURATE

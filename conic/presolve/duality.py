@@ -51,8 +51,10 @@ class Dual(NamedTuple):
 
 def dualise(problem: Problem) -> Dual | None:
     """None unless the dual is far less work."""
-    sizes = _sizes(problem.cones)
-    if min(sizes.max(), problem.q.size) < _LEAST_WIDTH:
+    if problem.q.size < _LEAST_WIDTH:
+        return None
+    sizes = [size for _, kind, given, _ in problem.cones.listed for size in kind.sizes(given)]
+    if max(sizes) < _LEAST_WIDTH:
         return None
     A = problem.A.tocsr()
     A.eliminate_zeros()
@@ -64,16 +66,12 @@ def dualise(problem: Problem) -> Dual | None:
     return dual if dual and _work(dual.problem, sizes) < _SHARE * _work(problem, sizes) else None
 
 
-def _sizes(cones: Cones) -> Positions:
-    return np.array([size for _, kind, given, _ in cones.listed for size in kind.sizes(given)])
-
-
-def _work(problem: Problem, sizes: Positions) -> float:
+def _work(problem: Problem, sizes: list[int]) -> float:
     """Of factoring the dense blocks of the listed cones, which are the last rows."""
     entries, n = problem.A.tocoo(), problem.q.size + 1
     cone = np.searchsorted(problem.b.size - np.cumsum(sizes[::-1])[::-1], entries.row, "right") - 1
-    widths = np.bincount(np.unique((cone * n + entries.col)[cone >= 0]) // n, minlength=sizes.size)
-    return float(np.sum(np.minimum(widths, 2.0 * sizes) ** 3))
+    widths = np.bincount(np.unique((cone * n + entries.col)[cone >= 0]) // n, minlength=len(sizes))
+    return float(np.sum(np.minimum(widths, 2.0 * np.array(sizes)) ** 3))
 
 
 def _pivots(A: sparse.csr_matrix, zero: int) -> Pivots:

@@ -33,6 +33,7 @@ from collections import namedtuple
 from conic.runtime.blas import subtract_product
 from conic.runtime.clock import now
 from conic.runtime.handle import borrow, hold
+from conic.runtime.indirect import call
 from conic.runtime.jit import bound_to, entry, kernel
 from conic.linalg.vectors import norm
 
@@ -54,6 +55,14 @@ def update(work, c):
 def run(work, c):
     update(borrow(work), c)
     return size(c), now()
+
+@entry(allocates=True)
+def callee(work, arguments):
+    return borrow(work).a[arguments[0]] + arguments[4][1] + arguments[8]
+
+@entry
+def caller(table, v, indices):
+    return call(table, 0, (2, v, v, v, v, indices, 0.0, 0.0, 0.5))
 """
 
 
@@ -151,6 +160,9 @@ before = time.perf_counter()
 largest, clock = parts.bound_to(parts.run, handle, then=(c,))(c)
 assert before <= clock <= time.perf_counter()
 assert np.allclose(c.reshape(4, 5).T, expected, rtol=0, atol=1e-14) and largest == abs(c).max()
+from conic.runtime.indirect import callees
+table = callees([(parts.callee, parts.set_up(a.copy(), b))])
+assert parts.caller(table, c, np.zeros(1, np.uint32)) == a[2] + c[1] + 0.5
 print("agreed")
 """
     assert outcome(start(toy, code)) == ("agreed", True)

@@ -12,7 +12,8 @@ import numpy as np
 from conic.cones.kind import Place, Prepared
 from conic.cones.nonsymmetric.barrier import Barrier
 from conic.linalg.graph import counts_to_ends
-from conic.runtime.jit import Floats, Indices, entry, kernel, signed
+from conic.runtime.handle import hold
+from conic.runtime.jit import Floats, Indices, kernel, signed
 
 # A row of L⁻¹A with more entries is kept.
 _MOST_COLUMNS = 8
@@ -52,26 +53,27 @@ class Triples(NamedTuple):
 
 
 def prepare(set_up: Any, parameters: Floats, identity: Floats, place: Place) -> Prepared:
-    """`set_up` is the kind's entry, which makes its barrier from `parameters`, and holds `new_triples`."""
+    """`set_up` is the kind's entry, which makes its barrier from `parameters` and calls `new_triples`."""
     pattern = place.A.indptr.astype(np.uint32), place.A.indices.astype(np.uint32)
-    rows, *part = _lay_out(*pattern, place.row, identity.size // 3, place.unknown, place.condense)
-    return Prepared(set_up(parameters, identity, rows), *part)
+    return Prepared(*set_up(parameters, identity, (*pattern, place.row, place.unknown, place.condense)))
 
 
 @kernel(allocates=True)
-def new_triples(barrier: Barrier, identity: Floats, arrays: tuple[Any, ...]) -> Triples:
-    rows, size = Rows(*arrays), identity.size
-    A, W = np.zeros((2, rows.origin.size)), np.zeros((2, 3 * size))
-    s, z, central, hessian_L, hessian_D, L, D_inverse, right = np.zeros((8, size))
-    scaling = s, z, W[0], W[1], central, hessian_L, hessian_D
-    return Triples(barrier, size // 3, identity, rows, A[0], A[1], *scaling, L, D_inverse, right)
+def new_triples(barrier: Barrier, identity: Floats, place: tuple[Any, ...]) -> tuple[Any, ...]:
+    """The fields of `Prepared`."""
+    size = identity.size
+    rows, unknowns, left, right = _lay_out(size // 3, *place)
+    A, W, v = np.zeros((2, rows.origin.size)), np.zeros((2, 3 * size)), np.zeros((8, size))
+    scaling = v[0], v[1], W[0], W[1], v[2], v[3], v[4]
+    cones = Triples(barrier, size // 3, identity, rows, A[0], A[1], *scaling, v[5], v[6], v[7])
+    return hold(cones), unknowns, left, right
 
 
-@entry(allocates=True)
+@kernel(allocates=True)
 def _lay_out(
-    start: Indices, indices: Indices, first: int, count: int, unknown: int, condense: bool
-) -> tuple[tuple[Indices, ...], int, Indices, Indices]:
-    """The fields of `Rows`, the unknowns that are added, and the entries, for A by columns."""
+    count: int, start: Indices, indices: Indices, first: int, unknown: int, condense: bool
+) -> tuple[Rows, int, Indices, Indices]:
+    """The rows, the unknowns that are added, and the entries, for A by columns."""
     ends = np.zeros(3 * count + 1, np.uint32)
     for i in indices:
         if first <= i < first + 3 * count:
@@ -102,7 +104,7 @@ def _lay_out(
         entries += joined * (joined + 1) // 2
     left, right = np.zeros(entries, np.uint32), np.zeros(entries, np.uint32)
     _list_entries(rows, count, left, right)
-    return (table[0], table[1], table[2], table[3], table[4], columns, origins), free - unknown, left, right
+    return rows, free - unknown, left, right
 
 
 @kernel

@@ -127,6 +127,24 @@ def test_the_nearest_semidefinite_matrices_and_a_warm_start(name, kind, imaginar
         assert last.status == "optimal" and last.x == pytest.approx(np.concatenate(nearest), abs=1e-4)
 
 
+@each_kind
+def test_a_warm_start_after_an_update(kinds):
+    problem, _ = planted.with_optimum(3, kinds)
+    solver = conic.Solver(problem)
+    first = solver.solve()
+    solver.update(A=1.01 * problem.A)
+    assert_optimal(solver.problem, second := solver.solve(start=first))
+    assert second.iterations <= first.iterations
+
+
+@pytest.mark.parametrize("cones", [Cones(exp=1), Cones(power=[0.5]), Cones(psd=[2]), Cones(hermitian=[2])])
+@pytest.mark.parametrize("n", [0, 1])
+def test_cones_that_hold_no_variable(cones, n):
+    (_, kind, given, _), A = cones.listed[0], np.zeros((cones.rows, n))
+    assert conic.solve(Problem(np.zeros(n), A, kind.identity(given), cones)).status == "optimal"
+    assert conic.solve(Problem(np.zeros(n), A, -kind.identity(given), cones)).status == "infeasible"
+
+
 def test_a_problem_too_large_for_memory_is_refused_with_the_estimate(monkeypatch):
     monkeypatch.setattr(memory, "capacity", lambda: 8e9)
     eye = sparse.identity(400 * 401 // 2)
