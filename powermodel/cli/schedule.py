@@ -115,10 +115,8 @@ def verify(args: argparse.Namespace) -> int:
     from powermodel.studies.inputs import prepare
 
     flags = common.given_flags(args)
-    if "at" in flags:
-        raise InputError("is a schedule, and all its periods are checked, so there is no --at", args.dispatch)
-    for name in ("plot", "scheduler"):
-        if getattr(args, name):
+    for name in ("at", "plot", "scheduler"):
+        if getattr(args, name, None) is not None:
             raise InputError(f"is a schedule, and --{name} is for the check of one dispatch", args.dispatch)
     network, wind, _ = prepare(args.case, flags.get("wind"))
     common.warn(network.notes)

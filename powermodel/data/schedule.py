@@ -16,6 +16,7 @@ from powermodel.data.horizon import Horizon, Rules, State
 from powermodel.data.naming import generator_names
 from powermodel.data.network import Floats, Mask, Network, freeze
 from powermodel.data.options import Options
+from powermodel.data.outages import Outages
 from powermodel.data.storage import COLUMNS, Storage
 
 FORMAT = 1
@@ -138,6 +139,16 @@ class Schedule:
         before = State.initial(self.network, rules, storage)
         return Horizon(networks, winds, self.options, rules, storage, before, storage.initial_mwh)
 
+    @property
+    def outages(self) -> dict[str, Any] | None:
+        """Those that every period holds through, and those that were left out."""
+        network, options = self.network, self.options
+        return (
+            Outages.of(network, options.outages, options.emergency).to_dict(network)
+            if options.outages
+            else None
+        )
+
     def to_dict(self) -> dict[str, Any]:
         """The JSON object of `racopf schedule --json`. A number that does not exist is None."""
         periods, storage = [self._record(stage) for stage in self.stages], self.storage
@@ -162,6 +173,7 @@ class Schedule:
                 {"name": storage.names[k]} | {name: getattr(storage, name)[k] for name in COLUMNS}
                 for k in range(len(storage))
             ],
+            "outages": self.outages,
             "shortfalls": shortfalls,
             "remarks": self.remarks,
             "history": self.history,

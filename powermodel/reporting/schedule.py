@@ -11,6 +11,7 @@ from powermodel.data.dispatch import Limit
 from powermodel.data.naming import generator_names
 from powermodel.data.schedule import Schedule, Shortfall
 from powermodel.data.series import duration
+from powermodel.reporting.security import outage_lines
 from powermodel.reporting.text import MARGIN, WIDTH, counted, section
 
 MOST_UNITS, MOST_SHORTFALLS, MOST_NAMES, MOST_KINDS = 14, 12, 3, 3
@@ -46,6 +47,8 @@ def report(schedule: Schedule) -> str:
             lines += section(name, list(part(schedule)))
         lines += [" " * MARGIN + line for line in _chart(schedule)]
         lines += section("Binding", list(_binding(schedule)))
+    if outages := schedule.outages:
+        lines += section("Outages", list(outage_lines(outages)))
     lines += section("Lacking", list(_shortfalls(schedule.shortfalls)))
     return "\n".join(lines + section("Note", list(_notes(schedule)))).rstrip()
 

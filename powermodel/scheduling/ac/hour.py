@@ -19,6 +19,9 @@ from powermodel.ac.commitment.relaxation import TRACE, Relaxation
 from powermodel.ac.commitment.trials import Trial
 from powermodel.ac.grid import typical_price
 from powermodel.ac.robust import outcome
+from powermodel.ac.robust.security.generation import SecureGeneration
+from powermodel.ac.robust.security.outcome import insecure
+from powermodel.ac.robust.security.scenario import Contingency
 from powermodel.data.dispatch import Dispatch
 from powermodel.data.network import Floats, Mask, Network
 from powermodel.data.options import Options
@@ -82,6 +85,7 @@ class Hour:
         self._start = start_from(self.choices, plan)
         self._price = PENALTY * (typical_price(plan.network) or 1.0)
         self._winds: list[Floats] = []
+        self._contingencies: list[list[Contingency]] = []  # as each trial gave them
         self._cuts: list[StartCut] = []
         self._stress = 1.0  # the factor on the relaxation's winds
         self._relaxations: dict[bytes, Relaxation] = {}  # by limits, the latest last
@@ -159,6 +163,8 @@ class Hour:
             for wind in self._winds:
                 relaxation.add_wind(wind)
             relaxation.winds = [self._stress * wind for wind in relaxation.winds]
+            for contingencies in self._contingencies:
+                relaxation.add_contingencies(contingencies)
             for cut in self._cuts:
                 relaxation.add_cut(cut)
         self._relaxations = dict([*self._relaxations.items(), (key, relaxation)][-KEPT_RELAXATIONS:])
@@ -179,8 +185,13 @@ class Hour:
         return Verdict(self._dispatch(trial), None, limits)
 
     def _learn_winds(self, trial: Trial, relaxation: Relaxation) -> None:
-        """The winds at which the trial's limits bind join the relaxation."""
-        room = min(MOST_WINDS - len(relaxation.winds), WINDS_AT_ONCE) * self.choices.switched.any()
+        """The winds and outages at which the trial's limits bind join the relaxation."""
+        if not self.choices.switched.any():
+            return
+        if contingencies := trial.telling_contingencies():
+            self._contingencies.append(contingencies)
+            self._forget()
+        room = min(MOST_WINDS - len(relaxation.winds), WINDS_AT_ONCE)
         if winds := [wind for wind in trial.telling_winds() if relaxation.lacks(self._stress * wind)][:room]:
             self._winds += winds
             self._forget()
@@ -233,6 +244,9 @@ class Hour:
     def _shortfall(self, trial: Trial, point: Relaxed) -> Shortfall:
         network, policy = self.choices.network, self.choices.policy
         time = network.time or ""
+        if trial.is_insecure and isinstance(trial.generation, SecureGeneration):
+            causes = insecure(self._frame(trial, Status.failed), trial.generation).conflicts
+            return Shortfall(time, "an outage is not withstood", math.nan, "MW", (), causes)
         if trial.best is None:
             amount = point.imbalance * network.base_mva if point.imbalance > TRACE else math.nan
             return Shortfall(time, "no AC operating point", amount, "MVA", (), ())

@@ -1,5 +1,6 @@
 """The convex models' part in an AC schedule: its bound, and a first schedule."""
 
+import copy
 import dataclasses
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -20,6 +21,8 @@ from powermodel.scheduling.window import Stages, Window
 SHARE, GAP = 0.15, 1e-2
 # Invented losses above this share of the load make a plan misleading.
 BURNT = 2e-3
+# A cautious plan leaves this share of each ramp unused, and withstands a set that is larger by twice that.
+CAUTION = 0.05
 
 
 class Plan(NamedTuple):
@@ -37,7 +40,7 @@ def plan(window: Window) -> Plan:
     The latter is far quicker to search, and cannot burn power to get round a ramp or a minimum output.
     A schedule that the window has from an earlier run is the plan as it stands.
     """
-    horizon, watch = window.horizon, window.watch
+    horizon, watch = _in_soc(window.horizon), window.watch
     seconds, model = window.seconds and SHARE * window.seconds, DayModel(horizon, watch)
     roster, search = model.build.day.commitment.roster, DaySearch(model, Window(horizon, watch, seconds))
 
@@ -55,12 +58,30 @@ def plan(window: Window) -> Plan:
         found = Plan(point.status, point.bound, roster)
     else:
         return Plan(point.status, point.bound, roster)
-    linear = _linear(horizon, point)
-    quick = DaySearch(DayModel(linear, watch), Window(linear, watch, seconds))
-    quick.run(prove=False)
-    if quick.best:
-        return found._replace(stages=tuple(_restated(quick.window.stages, horizon, roster)))
+    if stages := _searched(_linear(horizon, point), window, roster):
+        return found._replace(stages=stages)
     return found if is_small else own(search.run(prove=False))
+
+
+def cautious_plan(window: Window, first: Plan) -> Plan:
+    """A plan with room to spare, for when the first has used ramps or stores too exactly to hold in AC."""
+    horizon, rules = _in_soc(window.horizon), copy.copy(window.horizon.rules)
+    rules.ramp = rules.ramp * (1 - CAUTION)
+    options = dataclasses.replace(horizon.options, gamma=horizon.options.gamma * (1 + 2 * CAUTION))
+    if not (root := DayModel(horizon, window.watch).relax()).found:
+        return first._replace(stages=())
+    linear = _linear(dataclasses.replace(horizon, rules=rules, options=options), root)
+    return first._replace(stages=_searched(linear, window, first.roster))
+
+
+def _in_soc(horizon: Horizon) -> Horizon:
+    return dataclasses.replace(horizon, options=dataclasses.replace(horizon.options, bound=None))
+
+
+def _searched(linear: Horizon, window: Window, roster: Roster) -> Stages:
+    own = Window(linear, window.watch, window.seconds and SHARE * window.seconds)
+    DaySearch(DayModel(linear, window.watch), own).run(prove=False)
+    return tuple(_restated(own.stages, window.horizon, roster)) if own.stages else ()
 
 
 def _burns_power(dispatch: Dispatch) -> bool:

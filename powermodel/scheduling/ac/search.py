@@ -12,7 +12,8 @@ from powermodel.experiments.parallel import threads
 from powermodel.scheduling.ac.corridors import Band, Corridors
 from powermodel.scheduling.ac.descent import Descent
 from powermodel.scheduling.ac.hour import Hour, Verdict
-from powermodel.scheduling.ac.plan import Plan, plan
+from powermodel.scheduling.ac.plan import Plan, cautious_plan, plan
+from powermodel.scheduling.model import DayModel
 from powermodel.scheduling.window import Window
 from powermodel.solving import solve
 
@@ -33,11 +34,35 @@ class AcSearch:
         window = self.window
         if status := self._solve_lone_period():
             return status
-        self.plan = first = plan(window)
+        first = plan(window)
         window.raise_bound(first.bound)
         if not first.stages:
             return first.status
         window.note("planned in a convex model; now in AC")
+        self._follow(first)
+        is_joined = self.horizon.is_slow.any() or len(self.horizon.storage)
+        if (
+            not window.stages
+            and is_joined
+            and window.left != 0
+            and (second := cautious_plan(window, first)).stages
+        ):
+            window.note("planned again, with room to spare")
+            self._follow(second)
+        if window.stages and self.horizon.options.bound:
+            # The tighter relaxation is far slower, so it gets only the time that is left.
+            window.raise_bound(min(DayModel(self.horizon, window.watch).relax().bound, window.cost))
+        if window.is_within(self.horizon.options.gap):
+            return Status.optimal
+        if window.left == 0:
+            return Status.limit
+        if not window.stages:
+            return Status.failed
+        converged = all(stage.dispatch.status == Status.optimal for stage in window.stages)
+        return Status.optimal if converged else Status.inaccurate
+
+    def _follow(self, first: Plan) -> None:
+        self.plan, window = first, self.window
         dispatches = [stage.dispatch for stage in first.stages]
         on = np.array([dispatch.on for dispatch in dispatches])
         guide = Band(*(np.where(on, end, np.nan) for end in _bands(dispatches)))
@@ -47,14 +72,6 @@ class AcSearch:
             self.descent = Descent(self.hours, self.corridors, first.roster.switchable, pool, self._must_stop)
             if (held := self._settle(on, MOST_ROUNDS)) is not None:
                 self._improve(held)
-        if window.is_within(self.horizon.options.gap):
-            return Status.optimal
-        if window.left == 0:
-            return Status.limit
-        if not window.stages:
-            return Status.failed
-        converged = all(stage.dispatch.status == Status.optimal for stage in window.stages)
-        return Status.optimal if converged else Status.inaccurate
 
     def _solve_lone_period(self) -> Status | None:
         """With nothing before or after it, a period has the more thorough search of `solve`."""

@@ -11,6 +11,7 @@ from powermodel.scheduling.ac.patterns import cheapest_pattern
 from powermodel.scheduling.inputs import prepare_study
 from powermodel.scheduling.verification import breaches
 from tests.powermodel.ac.judge import judge
+from tests.powermodel.formulation.networks import case
 from tests.powermodel.scheduling.days import Day, Unit, commitments, patterns, random_day
 
 # Over this weak line, the load's voltage needs one or both of the small twins once it is heavy.
@@ -70,6 +71,17 @@ def test_an_hour_that_does_not_hold_is_named():
     (row,) = found.shortfalls
     assert (found.status, row.time[-5:], row.unit) == ("failed", "01:00", "MW") and 0 < row.amount < 15
     assert "minimum voltage" in [limit.kind for limit in row.causes]
+
+
+def test_a_unit_is_started_for_an_outage():
+    """Either of two lines keeps the light load's voltage up, but not the heavy one's."""
+    given = FEEDER._replace(load=[50, 90], deviation=2).arguments()
+    tables = given["case"].tables
+    given["case"] = case(tables.bus, tables.gen, [tables.branch[0]] * 2, tables.gencost)
+    plain, secure = (powermodel.schedule(**given, model="ac", commit=True, outages=o) for o in (None, "all"))
+    assert not plain.on[:, 1:].any() and secure.on[:, 1:].sum(axis=1).tolist() == [0, 1]
+    assert powermodel.verify_schedule(secure, scenarios=0).holds
+    assert not powermodel.verify_schedule(plain, scenarios=0, outages="all").holds
 
 
 @pytest.mark.parametrize("seed", range(2, 8))
