@@ -12,9 +12,10 @@ from collections.abc import Sequence
 from typing import Any
 
 import branchbound
-from conic import InputError, Problem
+from conic import InputError, Problem, Solver
 from conic.formats import read_named
 from conic.runtime.atomic import replacing
+from conic.settings import METHODS
 
 # Of the JSON object and of the solution file.
 FORMAT = 1
@@ -73,6 +74,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--node-limit", type=int, metavar="N", help="stop after this many nodes")
     add("--gap", type=float, default=1e-4, help="stop at this relative gap (default %(default)g)")
     add("--tol", type=float, default=1e-8, help="of each conic solve (default %(default)g)")
+    add("--method", choices=METHODS, default="interior", help="for an LP (default %(default)s)")
     add("--threads", type=int, default=1, metavar="N", help="default 1, which is reproducible")
     add("--solution", metavar="FILE", help="write the name and value of each variable")
     add("--json", action="store_true", help="print one JSON object in place of the report")
@@ -96,9 +98,12 @@ def _run(args: argparse.Namespace) -> int:
     problem, names = _read(args.file)
     if args.solution is not None:
         _check_target(args.solution, args.file)
+    if args.method != "interior" and problem.integers:
+        raise InputError(f"--method {args.method} is for an LP, and this problem has integers", args.file)
     options = ("gap", "time_limit", "node_limit", "threads", "tol", "verbose")
     with contextlib.redirect_stdout(sys.stderr):  # the log must not get into the JSON
-        result = branchbound.solve(problem, **{name: getattr(args, name) for name in options})
+        solver = None if args.method == "interior" else Solver(problem, method=args.method)
+        result = branchbound.solve(problem, solver=solver, **{name: getattr(args, name) for name in options})
     try:
         print((_as_json if args.json else _report)(problem, len(names), result), flush=True)
     finally:

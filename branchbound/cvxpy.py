@@ -39,10 +39,10 @@ _STATUSES = {
     "failed": keys.SOLVER_ERROR,
 }
 _SEARCH_OPTIONS = ("gap", "time_limit", "node_limit", "memory_limit", "threads", "tol", "callback")
-# `callback` follows the search, so the engine's own has another name here.
+# `callback` follows the search, and `method` is CVXPY's, so the engine's own have other names here.
 _ENGINE_OPTIONS = {
-    name: name for name in conic.Settings._fields if name not in (*_SEARCH_OPTIONS, "verbose")
-} | {"on_iterate": "callback"}
+    name: name for name in conic.Settings._fields if name not in (*_SEARCH_OPTIONS, "verbose", "method")
+} | {"on_iterate": "callback", "lp_method": "method"}
 _VALUES = "values"
 _NUMBERS = (np.ndarray, np.number, int, float)
 # For each compiled problem, the user's variables by name.

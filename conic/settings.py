@@ -8,13 +8,19 @@ from typing import Any, NamedTuple
 from conic.errors import InputError
 from conic.solution import Iterate
 
+METHODS = ("interior", "simplex", "crossover")
+
+
+class DefaultLimit(int):
+    """A limit on iterations that no caller chose. It suits the interior point, so pivots ignore it."""
+
 
 class Settings(NamedTuple):
-    """The keywords of `solve` and `Solver`. Those after `threads` each turn a device off, or limit it."""
+    """The keywords of `solve` and `Solver`. From `presolve` to `supernodal`, each can switch off a device."""
 
     tol: float = 1e-8
     time_limit: float | None = None  # in seconds, set-up included
-    max_iterations: int = 500
+    max_iterations: int = DefaultLimit(500)
     cutoff: float | None = None  # stop once the optimum is proved to be worse than this
     verbose: bool = False
     callback: Callable[[Iterate], Any] | None = None  # a true result stops the solve
@@ -32,6 +38,8 @@ class Settings(NamedTuple):
     condense: bool = True
     reorder: bool = True
     supernodal: bool = True
+
+    method: str = "interior"  # one of `METHODS`; the other two are for LPs, and end with a basis
 
 
 # These shape the analysis, so a solver keeps them for life.
@@ -63,6 +71,8 @@ def _unmet_need(name: str, value: Any) -> str | None:
         return None if is_number and value >= 0 else "a number of seconds, not below 0"
     elif name == "cutoff":
         return None if is_number else "a number"
+    elif name == "method":
+        return None if isinstance(value, str) and value in METHODS else "'interior', 'simplex' or 'crossover'"
     elif name == "callback":
         return None if callable(value) else "a function"
     elif value not in (True, False):

@@ -37,6 +37,8 @@ class Solution:
     dual_residual: float
     gap: float
     seconds: dict[str, float] = field(repr=False)  # by phase
+    # From the simplex method: for each row, whether it is one of the tight ones that fix x.
+    basis: NDArray[np.bool_] | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from conic import presolve
+from conic.data import Mask
 from conic.driver import runs
 from conic.driver.attempts import Attempts
 from conic.errors import InputError
@@ -34,6 +35,9 @@ def solve(
     solver_settings = dict(tol=tol, time_limit=time_limit, verbose=verbose, callback=callback, **settings)
     options = changed(_DEFAULTS, solver_settings)
     _admit(problem)
+    if options.method != "interior":
+        return _pivot(problem, options, None)
+    _compile_interior(problem)
     if options.presolve and (found := presolve.solve(problem, options, Solver)) is not None:
         return found
     return Attempts(problem, options, time.perf_counter()).finish(None, None)
@@ -46,9 +50,16 @@ class Solver:
         self._settings = changed(_DEFAULTS, settings)
         _admit(problem)
         self.problem = problem
+        self._pattern, self._setup_seconds = _pattern_of(problem), 0.0
+        self._analysis: runs.Analysis | None = None
+        self._basis: Mask | None = None
+        if self._settings.method == "interior":
+            self._analyse()
+
+    def _analyse(self) -> None:
+        _compile_interior(self.problem)
         started = time.perf_counter()
-        self._analysis = runs.analyse(problem, self._settings)
-        self._pattern = _pattern_of(problem)
+        self._analysis = runs.analyse(self.problem, self._settings)
         self._setup_seconds = time.perf_counter() - started
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -84,9 +95,24 @@ class Solver:
             raise InputError(f"{', '.join(STRUCTURAL)} can only be set when the Solver is made")
         if _pattern_of(self.problem) != self._pattern:
             raise InputError("the problem's entries have moved since it was analysed; make a new Solver")
+        if options.method != "interior":
+            return self._pivot(options, start)
+        if self._analysis is None:
+            self._analyse()
         warm = None if start is None else self._checked_start(start)
         started, self._setup_seconds = time.perf_counter() - self._setup_seconds, 0.0
         return Attempts(self.problem, options, started).finish(self._analysis, warm)
+
+    def _pivot(self, options: Settings, start: Any) -> Solution:
+        """With no start, go on from the last basis."""
+        begin: Any = self._basis
+        if isinstance(start, Solution) and start.basis is not None:
+            begin = checked_vector("start basis", start.basis, self.problem.b.size) != 0
+        elif start is not None:
+            begin = tuple(self._checked_start(start))[::2]
+        solution = _pivot(self.problem, options, begin)
+        self._basis = self._basis if solution.basis is None else solution.basis.copy()
+        return solution
 
     def _checked_start(self, start: Any) -> engine.Answer:
         try:
@@ -104,6 +130,15 @@ def _admit(problem: Problem) -> None:
         raise InputError(f"expected a conic.Problem, not {type(problem).__name__}")
     if problem.integers:
         raise InputError("the problem has integer variables; solve it with branchbound.solve")
+
+
+def _pivot(problem: Problem, options: Settings, start: Any) -> Solution:
+    from conic.simplex import method  # only those who ask for it pay for it
+
+    return method.solve(problem, options, start, solve)
+
+
+def _compile_interior(problem: Problem) -> None:
     runs.compile_engine()
     for name, _ in problem.cones.others:
         runs.compile_kind(name)

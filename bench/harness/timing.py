@@ -235,6 +235,8 @@ def warm_up(name: str) -> float:
         b = np.concatenate([[0.0], np.ones(n + 1), np.zeros(n)])
         problem = Problem(np.arange(n), A, b, Cones(1, n, [n + 1]))
         if not SOLVERS[name].takes(problem):
+            problem = Problem([1.0], [[-1.0]], [0.0], Cones(nonneg=1))
+        if "psd" in (SOLVERS[name].cones or ()) and not problem.cones.soc:
             problem = Problem([1.0], -np.eye(3, 1), [0.0, 1.0, 1.0], Cones(psd=[2]))
         try:
             SOLVERS[name].solve(problem, 1e-2, contextlib.nullcontext())

@@ -50,6 +50,15 @@ def _conic(problem: Problem, tol: float, clock: Timer) -> Answer:
     return Answer(str(solution.status), solution.x, solution.z, solution.iterations)
 
 
+def _pivoting(method: str) -> Adapter:
+    def solve(problem: Problem, tol: float, clock: Timer) -> Answer:
+        with clock:
+            solution = conic.solve(rebuilt(problem), tol=tol, method=method)
+        return Answer(str(solution.status), solution.x, solution.z, solution.iterations)
+
+    return Adapter(solve, "racopf", quadratic=False, cones=_LINEAR)
+
+
 def _load_conic(problem: Problem) -> None:
     if problem.cones.others:
         with suppress(conic.InputError, MemoryError):  # the timed run will show it
@@ -108,6 +117,13 @@ def _ecos(problem: Problem, tol: float, clock: Timer) -> Answer:
     return Answer(status, result["x"], z, result["info"]["iter"])
 
 
+def _highs(problem: Problem, tol: float, clock: Timer) -> Answer:
+    from bench.solvers import highs
+
+    with clock:
+        return Answer(*highs.solve(problem, tol))
+
+
 def _sdpa(problem: Problem, tol: float, clock: Timer) -> Answer:
     with clock:
         return Answer(*sdpa.solve(problem, tol))
@@ -125,9 +141,13 @@ def _equalities_apart(problem: Problem) -> tuple[Any, ...]:
     return parts
 
 
-_BASIC = ("zero", "nonneg", "soc")
+_LINEAR = ("zero", "nonneg")
+_BASIC = (*_LINEAR, "soc")
 SOLVERS = {
     "conic": Adapter(_conic, "racopf", load=_load_conic),
+    "simplex": _pivoting("simplex"),
+    "crossover": _pivoting("crossover"),
+    "highs": Adapter(_highs, "highspy", quadratic=False, cones=_LINEAR),
     "clarabel": Adapter(_clarabel, "clarabel", cones=(*_BASIC, "exp", "power", "psd")),
     "qoco": Adapter(_qoco, "qoco", cones=_BASIC),
     "ecos": Adapter(_ecos, "ecos", quadratic=False, cones=_BASIC),

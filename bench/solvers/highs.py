@@ -1,4 +1,4 @@
-"""HiGHS on a mixed-integer linear problem, on one thread."""
+"""HiGHS on a linear problem, with or without integers, on one thread."""
 
 from typing import Any
 
@@ -8,8 +8,7 @@ import numpy as np
 import conic
 
 
-def trace(problem: conic.Problem, gap: float, time_limit: float) -> list[tuple[float, float, float]]:
-    """The seconds, the best cost and the bound, whenever HiGHS tells them, and at its end."""
+def _model(problem: conic.Problem) -> highspy.HighsLp:
     assert problem.P is None and not problem.cones.soc
     A, (rows, columns), lp = problem.A, problem.A.shape, highspy.HighsLp()
     lp.num_row_, lp.num_col_, lp.offset_, lp.col_cost_ = rows, columns, problem.offset, problem.q
@@ -19,6 +18,30 @@ def trace(problem: conic.Problem, gap: float, time_limit: float) -> list[tuple[f
         problem.b,
     )
     lp.a_matrix_.start_, lp.a_matrix_.index_, lp.a_matrix_.value_ = A.indptr, A.indices, A.data
+    return lp
+
+
+def solve(problem: conic.Problem, tol: float) -> tuple[str, Any, Any, int]:
+    """The status, x, z and the iterations, for an LP. HiGHS's presolve finds the bounds among the rows."""
+    highs = highspy.Highs()
+    settings: dict[str, Any] = {"output_flag": False, "threads": 1}
+    settings |= {f"{side}_feasibility_tolerance": tol for side in ("primal", "dual")}
+    for name, value in settings.items():
+        highs.setOptionValue(name, value)
+    highs.passModel(_model(problem))
+    highs.run()
+    status, solution = highs.modelStatusToString(highs.getModelStatus()).lower(), highs.getSolution()
+    x, z, iterations = solution.col_value, solution.row_dual, highs.getInfo().simplex_iteration_count
+    if status == "infeasible":
+        z = highs.getDualRay()[2]
+    elif status == "unbounded":
+        x = highs.getPrimalRay()[2]
+    return status, x, -np.array(z), iterations
+
+
+def trace(problem: conic.Problem, gap: float, time_limit: float) -> list[tuple[float, float, float]]:
+    """The seconds, the best cost and the bound, whenever HiGHS tells them, and at its end."""
+    lp, columns = _model(problem), problem.q.size
     whole = np.isin(np.arange(columns), problem.integers)
     lp.integrality_ = [highspy.HighsVarType(int(each)) for each in whole]
 

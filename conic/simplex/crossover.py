@@ -2,6 +2,7 @@
 variable. A solve then mends what the tolerances have left."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -14,11 +15,17 @@ from conic.simplex.state import FREE, LP
 from conic.simplex.tableau import compute_column, compute_rho, compute_row, exchange, update_reduced
 
 _LEAST_PIVOT = 1e-5
+# Python sees the clock and Ctrl-C after so many variables.
+_STRETCH = 500
 
 
-def cross_over(lp: LP, x: Floats, reduced: Floats) -> None:
-    """Give the LP a basis near this point. Both vectors have a place for each column and then for each
-    row."""
+def cross_over(
+    lp: LP, x: Floats, reduced: Floats, pivots_left: Callable[[], float] = lambda: math.inf
+) -> None:
+    """Give the LP a basis near this point. Both vectors have a place for each column and then for each row.
+
+    It stops short, at a poorer basis, once no pivots are left.
+    """
     at, n, size = lp.at, lp.columns, lp.columns + lp.rows
     lower, upper = lp.lower[:size], lp.upper[:size]
     # Of a complementary pair, the smaller is the one that is tending to 0.
@@ -29,7 +36,12 @@ def cross_over(lp: LP, x: Floats, reduced: Floats) -> None:
     at.move[:size] = np.where(is_fixed, 0.0, np.where(is_inside, FREE, np.where(at_lower, 1.0, -1.0)))
     at.slot[:n], at.slot[n:size], at.shifted[:size], at.weight[:size] = -1, 0, lp.cost[:size], 1.0
     lp.perturbed, lp.factor_stale = False, True
-    _push(lp)
+    for is_dual, first in ((True, n), (False, 0)):
+        while first < size and (count := int(min(_STRETCH, size - first, pivots_left()))):
+            if not _push(lp, is_dual, first, first + count):
+                return
+            first += count
+        lp.factor_stale = True
 
 
 @kernel
@@ -59,17 +71,15 @@ def _push_primal(lp: LP, j: int) -> None:
 
 
 @entry
-def _push(lp: LP) -> None:
-    for j in range(lp.columns, lp.columns + lp.rows):
-        if lp.factor_stale and not factorise(lp):
-            return
-        if lp.at.slot[j] >= 0 and lp.at.reduced[j] != 0.0:
+def _push(lp: LP, is_dual: bool, first: int, end: int) -> bool:
+    """False if memory has run out."""
+    if first == 0:
+        reset_weights(lp)
+    for j in range(first, end):
+        if lp.factor_stale and not (factorise(lp) if is_dual else refactorise(lp)):
+            return False
+        if is_dual and lp.at.slot[j] >= 0 and lp.at.reduced[j] != 0.0:
             _push_dual(lp, j)
-    lp.factor_stale = True
-    reset_weights(lp)
-    for j in range(lp.columns + lp.rows):
-        if lp.factor_stale and not refactorise(lp):
-            return
-        if lp.at.move[j] == FREE:
+        elif not is_dual and lp.at.move[j] == FREE:
             _push_primal(lp, j)
-    lp.factor_stale = True
+    return True

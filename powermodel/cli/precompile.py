@@ -31,6 +31,10 @@ def _search() -> None:
     branchbound.solve(conic.Problem(-weight - np.sin(items), rows, b, cones, integers=items), gap=0.0)
 
 
+def _simplex() -> None:
+    conic.solve(conic.Problem([1.0, 1.0], [[-1.0, -1.0]], [0.0], conic.Cones(nonneg=1)), method="crossover")
+
+
 def _other_cones() -> None:
     """The sdp model brings the Hermitian cone, and the ordering for cliques."""
     for cones in (conic.Cones(exp=1), conic.Cones(power=[0.5]), conic.Cones(psd=[2])):
@@ -49,6 +53,7 @@ def _real_time() -> None:
 PARTS: dict[str, Callable[[], None]] = {
     "the conic engine": _engine,
     "the DC power flow": _dc_flow,
+    "the simplex method": _simplex,
     "the search over integers": _search,
     "the other cones": _other_cones,
     "the AC solver and power flow": _ac,

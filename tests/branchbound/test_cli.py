@@ -142,3 +142,13 @@ def test_help_and_version(capsys, flag, shown):
     with pytest.raises(SystemExit, match="0"):
         main([flag])
     assert shown in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("method", ["simplex", "crossover"])
+def test_a_method_that_pivots_gives_a_vertex(tmp_path, capsys, method):
+    model, solution = tmp_path / "face.lp", tmp_path / "face.sol"
+    model.write_text("max\n x + y\nst\n x + y <= 1\nend\n")
+    assert main([str(model), "--method", method, "--solution", str(solution)]) == 0
+    assert sorted(float(line.split()[1]) for line in solution.read_text().splitlines()[-2:]) == [0, 1]
+    model.write_text("max\n x + y\nst\n x + y <= 1\ngeneral\n x\nend\n")
+    assert main([str(model), "--method", method]) == 2 and "has integers" in capsys.readouterr().err

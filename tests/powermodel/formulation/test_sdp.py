@@ -126,3 +126,9 @@ def test_the_commands(tmp_path, capsys):
     )
     swept = powermodel.sweep("ieee14", model="sdp", gamma=[1], beta="variable", objective="expected")
     assert swept.runs[-1].objective == pytest.approx(solved["objective"], rel=1e-6)
+
+
+def test_commitment_lies_between_that_of_soc_and_that_of_ac():
+    models = ("soc", "sdp", "ac")
+    soc, sdp, ac = (powermodel.solve(pglib("case5_pjm"), model=model, commit=True) for model in models)
+    assert sdp.status == "optimal" and 1.01 * soc.objective < sdp.objective <= ac.objective * (1 + 1e-4)
