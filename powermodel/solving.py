@@ -80,7 +80,9 @@ class Session:
         with stopwatch(options.time_limit) as clock:
             dispatch = self._solve_model(Inputs(network, wind, options), clock)
             if options.outages:
-                dispatch = with_security(dispatch, **self._about_outages(dispatch, clock))
+                dispatch = with_security(dispatch)
+                with contextlib.suppress(KeyboardInterrupt):  # it ends the explaining, and keeps the answer
+                    dispatch = with_security(dispatch, **self._about_outages(dispatch, clock))
         return dataclasses.replace(
             dispatch, seconds=clock.seconds, remarks=dispatch.remarks + cautions(dispatch)
         )

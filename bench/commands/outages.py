@@ -106,8 +106,11 @@ def _solve(
 ) -> tuple[list[str], dict[str, Any]]:
     """A row's cells, and the flags that the result says would do if it has no dispatch."""
     powermodel.solve("rts" if flags["model"] == "dc" else "ieee14", model=flags["model"], outages="all")
-    inputs, started = inputs_of(name, farms), clock()
-    dispatch = powermodel.solve(*inputs, **flags)
+    case, wind = inputs_of(name, farms)
+    if farms:  # a fifth of so large a load is more than a few buses can take
+        wind = powermodel.Wind(wind.bus, wind.forecast_mw / 10, wind.deviation_mw / 10)
+    started = clock()
+    dispatch = powermodel.solve(case, wind, **flags)
     seconds, facts, advice = clock() - started, dispatch.details["security"], {}
     result = str(dispatch.status)
     if dispatch.found:

@@ -51,5 +51,5 @@ def security_lines(dispatch: Dispatch) -> Iterator[str]:
         if facts["rest_is_secure"]:
             rest = facts["emergency_for_the_rest"]
             yield f"the other outages can be withstood{f' with --emergency {rest:g}' if rest else ''}"
-    elif dispatch.status != "limit":
+    elif dispatch.status != "limit" and facts["status_without_outages"] not in (None, "limit"):
         yield "no emergency factor was found that would do"

@@ -8,14 +8,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from powermodel.ac.verify.limits import LimitMonitor, Quantity
+from powermodel.ac.verify.limits import Quantity
 from powermodel.ac.verify.outages import MOST_VERTICES, search_after
 from powermodel.ac.verify.search import WorstCaseSearch
 from powermodel.ac.verify.subject import monitor_of, region_of
 from powermodel.ac.verify.violations import Violation, no_solution, violation_of
 from powermodel.data.dispatch import Dispatch
 from powermodel.data.naming import after_outage
-from powermodel.data.network import Integers, Network
+from powermodel.data.network import Integers, Mask, Network
 from powermodel.data.outages import Outages, branch_record
 
 CHUNK = 32  # outages in one task
@@ -86,16 +86,17 @@ class OutageJob:
         # Only each limit's worst outage is ever put in words.
         excess = np.where(monitor.breakable, self.tolerance, np.inf)
         culprit, winds = np.full(len(monitor), -1), np.zeros((len(monitor), len(self.region.radius)))
+        voltages, ratings = (monitor.quantity == kind for kind in (Quantity.VOLTAGE, Quantity.FLOW))
         for lost in branches.tolist():
             search = search_after(monitor, self.region, lost)
-            results.append(self._result(search, lost))
+            results.append(self._result(search, lost, voltages, ratings))
             flows, unsolved = flows + len(search.winds), unsolved + len(search.unsolved)
             if search.unsolved:
                 row = no_solution(search, self.dispatch)
                 worst[row.kind, str(lost)] = row._replace(element=after_outage(network, row.element, lost))
-            worse = np.flatnonzero(search.worst > excess)
-            excess[worse], culprit[worse] = search.worst[worse], lost
-            winds[worse] = np.array(search.winds)[search.where[worse]]
+            if len(worse := np.flatnonzero(search.worst > excess)):
+                excess[worse], culprit[worse] = search.worst[worse], lost
+                winds[worse] = np.array(search.winds)[search.where[worse]]
         for limit in np.flatnonzero(culprit >= 0).tolist():
             row = violation_of(
                 monitor, limit, excess[limit], winds[limit] * self.region.radius, self.dispatch
@@ -104,23 +105,22 @@ class OutageJob:
             _keep_worse(worst, (row.kind, row.element), named)
         return Findings(results, worst, flows, unsolved)
 
-    def _result(self, search: WorstCaseSearch, lost: int) -> OutageResult:
-        monitor: LimitMonitor = search.monitor
-        excess, flows = search.worst, monitor.quantity == Quantity.FLOW
+    def _result(self, search: WorstCaseSearch, lost: int, voltages: Mask, ratings: Mask) -> OutageResult:
+        monitor, excess = search.monitor, search.worst
         broken = np.flatnonzero(monitor.breakable & (excess > self.tolerance))
         kind, element = monitor.describe(broken[excess[broken].argmax()])[:2] if len(broken) else ("", "")
-        lines = monitor.element[broken[flows[broken]]] % len(monitor.network.branches)
-        loading = 1 + (excess[flows] / np.abs(monitor.bound[flows])).max(initial=-np.inf)
-        margin = -excess.max(where=monitor.quantity == Quantity.VOLTAGE, initial=-np.inf)
+        lines = monitor.element[broken[ratings[broken]]] % len(monitor.network.branches)
+        loading = 1 + float((excess[ratings] / np.abs(monitor.bound[ratings])).max(initial=-np.inf))
+        margin = -float(excess[voltages].max(initial=-np.inf))
         return OutageResult(
             **branch_record(self.dispatch.network, lost),
             solved=not search.unsolved,
             broken=len(broken) - len(lines) + len(set(lines.tolist())),
-            worst_violation_pu=float(excess.max(where=monitor.breakable, initial=0.0)),
+            worst_violation_pu=float(excess[monitor.breakable].max(initial=0.0)),
             kind=kind,
             element=element,
-            loading_percent=100 * float(loading) if math.isfinite(loading) else math.nan,
-            voltage_margin_pu=float(margin) if math.isfinite(margin) else math.nan,
+            loading_percent=100 * loading if math.isfinite(loading) else math.nan,
+            voltage_margin_pu=margin if math.isfinite(margin) else math.nan,
         )
 
 

@@ -67,6 +67,7 @@ class LimitMonitor:
         self.quantity = np.repeat(np.arange(len(sizes)), sizes)[self.place]
         self.element = np.concatenate([np.arange(size) for size in sizes])[self.place]
         self.is_circle = self.apparent & (self.quantity == Quantity.FLOW)
+        self._described: dict[int, Description] = {}
         self.breakable = self.quantity != Quantity.REACTIVE
 
     def __len__(self) -> int:
@@ -131,9 +132,11 @@ class LimitMonitor:
         return Label(f"{side} reactive output", "bus", "MVAr"), element
 
     def describe(self, limit: int) -> Description:
-        network, (label, element) = self.network, self.identify(limit)
-        name = element_name(network, label.element, element)
-        return Description(label.kind, name, label.unit, unit_size(network, label.unit))
+        if limit not in self._described:
+            network, (label, element) = self.network, self.identify(limit)
+            name, size = element_name(network, label.element, element), unit_size(network, label.unit)
+            self._described[limit] = Description(label.kind, name, label.unit, size)
+        return self._described[limit]
 
     def sensitivities(self, state: FlowState, chosen: Integers) -> Floats:
         """The derivative of each chosen limit's excess by each farm's output, a row a limit."""

@@ -41,7 +41,7 @@ def replay(monitor: LimitMonitor, dispatch: Dispatch, errors_mw: Floats, toleran
     possible = dispatch.wind.possible(errors_mw)
     counts: Counter[tuple[str, str]] = Counter()
     worst: dict[tuple[str, str], float] = {}
-    broken, names = 0, {}
+    broken = 0
     for error in np.maximum(possible, -dispatch.wind_mw):
         found: dict[tuple[str, str], float] = {}
         if (state := monitor.flow.at(error / network.base_mva)) is None:
@@ -49,9 +49,8 @@ def replay(monitor: LimitMonitor, dispatch: Dispatch, errors_mw: Floats, toleran
         else:
             excess = monitor.excess(state)
             for limit in np.flatnonzero(monitor.breakable & (excess > tolerance)).tolist():
-                if limit not in names:
-                    names[limit] = monitor.describe(limit)[:2]
-                found[names[limit]] = max(found.get(names[limit], 0.0), excess[limit])  # a branch's two ends
+                name = monitor.describe(limit)[:2]
+                found[name] = max(found.get(name, 0.0), excess[limit])  # a branch's two ends
         excess = reserves.excess(error)
         for k in np.flatnonzero(excess > tolerance):
             found["reserve limit", element_name(network, "unit", reserves.units[k])] = excess[k]

@@ -156,7 +156,7 @@ def test_a_search_that_is_cut_short_gives_what_holds(monkeypatch):
 
 
 def test_participants_are_still_refused():
-    with pytest.raises(InputError, match="max_participants and min_share are for the soc and dc models"):
+    with pytest.raises(InputError, match="min_share are for the soc, dc and sdp models"):
         powermodel.solve("ieee14", model="ac", commit=True, max_participants=1)
 
 

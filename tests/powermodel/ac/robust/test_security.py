@@ -112,3 +112,11 @@ def test_estimates_are_near_the_true_power_flows():
         if true := flow.without(lost).forecast:
             errors.append(np.abs(guess.va - true.va).max() / np.abs(flow.forecast.va - true.va).max())
     assert len(errors) > 70 and np.median(errors) < 0.05
+
+
+@pytest.mark.parametrize("model", ["dc", "ac"])
+def test_each_period_of_a_schedule_is_secure(model):
+    series = {"time": ["2020-01-01 00:00", "2020-01-01 01:00"], "load": [80, 150]}
+    flags = {"series": series, "model": model, "commit": True, "limits": "active", "outages": "all"}
+    day = powermodel.schedule(twin_lines(local=(10, 80), fixed_cost=100), **flags)
+    assert day.objective == pytest.approx(800 + 1000 + 1600, abs=0.1)
