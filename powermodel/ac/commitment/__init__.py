@@ -1,6 +1,7 @@
 """Which units to run, so that a dispatch holds in true AC for every wind in the set.
 
 choices      the units that may be switched, with identical ones counted together
+losses       an outage as the program below holds it
 program      the AC equations at a few winds, with fractions of units running
 relaxation   that program's solutions, and the winds, ratings and cuts that it gathers
 trials       the robust AC dispatch of one commitment, and what its multipliers say

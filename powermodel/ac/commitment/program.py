@@ -14,11 +14,11 @@ from conic.nlp import Expression, NlpSolution, Program, concatenate
 from conic.nlp.solver import Interval, NlpSolver
 from powermodel.ac import grid
 from powermodel.ac.commitment.choices import Choices
+from powermodel.ac.commitment.losses import Loss
 from powermodel.ac.cost import ProgramCost
 from powermodel.ac.powerflow import Schedule
 from powermodel.ac.powerflow.reactive import ReactivePools
 from powermodel.data.network import Cost, Floats, Integers, Mask, Network
-from powermodel.data.outages import emergency_ratings, without
 
 PENALTY = 100.0  # an imbalance costs this many times a typical price
 BOUNDLESS = 20.0  # a reactive range that is never used up, per unit, so that its bus keeps its set-point
@@ -31,14 +31,6 @@ class StartCut(NamedTuple):
 
     units: Integers
     least: float
-
-
-class Loss(NamedTuple):
-    """An outage at one error of the wind, and the branches whose emergency ratings are held there."""
-
-    branch: int
-    error: Floats
-    rated: Mask
 
 
 class Relaxed(NamedTuple):
@@ -96,7 +88,9 @@ class RelaxedProgram:
         self._add_forecast()
         alphas = [self._add_wind(error) for error in errors]
         self._intact = len(self._states)
-        alphas += [self._add_wind(loss.error, self._after(loss)) for loss in losses]
+        alphas += [
+            self._add_wind(loss.error, loss.damaged(network, choices.options.emergency)) for loss in losses
+        ]
         self._limit_outputs(alphas)
         self._limit_reserves()
         for units, least in cuts:
@@ -223,13 +217,6 @@ class RelaxedProgram:
             self._screened, vm, va, self.q, *grid.injections(self.program, network, self.p, self.q)
         )
         self._limit_capability(self.p, self.q)
-
-    def _after(self, loss: Loss) -> Network:
-        network = self.choices.network
-        rating = np.where(loss.rated, emergency_ratings(network, self.choices.options.emergency), np.inf)
-        free = np.full(len(rating), np.inf)
-        branches = dataclasses.replace(network.branches, rating=rating, angle_min=-free, angle_max=free)
-        return without(dataclasses.replace(network, branches=branches), loss.branch)
 
     def _add_wind(self, error: Floats, damaged: Network | None = None) -> Expression:
         """The state with this error at each farm, in the intact network or a `damaged` one. Returns α."""

@@ -4,7 +4,8 @@ import numpy as np
 
 from conic.runtime.stopwatch import Stopwatch
 from powermodel.ac.commitment.choices import Choices
-from powermodel.ac.commitment.program import Loss, Relaxed, RelaxedProgram, StartCut
+from powermodel.ac.commitment.losses import Loss
+from powermodel.ac.commitment.program import Relaxed, RelaxedProgram, StartCut
 from powermodel.ac.robust.security.scenario import Contingency
 from powermodel.ac.verify.region import Region
 from powermodel.data.network import Floats

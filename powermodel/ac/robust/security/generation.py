@@ -96,7 +96,7 @@ class SecureGeneration(ScenarioGeneration):
         self._breaches = None
         if found.point.fraction == 1 and not secure(found).relieved(found.solution):
             if not self.has_met_outages:
-                self._incumbents.clear()  # they are for less of the set, and would undercut any that is secure
+                self._incumbents.clear()  # they are for less of the set, and could undercut a secure one
             self.has_met_outages, factor = True, self._raised_factor(found)
             rating = factor * self.problem.network.branches.rating if factor else self.outages.rating
             self.checker.follow(found.point.schedule, rating)
