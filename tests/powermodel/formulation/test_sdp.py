@@ -129,6 +129,12 @@ def test_the_commands(tmp_path, capsys):
     assert swept.runs[-1].objective == pytest.approx(solved["objective"], rel=1e-6)
 
 
+def test_commitment_lies_between_that_of_soc_and_that_of_ac():
+    models = ("soc", "sdp", "ac")
+    soc, sdp, ac = (powermodel.solve(pglib("case5_pjm"), model=model, commit=True) for model in models)
+    assert sdp.status == "optimal" and 1.01 * soc.objective < sdp.objective <= ac.objective * (1 + 1e-4)
+
+
 def test_a_commitment_agrees_with_enumeration():
     (network, wind), options = random_fleet(0, units=3), Options(model="sdp", commit=True, gap=1e-6)
     dispatch = powermodel.solve(network, wind, options)
