@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from conic.cones import hermitian, power, semidefinite
+from conic.cones import KINDS
 from conic.errors import InputError
 from conic.modelling.affine import Affine, Integers, interleave, stack
 from conic.modelling.block import Block, Label, Name, cone_rank, listed_cones
@@ -106,7 +106,7 @@ class Model:
         self, x: Affine, y: Affine, z: Affine, alpha: Any, label: Name = None, of: Integers | None = None
     ) -> Block:
         """x^alpha·y^(1 − alpha) ≥ |z| with x, y ≥ 0. `alpha` is one number, or one for each entry."""
-        exponents = power.checked(np.broadcast_to(alpha, len(x)).astype(float))
+        exponents = KINDS["power"].checked(np.broadcast_to(alpha, len(x)).astype(float))
         return self._add("power", interleave([x, y, z]), 3, label, of, exponents)
 
     def semidefinite(
@@ -119,7 +119,7 @@ class Model:
         if order < 1 or len(entries) % order**2:
             raise InputError(f"{len(entries)} entries do not make whole matrices of order {order}")
         is_complex = np.iscomplexobj(entries.values) or np.iscomplexobj(entries.constant)
-        i, j, unit = (hermitian if is_complex else semidefinite).entries(order)
+        i, j, unit = KINDS["hermitian" if is_complex else "psd"].entries(order)
         first = np.arange(0, len(entries), order**2)[:, None]
         doubled = entries[(first + i * order + j).ravel()] + entries[(first + j * order + i).ravel()].conj()
         rows = (doubled * np.tile(np.where(i == j, 0.5, unit.conj()), len(first))).real
