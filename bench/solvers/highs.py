@@ -23,7 +23,7 @@ def _model(problem: conic.Problem) -> highspy.HighsLp:
 
 def solve(problem: conic.Problem, tol: float) -> tuple[str, Any, Any, int]:
     """The status, x, z and the iterations, for an LP. HiGHS's presolve finds the bounds among the rows."""
-    highs = highspy.Highs()
+    highs: Any = highspy.Highs()  # its stubs lack the rays
     settings: dict[str, Any] = {"output_flag": False, "threads": 1}
     settings |= {f"{side}_feasibility_tolerance": tol for side in ("primal", "dual")}
     for name, value in settings.items():

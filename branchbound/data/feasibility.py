@@ -13,6 +13,8 @@ from conic.runtime.jit import Floats
 
 TOLERANCE = 1e-6
 _NEGLIGIBLE = 1e-8
+# How far from 0 a row of a cone may be, when another row has shut it.
+_LEAK = 1e-4
 
 
 def violation(problem: conic.Problem, x: Floats) -> float:
@@ -55,15 +57,30 @@ def _excess(listed: Listed, s: Floats, size: Floats, varies: Mask) -> float:
     cone's: in exp(x) ≤ z, a large z must not excuse an error in x."""
     _, kind, given, _ = listed
     excess, room = -kind.margins(given, s), TOLERANCE * size * kind.identity(given)
-    if not (excess > 0.0).any():
-        return 0.0
     if (excess > TOLERANCE).any():
         is_near = kind.margins(given, s + room) >= 0.0
         excess[is_near] = np.minimum(excess[is_near], TOLERANCE)
     # A row that the integers settle gives nothing. With y = 0, x² ≤ y·t would hold for any x and a large t.
     moved = s + room * varies
     repair = float((np.abs(kind.repaired(given, moved, False) - moved) / size).max())
-    return max(float(excess.max()), repair * repair)
+    # Nor may a row live on another's rounding error, as z does in |z| ≤ x^0.1 with x = 1e-9.
+    must_vanish = vanishing_rows(listed, s <= _NEGLIGIBLE) & varies
+    leak = float((np.abs(s) / size)[must_vanish].max(initial=0.0))
+    return max(float(excess.max()), repair * repair, leak * TOLERANCE / _LEAK)
+
+
+def vanishing_rows(listed: Listed, is_shut: Mask) -> Mask:
+    """The rows of one kind that must be 0, if those that are shut cannot be positive.
+
+    They are those that a repair sets to 0 whichever way the other rows lie from the central point.
+    """
+    _, kind, given, _ = listed
+    centre = kind.identity(given)
+    is_shut = is_shut & (centre > 0)
+    if not is_shut.any():
+        return is_shut
+    probes = (np.where(is_shut, 0.0, np.where(centre > 0, centre, step)) for step in (-1e-6, 1e-6))
+    return ~np.any([kind.repaired(given, probe, False) for probe in probes], axis=0)
 
 
 def centred_if_constant(cones: conic.Cones, b: Floats, varies: Mask) -> Floats:

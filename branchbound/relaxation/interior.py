@@ -7,7 +7,7 @@ import numpy as np
 
 from branchbound.data.mip import MIP
 from branchbound.data.search import SearchData
-from branchbound.domain.state import Domain
+from branchbound.domain.state import Domain, backtrack
 from branchbound.relaxation.assembly import Constraints, assemble, lay_out
 from branchbound.relaxation.duality import dual_bound
 from branchbound.relaxation.ipm import IpmInterface
@@ -66,6 +66,20 @@ class InteriorRelaxation:
 
         `start` is the `point` of a usable solve.
         """
+        if self._others is None:
+            return self._solve(cutoff, start, exact)
+        size = self._domain.size
+        try:
+            if not self._others.pin(self._domain):
+                return self._read_point(cutoff, math.inf, -math.inf, False)
+            relaxed = self._solve(cutoff, start, exact)
+            if self._domain.size > size:
+                relaxed.reduced_bound = -math.inf  # it went with narrower bounds than the caller's
+            return relaxed
+        finally:
+            backtrack(self._domain, size)
+
+    def _solve(self, cutoff: float, start: Floats | None, exact: bool) -> Relaxed:
         if start is not None:
             self._ipm.point[:] = start
         offset = self.mip.offset + self._assemble()

@@ -93,6 +93,32 @@ def test_a_switch_that_leaves_its_cone_no_interior():
     assert problem.solve(solver=MISOCP()) == pytest.approx(best, rel=2e-4)
 
 
+@pytest.mark.parametrize("power", [0.1, 0.3, 0.7])
+def test_a_plant_that_is_shut_makes_nothing_of_the_tolerance(power):
+    y, x, z = cp.Variable(4, boolean=True), cp.Variable(4), cp.Variable(4)
+    gain, price = np.array([2.5, 3.5, 3.0, 2.2]), np.array([1.2, 2.0, 1.5, 3.0])
+    rules = [cp.PowCone3D(x, np.ones(4), z, power), x <= 10 * y, cp.sum(y) <= 2]
+    inputs = np.minimum((power * gain) ** (1 / (1 - power)), 10)
+    best = np.minimum(np.sort(inputs + price - gain * inputs**power)[:2], 0).sum()
+    problem = cp.Problem(cp.Minimize(cp.sum(x) + price @ y - gain @ z), rules)
+    assert problem.solve(solver=MISOCP()) == pytest.approx(best, rel=1e-4) and problem.status == "optimal"
+
+
+def test_a_duality_gap_in_the_leaf():
+    """At k = 0 the matrix needs x = 0, though no multiplier shows that x cannot be −1."""
+    k, x, t = cp.Variable(integer=True), cp.Variable(), cp.Variable()
+    matrix = cp.bmat([[k, x, 0], [x, t, 0], [0, 0, x + 1]])
+    problem = cp.Problem(cp.Minimize(x + k + 1), [matrix >> 0, k <= 0.5])
+    assert problem.solve(solver=MISOCP()) == pytest.approx(1, abs=1e-4) and problem.status == "optimal"
+
+
+def test_a_leaf_that_is_infeasible_only_in_the_limit():
+    k, t = cp.Variable(integer=True), cp.Variable()
+    problem = cp.Problem(cp.Minimize(k), [cp.bmat([[k, 1], [1, t]]) >> 0, k <= 0.5])
+    problem.solve(solver=MISOCP())
+    assert problem.status == "infeasible"
+
+
 def exponential(**given):
     """Minimise t − 5k with exp(k) ≤ t."""
     return conic.Problem([-5, 1], [[-1, 0], [0, 0], [0, -1]], [0, 1, 0], conic.Cones(exp=1), **given)
