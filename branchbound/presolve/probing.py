@@ -13,6 +13,7 @@ from conic.runtime.jit import Floats
 
 # The work that probing may take: for each entry of the matrix, and besides.
 _WORK_PER_ENTRY, _WORK = 400, 1e7
+_NOISE = 1e-11
 
 
 class Switches(NamedTuple):
@@ -99,9 +100,11 @@ def _with_equalities(mip: MIP, cause: Positions, j: Positions, value: Floats) ->
     if not x.size:
         return mip
     one, zero, y, each = one[wanted[first]], zero[wanted[first]], y[wanted[first]], np.arange(x.size)
-    rows = matrix(
-        np.r_[each, each], np.r_[x, y], np.r_[np.ones(x.size), value[zero] - value[one]], (x.size, n)
-    )
+    # Propagation leaves rounding errors in the values. As a coefficient, one of them would decide y.
+    value = np.where(np.abs(value - np.round(value)) <= _NOISE, np.round(value), value)
+    step = value[zero] - value[one]
+    step[np.abs(step) <= _NOISE * np.maximum(np.abs(value[zero]), 1.0)] = 0.0
+    rows = matrix(np.r_[each, each], np.r_[x, y], np.r_[np.ones(x.size), step], (x.size, n))
     rows.eliminate_zeros()
     A, b = sparse.vstack([rows, mip.A], format="csr"), np.r_[value[zero], mip.b]
     return replace(mip, A=A, b=b, zero=mip.zero + x.size, linear=mip.linear + x.size)
