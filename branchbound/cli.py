@@ -4,6 +4,7 @@ import argparse
 import contextlib
 import io
 import json
+import logging
 import math
 import os
 import sys
@@ -11,10 +12,14 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 import branchbound
 from conic import InputError, Problem, Solver
-from conic.formats import read_named
+from conic.formats import ProblemFile, read_file
+from conic.formats.values import read_values
 from conic.runtime.atomic import replacing
+from conic.runtime.progress import progress_on_stderr
 from conic.settings import METHODS
 
 # Of the JSON object and of the solution file.
@@ -25,16 +30,28 @@ examples:
   misocp model.mps
   misocp portfolio.cbf.gz --time-limit 60 --gap 0.01 --verbose
   misocp model.lp --json --solution model.sol
+  misocp model.lp --start model.sol
+  misocp model.lp --iis
 
+A search that takes more than a few seconds tells of its progress on standard error.
 Ctrl-C ends the search, and reports the best solution so far and the bound.
 
-exit status: 0 a solution was found, 1 none was, 2 bad input, 130 Ctrl-C"""
+exit status: 0 a solution was found, 1 none was, 2 bad input, 130 Ctrl-C;
+with --iis, 0 a subset was found, 1 none was"""
 
 _MEANINGS = {
     "inaccurate": "a solution that could not be proved optimal to the tolerance",
     "infeasible": "no point meets the constraints",
     "unbounded": "the objective improves without limit",
     "failed": "numerical trouble ended the solve",
+}
+_IRREDUCIBLE = {
+    True: "The subset is irreducible: without any one of them, the others can be met.",
+    False: "The subset is not known to be irreducible: some of them may not be needed.",
+}
+_NO_SUBSET = {
+    "feasible": "some point meets all the constraints",
+    "unknown": "no point was found, nor a proof that there is none",
 }
 # What a shell reports for a process that SIGINT or SIGPIPE ended.
 _INTERRUPTED, _PIPE_CLOSED = 130, 141
@@ -77,8 +94,14 @@ def _parser() -> argparse.ArgumentParser:
     add("--method", choices=METHODS, default="interior", help="for an LP (default %(default)s)")
     add("--threads", type=int, default=1, metavar="N", help="default 1, which is reproducible")
     add("--solution", metavar="FILE", help="write the name and value of each variable")
+    add("--start", metavar="FILE", help="begin from these values, as lines of a name and a number")
+    add(
+        "--iis",
+        action="store_true",
+        help="list a few constraints that cannot hold together, and do not solve",
+    )
     add("--json", action="store_true", help="print one JSON object in place of the report")
-    add("-v", "--verbose", action="store_true", help="log progress to standard error")
+    add("-v", "--verbose", action="store_true", help="log every step to standard error")
     add("--version", action=_Version, nargs=0, help="show the version and exit")
     return parser
 
@@ -95,15 +118,22 @@ class _Version(argparse.Action):
 
 
 def _run(args: argparse.Namespace) -> int:
-    problem, names = _read(args.file)
+    source = _read(args.file)
+    if args.iis:
+        return _explain(source, args)
+    problem = source.problem
+    names = [f"x{j}" for j in range(problem.q.size)] if source.variables is None else source.variables
+    start = _start(args.start, names, problem.q.size)
     if args.solution is not None:
         _check_target(args.solution, args.file)
     if args.method != "interior" and problem.integers:
         raise InputError(f"--method {args.method} is for an LP, and this problem has integers", args.file)
     options = ("gap", "time_limit", "node_limit", "threads", "tol", "verbose")
-    with contextlib.redirect_stdout(sys.stderr):  # the log must not get into the JSON
+    # The log must not get into the JSON.
+    with contextlib.redirect_stdout(sys.stderr), progress_on_stderr("branchbound.progress", _WithValues()):
         solver = None if args.method == "interior" else Solver(problem, method=args.method)
-        result = branchbound.solve(problem, solver=solver, **{name: getattr(args, name) for name in options})
+        given = {name: getattr(args, name) for name in options}
+        result = branchbound.solve(problem, solver=solver, **start, **given)
     try:
         print((_as_json if args.json else _report)(problem, len(names), result), flush=True)
     finally:
@@ -113,14 +143,47 @@ def _run(args: argparse.Namespace) -> int:
     return _INTERRUPTED if result.interrupted else 0 if _has_solution(result) else 1
 
 
-def _read(path: str) -> tuple[Problem, list[str]]:
-    """The problem, and the names of the file's own variables. Those that the reader added come after them."""
+def _read(path: str) -> ProblemFile:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
-        problem, names = read_named(path)
+        source = read_file(path)
     for warning in caught:
         print(f"misocp: warning: {warning.message}", file=sys.stderr)
-    return problem, [f"x{j}" for j in range(problem.q.size)] if names is None else names
+    return source
+
+
+def _start(path: str | None, names: list[str], size: int) -> dict[str, Any]:
+    """The variables that the reader added come after the file's own, and are left for the search to find."""
+    if path is None:
+        return {}
+    return {"start": np.pad(read_values(path, names), (0, size - len(names)), constant_values=np.nan)}
+
+
+class _WithValues(logging.Formatter):
+    def format(self, record: Any) -> str:
+        values = {"objective": record.progress.objective, "bound": record.progress.bound}
+        return record.getMessage() + "".join(f", {k} {v:.8g}" for k, v in values.items() if math.isfinite(v))
+
+
+def _explain(source: ProblemFile, args: argparse.Namespace) -> int:
+    for flag in ("start", "solution", "node_limit"):
+        if getattr(args, flag) is not None:
+            raise InputError(f"--iis does not solve the problem, so it takes no --{flag.replace('_', '-')}")
+    found = branchbound.infeasible_subset(source.problem, args.time_limit)
+    # A range or a cone has several rows under one name.
+    names = list(dict.fromkeys(f"row {i}" if source.rows is None else source.rows[i] for i in found.rows))
+    names += [source.sets[k] for k in found.sets if source.sets]
+    if args.json:
+        fields = {name: getattr(found, name) for name in ("status", "irreducible", "interrupted", "seconds")}
+        print(json.dumps({"format": FORMAT, **fields, "constraints": names}), flush=True)
+    elif found.status == "infeasible":
+        whole = ", with the integers whole" if source.problem.integers else ""
+        print(f"infeasible: no point meets these constraints ({len(names):,}){whole}")
+        print("\n".join(f"  {name if name.isprintable() else ascii(name)}" for name in names))
+        print(_IRREDUCIBLE[found.irreducible], flush=True)
+    else:
+        print(f"{found.status}: {_NO_SUBSET[found.status]}", flush=True)
+    return _INTERRUPTED if found.interrupted else int(found.status != "infeasible")
 
 
 def _check_target(target: str, source: str) -> None:
@@ -172,7 +235,7 @@ def _report(problem: Problem, variables: int, result: branchbound.Result) -> str
     for name, digits in (("objective", 10), ("bound", 10), ("gap", 2)):
         if math.isfinite(value := getattr(result, name)):
             lines[name] = f"{value + 0.0:.{digits}g}"
-    if problem.integers:
+    if problem.integers or problem.sos:
         lines["nodes"] = f"{result.nodes:,}"
     lines |= {"iterations": f"{result.iterations:,}", "seconds": f"{result.seconds:.3f}"}
     return "\n".join(f"{name:<12}{text}" for name, text in lines.items())

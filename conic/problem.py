@@ -13,6 +13,7 @@ from conic.cones import KINDS
 from conic.cones.kind import Kind
 from conic.errors import InputError
 from conic.linalg.convexity import checked_convex
+from conic.logic import Indicator, OrderedSet, checked_indicators, checked_sets
 
 # Kernels index with 32 bits.
 _LARGEST_SIZE = 2**31 - 1
@@ -111,6 +112,10 @@ class Problem:
 
     A source that maximises is stored as the minimisation of its negative, with `negated` set. Results then
     report the objective and its bound in the source's sign.
+
+    Only `branchbound` takes the last two. For each (row, binary, value) in `indicators`, that linear row
+    holds only where x[binary], an integer which is then 0 or 1, has that value. For each (kind, members) in
+    `sos`, at most `kind` (1 or 2) of those variables are not zero, and two must be neighbours in the list.
     """
 
     q: NDArray[np.float64]
@@ -121,6 +126,8 @@ class Problem:
     offset: float
     integers: tuple[int, ...]
     negated: bool
+    indicators: tuple[Indicator, ...] = ()
+    sos: tuple[OrderedSet, ...] = ()
 
     def __init__(
         self,
@@ -132,6 +139,8 @@ class Problem:
         offset: float = 0.0,
         integers: Iterable[int] = (),
         negated: bool = False,
+        indicators: Iterable[Iterable[int]] = (),
+        sos: Iterable[tuple[int, Iterable[int]]] = (),
     ) -> None:
         q, b = checked_vector("q", q), checked_vector("b", b)
         if not isinstance(cones, Cones):
@@ -147,7 +156,15 @@ class Problem:
             offset=float(checked_vector("offset", offset, 1)[0]),
             integers=_checked_integers(integers, q.size),
             negated=bool(negated),
+            sos=checked_sets(sos, q.size),
         )
+        vars(self)["indicators"] = checked_indicators(indicators, cones.zero + cones.nonneg, self.integers)
+
+    def refuse_logic(self, user: str) -> None:
+        """For code that would take every row to hold always, and would not see the sets."""
+        if self.indicators or self.sos:
+            what = "indicator constraints" if self.indicators else "special ordered sets"
+            raise InputError(f"{user} takes no {what}; branchbound.solve and misocp do")
 
     def objective(self, x: NDArray[np.float64]) -> float:
         """The objective at x, in the sign that results report."""

@@ -128,6 +128,7 @@ class Solver:
 def _admit(problem: Problem) -> None:
     if not isinstance(problem, Problem):
         raise InputError(f"expected a conic.Problem, not {type(problem).__name__}")
+    problem.refuse_logic("the conic solver")
     if problem.integers:
         raise InputError("the problem has integer variables; solve it with branchbound.solve")
 

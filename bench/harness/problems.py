@@ -59,7 +59,9 @@ def folder(path: str | Path) -> list[Case]:
 def load(path: str | Path) -> Problem:
     """Read a problem file, or a .mat file of a QP (P, q, r, A, l, u) or an LP (A, b, c, lo, hi)."""
     if Path(path).suffix.lower() != ".mat":
-        return read(path)
+        problem = read(path)
+        problem.refuse_logic(f"{path}: the benchmark")
+        return problem
     try:
         fields = _flattened(io.loadmat(path))
     except Exception as error:  # SciPy raises many kinds

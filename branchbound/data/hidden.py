@@ -6,12 +6,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from branchbound.data.feasibility import TOLERANCE
+from branchbound.data.feasibility import TOLERANCE, duals
 from branchbound.data.plugins import LazyConstraints
+from branchbound.data.rows import Cuts, with_inequalities
 from conic import Cones, InputError, Problem
 from conic.runtime.jit import Floats
-
-Cuts = tuple[sparse.csr_matrix, Floats]
 
 
 class HiddenConstraints:
@@ -45,6 +44,19 @@ class HiddenConstraints:
             if broken.any():
                 self.rows.append((A[broken], b[broken]))
         return len(self.rows) == known
+
+    def held_slacks(self, x: Floats) -> Any:
+        """Those that the binaries of x, rounded, switch off."""
+        y, value, s = self.switches.T
+        return np.unique(s[np.round(x[y]) == value])
+
+    def duals(self, problem: Problem, x: Floats, tol: float) -> Floats | None:
+        """Of the problem's own rows, with its integers held at x and the lazy rows in force."""
+        z, at = (
+            duals(with_inequalities(problem, *self.rows), x, tol),
+            problem.cones.zero + problem.cones.nonneg,
+        )
+        return None if z is None else np.delete(z, slice(at, at + z.size - problem.b.size))
 
 
 def checked_rows(pair: Any, variables: int) -> Cuts:

@@ -4,6 +4,7 @@ Values here are minimised. They take the source's sign only in a `Progress` or a
 """
 
 import functools
+import logging
 import math
 import numbers
 import sys
@@ -16,12 +17,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import conic
-from branchbound.data.feasibility import TOLERANCE, Completion, duals, violation
+from branchbound.data.feasibility import TOLERANCE, Completion, violation
 from branchbound.data.hidden import HiddenConstraints
 from branchbound.data.plugins import BranchingRule, Heuristic, LazyConstraints, SearchNode, Separator
 from branchbound.data.result import Progress, Result
+from branchbound.data.rows import with_inequalities
 from branchbound.data.units import NaturalUnits, better_units
-from conic.problem import checked_vector
+from conic.problem import checked_vector, unchecked
 from conic.runtime.jit import Floats
 from conic.runtime.stopwatch import Stopwatch
 
@@ -29,6 +31,10 @@ HeuristicFunction = Callable[[Floats], ArrayLike | None]
 Callback = Callable[[Progress], object]
 
 _LOG_SECONDS = 1.0
+# A search that ends within the first of these says nothing to the logger, and others speak at the second.
+_QUIET_SECONDS, _NEWS_SECONDS = 3.0, 5.0
+
+_news = logging.getLogger("branchbound.progress")
 
 
 @dataclass(frozen=True)
@@ -100,6 +106,7 @@ class SearchData:
         self.lock = threading.RLock()
         self.watch = Stopwatch(settings.time_limit)
         self._logged = (-math.inf, math.nan)
+        self._next_news = _QUIET_SECONDS
         self._tried: set[int] = set()
         largest = np.abs(problem.q if problem.P is None else np.r_[problem.q, problem.P.data]).max(initial=0)
         # No gap is asked for that the conic solver could not resolve, in relative or in absolute terms.
@@ -160,13 +167,16 @@ class SearchData:
         forms = {self.problem, self.searched}
         if not (np.isfinite(x).all() and all(violation(form, x) <= TOLERANCE for form in forms)):
             return False
-        value = self.sign * self.problem.objective(x)
         with self.lock:
             if not self.hidden.admit(x):
                 return False
-            if value < self.value:
-                self.x, self.z, self.value = x, z, value
+            self.keep(x, z)
         return True
+
+    def keep(self, x: Floats, z: Floats | None = None) -> None:
+        """Make a solution that has been checked the incumbent, if it is the best so far."""
+        if (value := self.sign * self.problem.objective(x)) < self.value:
+            self.x, self.z, self.value = x, z, value
 
     def take(self, point: Floats | None) -> None:
         """Use a point of which only the integers need be right, if there is one."""
@@ -176,16 +186,28 @@ class SearchData:
     def complete(self, point: Floats, **limits: Any) -> None:
         """Offer the best point that has these integers, rounded. The limits are settings of `conic`."""
         values = np.round(point[self.integers]) + 0.0
-        key = hash(values.tobytes())
+        key = hash((values.tobytes(), len(self.hidden.rows)))
         with self.lock:
             if key in self._tried:
                 return
             self._tried.add(key)
-            completed = self._completion.solve(values, self.settings.tol, self.watch.left, **limits)
+            is_plain = not (self.hidden.rows or self.hidden.switches.size)
+            completion, values = (self._completion, values) if is_plain else self._hidden_completion(point)
+            completed = completion.solve(values, self.settings.tol, self.watch.left, **limits)
             if completed is not None:
                 x, z, iterations = completed
                 self.iterations += iterations
-                self.offer(x, z if self.units is None else z @ self.units.slacks)
+                self.offer(x, None if not is_plain else z if self.units is None else z @ self.units.slacks)
+
+    def _hidden_completion(self, point: Floats) -> tuple[Completion, Floats]:
+        """It has the lazy rows, and holds the slacks that are switched off as it does the integers."""
+        slacks, values = self.hidden.held_slacks(point), np.round(point) + 0.0
+        held, values[slacks] = np.union1d(self.integers, slacks), 0.0
+        # With nothing left to choose, the lazy rows would only be checked twice.
+        rows = self.hidden.rows if held.size < point.size else ()
+        return Completion(unchecked(with_inequalities(self.searched, *rows), integers=tuple(held))), values[
+            held
+        ]
 
     def suggestion(self, relaxed: Floats) -> Floats | None:
         """What the user's heuristic makes of a relaxed point. It is never called by two threads at once."""
@@ -202,8 +224,7 @@ class SearchData:
     def report(self, last: bool = False) -> None:
         """Call the callback, and log a line if one is due."""
         settings = self.settings
-        if settings.verbose:
-            self.log_progress(last)
+        self.log_progress(last)
         if settings.callback is not None and not last:
             with self.lock:
                 if settings.callback(self._progress(None if self.x is None else self.x.copy())):
@@ -214,7 +235,11 @@ class SearchData:
         return Progress(x, objective, bound, self.gap, self.nodes, self.open_nodes, self.watch.seconds)
 
     def log_progress(self, last: bool = False) -> None:
-        """A line for each new incumbent, and one a second."""
+        """If verbose, a line for each new incumbent and one a second. If not, rarer news for the logger."""
+        if not self.settings.verbose:
+            if not last and self.watch.seconds >= self._next_news:
+                self._tell_news()
+            return
         with self.lock:
             now, (logged_at, logged_value) = self._progress(None), self._logged
             if logged_at < 0:
@@ -227,6 +252,13 @@ class SearchData:
                     f"{now.gap:9.2e} {now.seconds:8.2f}"
                 )
                 self._logged = (now.seconds, self.value)
+
+    def _tell_news(self) -> None:
+        """The values, whose unit only the caller knows, are left to the record's `progress`."""
+        now = self._progress(None)
+        self._next_news = now.seconds + _NEWS_SECONDS
+        state = "no solution yet" if self.x is None else f"gap {now.gap:.3%}" if now.gap < 10 else "wide gap"
+        _news.info("%4.0f s  %s nodes, %s", now.seconds, f"{now.nodes:,}", state, extra={"progress": now})
 
     def log(self, line: str) -> None:
         if self.settings.verbose:
@@ -244,6 +276,8 @@ class SearchData:
         problem, x = self.problem, self.x
         unbounded = status == conic.Status.unbounded
         later = x is not None and self.z is None and not unbounded
+        found = HiddenConstraints()  # without the user's function, which might not pickle
+        found.rows = self.hidden.rows
         return Result(
             status=status,
             x=x,
@@ -256,5 +290,5 @@ class SearchData:
             seconds=self.watch.seconds,
             root_seconds=self.root_seconds,
             interrupted=self.interrupted,
-            _duals=functools.partial(duals, problem, x, self.settings.tol) if later else self.z,  # type: ignore[arg-type]
+            _duals=functools.partial(found.duals, problem, x, self.settings.tol) if later else self.z,  # type: ignore[arg-type]
         )

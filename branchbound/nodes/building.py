@@ -7,10 +7,10 @@ from scipy import sparse
 
 from branchbound.data.mip import MIP
 from branchbound.data.search import SearchData
-from branchbound.domain.clauses import close_clause
 from branchbound.domain.conflicts import Analysis
 from branchbound.domain.propagation import settle
-from branchbound.domain.state import Domain, new_domain
+from branchbound.domain.state import new_domain
+from branchbound.domain.switches import add_switches
 from branchbound.nodes.pseudocosts import Pseudocosts
 from branchbound.nodes.queue import LINK_BYTES, NodeQueue
 from branchbound.nodes.state import DEEPEST, Tree
@@ -40,7 +40,9 @@ def new_tree(search: SearchData, mip: MIP, is_linear: bool, most_links: int) -> 
         mip, _PROGRESS if is_linear else _PROGRESS_IF_CONIC, longest_path, _CLAUSES + len(switches)
     )
     settle(domain, mip)
-    _add_switches(domain, mip, switches)
+    place = np.full(mip.shift.size + 1, -1)
+    place[mip.origin] = np.arange(n)
+    add_switches(domain, np.c_[place[switches[:, 0]], switches[:, 1], place[switches[:, 2]]])
     if is_linear:
         lp, scale = linear_program(mip, domain)
         pool = CutPool.empty(lp, 20_000 + 100 * mip.sizes.size + 2 * mip.linear, 1_000_000 + 10 * mip.A.nnz)
@@ -78,15 +80,3 @@ def new_tree(search: SearchData, mip: MIP, is_linear: bool, most_links: int) -> 
         **{name: np.zeros(n) for name in ("x", "root_x")},
     )
     return tree, scale
-
-
-def _add_switches(domain: Domain, mip: MIP, switches: np.ndarray) -> None:
-    """Each becomes a clause: the binary does not have that value, or the slack is at most 0."""
-    clauses, place = domain.clauses, np.full(mip.shift.size + 1, -1)
-    place[mip.origin] = np.arange(mip.q.size)
-    for y, value, s in switches.tolist():
-        first = clauses.lines.start[clauses.count]
-        clauses.lines.index[first : first + 2] = 2 * place[y] + 1 - value, 2 * place[s]
-        clauses.lines.value[first : first + 2] = value - 1.0, 0.0
-        close_clause(clauses, first + 2)
-    clauses.kept = clauses.count

@@ -254,9 +254,16 @@ class Worker:
         return self._lazy_rows < len(self.search.hidden.rows)
 
     def add_lazy_rows(self) -> None:
-        while self.has_lazy_rows:
-            self.add_cuts(self.carried_over(self.search.hidden.rows[self._lazy_rows]))
-            self._lazy_rows += 1
+        if new := self.search.hidden.rows[self._lazy_rows :]:
+            self._lazy_rows += len(new)
+            A, b = self.carried_over(
+                (sparse.vstack([A for A, _ in new], "csr"), np.hstack([b for _, b in new]))
+            )
+            self.add_cuts((A, b))
+            if self.is_linear and not self.mip.integer.all():
+                self.conic.add_cuts(A, b)
+            # Integers that were completed without these rows may yet have a solution.
+            self._tried.clear()
 
 
 def _objective_step(mip: MIP, whole: np.ndarray) -> float:

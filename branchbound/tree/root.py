@@ -3,14 +3,12 @@
 Nothing here loads a kernel of this package: a problem that closes at the root costs its conic solves alone.
 """
 
-import dataclasses
 import functools
 import math
 from collections.abc import Callable, Collection, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse
 
 import conic
 from branchbound.data.hidden import HiddenConstraints
@@ -18,14 +16,14 @@ from branchbound.data.plugins import BranchingRule, Heuristic, LazyConstraints, 
 from branchbound.data.result import Result
 from branchbound.data.search import Callback, HeuristicFunction, SearchData, SearchSettings
 from conic import Status
-from conic.problem import checked_vector, unchecked
+from conic.problem import unchecked
 from conic.runtime.jit import Floats
 from conic.runtime.pauses import excusing
+from conic.runtime.stopwatch import stopwatch
 
 # It takes the keywords `tol`, `time_limit`, `threads` and `verbose`.
 RootSolver = Callable[..., conic.Solution]
 
-_RAY_NODES = 10_000
 _RAN_OFF = 1e10
 # The slope of a logarithm is lost in the tolerance far sooner than that of a square root.
 _RAN_OFF_IN_OTHER_CONES = 1e6
@@ -55,12 +53,13 @@ def solve(
     """Solve a problem, with or without integers, until |objective − bound| ≤ gap·|objective|.
 
     `heuristic(x)` turns a relaxed point into a solution or None, and `start` is a known solution. Of either,
-    only the integers need be right. `callback(progress)` runs after each node, and stops the search by
-    returning True. `memory_limit` caps the open nodes, in megabytes. `tol` is the conic solver's tolerance.
-    `solver` holds the problem without its integers, for a caller that keeps one analysis across solves.
-    `separators`, `heuristics` and `branching` run ahead of the built-in ones, never in two threads at once.
-    `lazy(x)` yields pairs (A, b) for constraints Ax ≤ b that a would-be solution may break. `relaxation`
-    makes the nodes "linear" or "conic", and `without` names parts of the search to switch off.
+    only the integers need be right, and NaN in `start` is a value for a short search to find.
+    `callback(progress)` runs after each node, and stops the search by returning True. `memory_limit` caps the
+    open nodes, in megabytes. `tol` is the conic solver's tolerance. `solver` holds the problem without its
+    integers, for a caller that keeps one analysis across solves. `separators`, `heuristics` and `branching`
+    run ahead of the built-in ones, never in two threads at once. `lazy(x)` yields pairs (A, b) for
+    constraints Ax ≤ b that a would-be solution may break. `relaxation` makes the nodes "linear" or "conic",
+    and `without` names parts of the search to switch off.
 
     A limit or Ctrl-C gives the status `limit`, with the best solution so far and a valid bound.
     """
@@ -74,12 +73,14 @@ def solve(
         from branchbound.tree.parts import check_parts
 
         check_parts(without)
-    start = None if start is None else checked_vector("start", start, problem.q.size)
+    if start is not None:
+        from branchbound.tree.start import checked_start
+
+        start = checked_start(start, problem.q.size)
+    if solver is None and (problem.indicators or problem.sos):
+        return _solve_with_logic(problem, settings, start)
     if solver is None:
-        # Presolve would fix idle integers at a bound, where rounding does better from the middle of the
-        # optimal face.
-        root = functools.partial(conic.solve, unchecked(problem, integers=()), presolve=not problem.integers)
-        return solve_from_root(problem, settings, root, start)
+        return solve_from_root(problem, settings, _root_solver(problem), start)
     if not (isinstance(solver, conic.Solver) and _is_alike(solver.problem, problem)):
         raise conic.InputError("solver must be a conic.Solver that holds this problem without its integers")
     return solve_from_root(problem, settings, solver.solve, start)
@@ -89,13 +90,36 @@ def solve_from_root(
     problem: conic.Problem, settings: SearchSettings, solve_root: RootSolver, start: Floats | None = None
 ) -> Result:
     """`solve`, for a caller with its own way to solve the root relaxation."""
-    if settings.relaxation == "linear":
+    problem.refuse_logic("a search with a solver of the caller's")
+    return _search(SearchData(problem, settings, HiddenConstraints(settings.lazy)), solve_root, start)
+
+
+def _solve_with_logic(problem: conic.Problem, settings: SearchSettings, start: Floats | None) -> Result:
+    from branchbound.tree.logic import Translation
+
+    with stopwatch(settings.time_limit) as watch:
+        plain = Translation(problem, settings)
+    search = SearchData(plain.problem, plain.settings, plain.hidden)
+    search.watch, start = watch, None if start is None else plain.form.extended(start)
+    return plain.result(_search(search, _root_solver(plain.problem), start))
+
+
+def _root_solver(problem: conic.Problem) -> RootSolver:
+    """Presolve would fix idle integers at a bound, where rounding does better from the middle of the optimal
+    face."""
+    return functools.partial(conic.solve, unchecked(problem, integers=()), presolve=not problem.integers)
+
+
+def _search(search: SearchData, solve_root: RootSolver, start: Floats | None) -> Result:
+    problem = search.problem
+    if search.settings.relaxation == "linear":
         problem.cones.refuse_others("a search with linear nodes")
-    search = SearchData(problem, settings, HiddenConstraints(settings.lazy))
     try:
         with excusing(search.watch.excuse):
-            if problem.integers:
-                search.take(start)
+            if problem.integers and start is not None:
+                from branchbound.tree.start import take_start
+
+                take_start(search, start, _finish)
             status = _run(search, solve_root)
     except KeyboardInterrupt:
         search.stopped = search.interrupted = True
@@ -118,15 +142,26 @@ def _run(search: SearchData, solve_root: RootSolver) -> Status:
     root = solve_root(tol=settings.tol, time_limit=left, threads=settings.threads, verbose=verbose)
     search.nodes, search.root_seconds = 1, search.watch.seconds
     search.iterations += root.iterations
+    return _finish(search, root)
+
+
+def _finish(search: SearchData, root: conic.Solution) -> Status:
+    problem = search.problem
     if root.status == Status.infeasible and search.x is None:
         search.bound, search.z = math.inf, root.z
         return root.status
     if root.status == Status.optimal:
         search.bound = search.sign * root.bound
-    if not problem.integers:
+    if not problem.integers and search.hidden.lazy is None:
         return _continuous(search, root)
     if root.status == Status.unbounded:
-        return _unbounded(search)
+        from branchbound.tree.unbounded import settle_unbounded
+
+        return settle_unbounded(search, _finish)
+    if not problem.integers:
+        from branchbound.tree.lazy import add_rows_until_met
+
+        return add_rows_until_met(search, root)
 
     if root.status in (Status.optimal, Status.inaccurate):
         search.choose_units(root)
@@ -177,38 +212,3 @@ def _continuous(search: SearchData, root: conic.Solution) -> Status:
     else:
         search.offer(root.x)
     return Status.inaccurate if root.status == Status.infeasible else root.status
-
-
-def _unbounded(search: SearchData) -> Status:
-    """With an unbounded relaxation, the problem is unbounded if it has a point and a ray with whole steps."""
-    problem = search.problem
-
-    def find(question: conic.Problem, node_limit: int | None) -> Result:
-        answer = solve(question, time_limit=search.watch.left, node_limit=node_limit, tol=search.settings.tol)
-        search.nodes += answer.nodes - 1
-        search.iterations += answer.iterations
-        search.interrupted |= answer.interrupted
-        search.stopped |= answer.interrupted
-        return answer
-
-    nothing = np.zeros_like(problem.q)
-    if search.x is None:
-        point = find(dataclasses.replace(problem, q=nothing, P=None, offset=0.0), search.settings.node_limit)
-        if point.x is None:
-            search.bound = math.inf if point.status == Status.infeasible else -math.inf
-            return point.status
-        search.offer(point.x)
-
-    # A ray d has Pd = 0, q'd ≤ −1 and −Ad in the cone.
-    cones, A = problem.cones, problem.A.tocsr()
-    flat = A[:0] if problem.P is None else problem.P
-    descent = sparse.csr_matrix(problem.q / np.abs(problem.q).max())
-    rows = sparse.vstack([flat, A[: cones.zero], descent, A[cones.zero :]])
-    zero = flat.shape[0] + cones.zero
-    b = -1.0 * (np.arange(rows.shape[0]) == zero)
-    cones = dataclasses.replace(cones, zero=zero, nonneg=cones.nonneg + 1)
-    ray = find(conic.Problem(nothing, rows, b, cones, integers=problem.integers), _RAY_NODES)
-    if ray.x is None:
-        return search.verdict()
-    search.x, search.z, search.value = ray.x, None, -math.inf
-    return Status.unbounded

@@ -58,8 +58,7 @@ class Team:
 
     def poll(self) -> bool:
         """In the middle of a node. Whether to go on."""
-        if self._search.settings.verbose:
-            self._search.log_progress()
+        self._search.log_progress()
         return not self._search.out_of_time
 
     def explore_together(self, explorer_of: Callable[[Worker], Explorer]) -> None:

@@ -9,11 +9,11 @@ import numpy as np
 
 from conic.errors import InputError
 from conic.formats import text
+from conic.formats.logic import FileIndicator, FileSet, lp_sets
 from conic.formats.lp_tokens import Scanner, Section, Token, is_heading
 from conic.formats.model import FileModel, Limits, QuadraticRow, Triplets, as_limit, filled, warn_of_columns
 
 _UNSUPPORTED = {
-    "sos": "special ordered sets",
     "general_constraints": "general constraints",
     "piecewise_objective": "piecewise-linear objectives",
     "piecewise": "piecewise-linear constraints",
@@ -54,6 +54,7 @@ class _LpParser:
         self.bound_lines: dict[int, int] = {}
         self.listed: dict[str, set[int]] = {"generals": set(), "binaries": set(), "semis": set()}
         self.constant_is_fixed = False
+        self.row_names, self.indicators, self.sets = list[bytes](), list[FileIndicator](), list[FileSet]()
 
     def error(self, cause: str, line: int | None = None) -> InputError:
         return InputError(cause, line=line or self.token.line)
@@ -87,6 +88,9 @@ class _LpParser:
                 raise self.error(f"{heading} must come first, and only once", section.line)
             self.maximise = section.kind == "maximise"
             self.read_objective(section)
+        if section.kind == "sos":
+            self.sets += lp_sets(section.body, section.line, self.column, len(self.sets))
+            return
         while self.token.kind:
             if section.kind in _UNSUPPORTED:
                 raise self.error(f"{_UNSUPPORTED[section.kind]} ({heading}) are not supported", section.line)
@@ -132,28 +136,40 @@ class _LpParser:
         if i >= text.MAX_DIMENSION:
             raise self.error(f"there are more rows than the limit of {text.MAX_DIMENSION:,}")
         name = self.advance().word if self.token.kind == "label" else b"R%d" % (i + 1)
-        body = self.sum()
-        relation = self.relation()
-        if body.constant is not None and not body.terms and body.products is None:
-            first, body = body.constant, self.sum()
-            lower, upper = _interval(-relation, first)
-            if self.token.kind == "relation":
-                lower, upper = self.range(first, relation)
-        else:
-            lower, upper = _interval(relation, self.limit())
+        body, lower, upper = self.comparison()
         if self.token.kind == "arrow":
-            raise self.error(f"indicator constraints ({text.quoted(name)}) are not supported")
+            self.indicators.append(FileIndicator(i, *self.condition(body, lower, upper), line))
+            body, lower, upper = self.comparison()
         if self.token.kind and self.token.line == self.previous.line:
             raise self.expected("a new line after the right side, which must be one number")
         lower, upper = (as_limit(side) - (body.constant or 0.0) for side in (lower, upper))
         if not (lower < math.inf and upper > -math.inf and math.isfinite(body.constant or 0.0)):
             raise self.error("no value can meet this infinite side", line)
+        self.row_names.append(name)
         self.row_lower.append(lower)
         self.row_upper.append(upper)
         for variable, value in body.terms:
             self.linear.add(i, self.columns[variable], value, line)
         if body.products is not None:
             self.quadratic[i] = QuadraticRow(name, line, body.products)
+
+    def comparison(self) -> tuple[_Sum, float, float]:
+        body, relation = self.sum(), self.relation()
+        if body.constant is None or body.terms or body.products is not None:
+            return body, *_interval(relation, self.limit())
+        first, body = body.constant, self.sum()
+        is_range = self.token.kind == "relation"
+        return body, *(self.range(first, relation) if is_range else _interval(-relation, first))
+
+    def condition(self, body: _Sum, lower: float, upper: float) -> tuple[int, int]:
+        """The binary and its value in `b = 1 ->`."""
+        if self.token.word != b"->":
+            raise self.error("indicator constraints that hold both ways (<->) are not supported")
+        is_variable = [value for _, value in body.terms] == [1] and not (body.constant or body.products)
+        if not (is_variable and lower == upper and lower in (0, 1)):
+            raise self.error("before -> there must be a binary variable, = and 0 or 1")
+        self.advance()
+        return self.columns[body.terms[0][0]], int(lower)
 
     def range(self, first: float, relation: int) -> tuple[float, float]:
         """The rest of `first <= ... <= last`, or of the same with >=."""
@@ -297,6 +313,9 @@ class _LpParser:
             bounds=self.bounds(),
             integers=self.listed["generals"] | self.listed["binaries"],
             semicontinuous=self.listed["semis"],
+            row_names=self.row_names,
+            indicators=self.indicators,
+            sets=self.sets,
         )
 
     def bounds(self) -> Limits:

@@ -7,6 +7,7 @@ from collections.abc import Callable
 
 from conic.errors import InputError
 from conic.formats import text
+from conic.formats.logic import FileIndicator, read_mps_set_line
 from conic.formats.model import FileModel, QuadraticRow, Triplets, as_limit
 from conic.formats.mps_model import BOUNDS_WITH_VALUE, BOUNDS_WITHOUT_VALUE, Sections
 
@@ -18,9 +19,7 @@ _SENSES |= {b"MAX": True, b"MAXIMIZE": True, b"MAXIMISE": True}
 _MAXIMISE_COMMENT = re.compile(rb"\*SENSE:Maximize\s")
 _UNSUPPORTED = {
     b"CSECTION": "cones in MPS files",
-    b"SOS": "special ordered sets",
-    b"SETS": "special ordered sets",
-    b"INDICATORS": "indicator constraints",
+    b"SETS": "special ordered sets outside an SOS section",
     b"GENCONS": "general constraints",
     b"PWLOBJ": "piecewise-linear objectives",
     b"PWLNAM": "piecewise-linear constraints",
@@ -76,6 +75,8 @@ class _MpsParser:
             b"QSECTION": self.quadratic,
             b"QMATRIX": self.quadratic,
             b"QCMATRIX": self.quadratic,
+            b"SOS": lambda words: read_mps_set_line(words, self.line, self.model.sets, self.model.columns),
+            b"INDICATORS": self.indicator,
             b"ENDATA": self.stray,
         }
 
@@ -244,6 +245,14 @@ class _MpsParser:
         i = self.column_index(words[0])
         for name, word in zip(words[1::2], words[2::2], strict=True):
             self.products.add(i, self.column_index(name), self.finite(word), self.line)
+
+    def indicator(self, words: Words) -> None:
+        if len(words) != 4 or words[0].upper() != b"IF" or text.number(words[3]) not in (0, 1):
+            raise self.error(f"an indicator needs IF, a row, a column and 0 or 1, not {_shown(words)}")
+        i, j = self.row_index(words[1]), self.column_index(words[2])
+        if self.model.row_kinds[i] == ord("N"):
+            raise self.error(f"the N row {text.quoted(words[1])} cannot have an indicator")
+        self.model.indicators.append(FileIndicator(i, j, int(text.number(words[3])), self.line))
 
     def pairs(self, words: Words, start: int) -> list[tuple[int, bytes]]:
         """Rows, each with the word for its value."""

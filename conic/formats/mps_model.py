@@ -8,6 +8,7 @@ from scipy import sparse
 
 from conic.errors import InputError
 from conic.formats import text
+from conic.formats.logic import FileIndicator, FileSet
 from conic.formats.model import FileModel, Limits, QuadraticRow, Triplets, filled, warn_of_columns
 
 BOUNDS_WITH_VALUE = {b"LO", b"UP", b"FX", b"LI", b"UI", b"SC", b"SI"}
@@ -38,6 +39,8 @@ class Sections:
     triangle: Triplets = field(default_factory=Triplets)  # QUADOBJ
     whole: Triplets = field(default_factory=Triplets)  # QMATRIX
     quadratic: dict[int, QuadraticRow] = field(default_factory=dict)  # QCMATRIX
+    indicators: list[FileIndicator] = field(default_factory=list)
+    sets: list[FileSet] = field(default_factory=list)
 
     def set_bound(self, kind: bytes, j: int, value: float, line: int) -> None:
         lower, upper = self.lower.get(j, -math.inf), self.upper.get(j, math.inf)
@@ -96,6 +99,9 @@ class Sections:
             bounds=self._column_limits(),
             integers=self.marked | self.integers,
             semicontinuous=self.semicontinuous,
+            row_names=list(self.rows),
+            indicators=self.indicators,
+            sets=self.sets,
         )
 
     def _row_limits(self) -> Limits:

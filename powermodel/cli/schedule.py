@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from conic.errors import InputError
+from conic.runtime.progress import progress_on_stderr
 from powermodel.cli import common, outputs
-from powermodel.cli.solve import progress_on_stderr
 from powermodel.data.storage import Storage
 
 EXAMPLES = """\

@@ -1,13 +1,11 @@
 """`racopf solve`: one dispatch."""
 
 import argparse
-import contextlib
 import dataclasses
 import json
-import logging
 import sys
-from collections.abc import Iterator
 
+from conic.runtime.progress import progress_on_stderr
 from powermodel.cli import common, outputs
 from powermodel.data.models import relaxations
 from powermodel.readers.writer import check_name, write_case
@@ -62,7 +60,7 @@ def run(args: argparse.Namespace) -> int:
     from powermodel.reporting.dispatch import report
     from powermodel.solving import solve
 
-    with progress_on_stderr("powermodel.progress"):
+    with progress_on_stderr("powermodel.progress"), progress_on_stderr("branchbound.progress"):
         dispatch = solve(*inputs)
     warnings = cautions(dispatch)
     shown = dataclasses.replace(dispatch, remarks=tuple(r for r in dispatch.remarks if r not in warnings))
@@ -79,16 +77,3 @@ def run(args: argparse.Namespace) -> int:
 
         plot(dispatch, args.plot)
     return 0
-
-
-@contextlib.contextmanager
-def progress_on_stderr(logger: str) -> Iterator[None]:
-    log, handler = logging.getLogger(logger), logging.StreamHandler(sys.stderr)
-    level = log.level
-    log.setLevel(logging.INFO)
-    log.addHandler(handler)
-    try:
-        yield
-    finally:
-        log.removeHandler(handler)
-        log.setLevel(level)

@@ -331,4 +331,4 @@ print(*(name for name in sys.modules if name.startswith("branchbound.")))
         "tree",
         "tree.root",
     )
-    assert set(loaded.split()) == {f"branchbound.{name}" for name in light}
+    assert set(loaded.split()) == {f"branchbound.{name}" for name in (*light, "data.rows", "subset")}

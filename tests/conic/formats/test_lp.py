@@ -171,7 +171,7 @@ def test_a_variable_named_constant_stays_one(read):
     [
         ("End", "", 11, "cut short"),
         ("End", "End\nGenerals\n x", 13, "stands after End"),
-        ("End", "SOS\n s: S1 :: x:1 y:2\nEnd", 12, "special ordered sets"),
+        ("End", "SOS\n s: S1 :: x:1 x:2\nEnd", 13, "member twice"),
         ("End", "General Constraints\n m: x = MAX ( y , 1 )\nEnd", 12, "general constraints"),
         ("End", "PWLObj\n x: (0, 0) (1, 1)\nEnd", 12, "piecewise-linear objectives"),
         ("End", "Pwl\n p: y = x 0 (0, 0) 1\nEnd", 12, "piecewise-linear constraints"),
@@ -179,7 +179,7 @@ def test_a_variable_named_constant_stays_one(read):
         ("End", "Minimize\n x\nEnd", 12, "only once"),
         ("End", "Binaries\n x\n Generals\n y\nEnd", 14, "must begin in the first column"),
         ("Maximize", "Maximize multi-objectives", 4, "several objectives"),
-        ("empty: <= 3", "on: y = 1 -> x <= 3", 9, r"indicator constraints \('on'\)"),
+        ("empty: <= 3", "on: y = 1 -> x <= 3", 9, "is not binary"),
         ("empty: <= 3", "r: x <= 3 y", 9, "must be one number"),
         ("empty: <= 3", "r: x <= y", 9, "expected a number, but found 'y'"),
         ("empty: <= 3", "r: x y <= 1", 9, "expected <=, >= or =, but found 'y'"),

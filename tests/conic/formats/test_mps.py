@@ -212,11 +212,11 @@ def test_a_semi_continuous_column_is_zero_or_within_its_bounds(read, kind, targe
         ("ENDATA", "ENDATA\nNAME more\nQMATRIX\nX X 1\nENDATA", 19, "QMATRIX stands after ENDATA"),
         ("N COST", "N COST 2 1 1e-06 0", 4, "several objectives"),
         ("UP BND X 3.0", "SC BND X 0", 12, "not 0"),
-        ("QUADOBJ", "INDICATORS", 13, "indicator constraints"),
+        ("QUADOBJ", "INDICATORS", 14, "an indicator needs"),
         ("QUADOBJ", "GENCONS", 13, "general constraints"),
         ("QUADOBJ", "PWLNAM", 13, "piecewise-linear constraints"),
         ("QUADOBJ", "QSECTION SUM", 13, "quadratic constraints"),
-        ("QUADOBJ", "SOS", 13, "special ordered sets"),
+        ("QUADOBJ", "SOS", 14, "SOS needs"),
         ("QUADOBJ", "EXTRAS", 13, "not an MPS section"),
     ],
 )
