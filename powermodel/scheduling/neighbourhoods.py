@@ -31,7 +31,7 @@ def neighbourhoods(model: DayModel, root: Point, best: Callable[[], Point]) -> I
     if major.any():
         # As in RINS (Danna, Rothberg and Le Pape 2005), but a unit is free all day or not at all.
         differs = np.abs(root.values - best().values)[model.counts] > WHOLE
-        yield Neighbourhood(_of_units(model, differs.any(axis=0)) | ~major, major)
+        yield Neighbourhood(_of_units(model, np.asarray(differs.any(axis=0))) | ~major, major)
         yield Neighbourhood(every, major)
     for first in range(0, max(len(model.horizon) - WINDOW // 2, 1), WINDOW // 2):
         window = (first <= model.period) & (model.period < first + WINDOW)

@@ -103,7 +103,9 @@ def _losses_mw(network: Network, vm_pu: Floats, flow_from_mva: Floats, **_: obje
     branches = network.branches
     squared = np.abs(flow_from_mva / network.base_mva / vm_pu[branches.from_bus]) ** 2
     half = branches.impedance.real * squared * network.base_mva / 2
-    return np.bincount(np.append(branches.from_bus, branches.to_bus), np.tile(half, 2), len(vm_pu)) + 0.0
+    return np.bincount(np.append(branches.from_bus, branches.to_bus), np.tile(half, 2), len(vm_pu)).astype(
+        float
+    )
 
 
 def _restated(stages: Stages, horizon: Horizon, roster: Roster) -> Iterator[Stage]:
