@@ -39,7 +39,7 @@ class Screen:
     unless it `generates`, all the others too.
     """
 
-    near = _NEAR
+    near, guesses = _NEAR, True
 
     def __init__(self, active: bool) -> None:
         self.active = self.generates = active
@@ -70,7 +70,7 @@ class Screen:
         if not self.active:
             self._held[key] = exists
         elif key not in self._held:
-            self._held[key] = exists & likely()
+            self._held[key] = exists & (self.guesses and likely())
         if (held := exists & self._held[key]).any():
             add(np.flatnonzero(held))
         if (missing := exists & ~held).any():

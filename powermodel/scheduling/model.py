@@ -1,7 +1,6 @@
 """The convex model of a horizon, which grows by the limits that its answers break."""
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -25,18 +24,7 @@ _SMALL_COST = 0.01
 class SparingScreen(Screen):
     """It guesses at no limit, since a search pays for each row at every node."""
 
-    near = 0.85
-
-    def add_lazy(
-        self,
-        model: Model,
-        family: str,
-        exists: Mask,
-        likely: Callable[[], Mask],
-        add: Callable[[Integers], None],
-        utilisation: Callable[[Floats], Floats],
-    ) -> None:
-        super().add_lazy(model, family, exists, lambda: np.zeros_like(exists), add, utilisation)
+    near, guesses = 0.85, False
 
 
 class Build(NamedTuple):

@@ -97,24 +97,16 @@ class DaySearch:
         if start is None:
             return
         build, values = model.build, start[model.build.integers]
-        if (
-            key := (
-                len(start),
-                build.assembly.problem.b.size,
-                free.tobytes(),
-                whole.tobytes(),
-                values[~free].tobytes(),
-            )
-        ) in self._searched:
+        key = (build.assembly.problem.b.size, *(each.tobytes() for each in (free, whole, values[~free])))
+        if key in self._searched:
             return
         self._searched.add(key)
         low, high = model.box(np.where(free, 0.0, values), np.where(free, model.most, values))
         period = build.day.period_of(np.arange(len(start)))
         held = (period >= 0) & ~np.isin(period, model.period[free])
         low[held] = high[held] = start[held]
-        part = Restriction(
-            unchecked(build.assembly.problem, integers=tuple(build.integers[whole])), low, high
-        )
+        problem = unchecked(build.assembly.problem, integers=tuple(build.integers[whole]))
+        part = Restriction(problem, low, high)
         result = branchbound.solve(
             part.problem,
             self._fine_gap,

@@ -56,7 +56,7 @@ class Window:
 
     def raise_bound(self, bound: float) -> None:
         if bound > self.bound:
-            self.bound = bound
+            self.bound = float(bound)
             self._tell(self, "")
 
     def note(self, news: str) -> None:

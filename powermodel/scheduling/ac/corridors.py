@@ -23,8 +23,10 @@ class Band(NamedTuple):
     def at(self, period: int) -> "Band":
         return Band(self.low[period], self.high[period])
 
-    def lies_within(self, other: "Band") -> bool:
-        return bool(((self.low >= other.low - TRACE) & (self.high <= other.high + TRACE)).all())
+    def lies_within(self, other: "Band", among: Mask | bool = True, allowed: float = TRACE) -> bool:
+        return bool(
+            ((self.low >= other.low - allowed) & (self.high <= other.high + allowed)).all(where=among)
+        )
 
 
 class Corridors:

@@ -22,6 +22,7 @@ from powermodel.ac.robust import outcome
 from powermodel.ac.robust.security.generation import SecureGeneration
 from powermodel.ac.robust.security.outcome import insecure
 from powermodel.ac.robust.security.scenario import Contingency
+from powermodel.ac.verify.verification import TOLERANCE
 from powermodel.data.dispatch import Dispatch
 from powermodel.data.network import Floats, Mask, Network
 from powermodel.data.options import Options
@@ -36,6 +37,8 @@ UNKNOWN = 0.1
 # Per unit. A unit with no range at all could not keep a share that it has been given.
 NARROWEST = 1e-7
 KEPT_RELAXATIONS = 3
+# Per unit. Two periods that each pass their limits by this much still keep the ramp as `verify` asks.
+ALLOWED = TOLERANCE / 2
 # A trial that misses by a share of the set has the relaxation's winds grow by twice that, within these ends.
 LEAST_GROWTH, MOST_STRESS = 0.02, 1.1
 
@@ -126,13 +129,12 @@ class Hour:
         """Try a commitment in true AC, unless a dispatch within wider limits happens to keep these."""
         key = self._key(on, limits)
         for (counts, _), old in self._verdicts.items():
-            if counts == key[0] and old.dispatch and limits.lies_within(old.limits):
-                top, bottom = (
-                    np.where(old.dispatch.on, end, own)
-                    for end, own in zip(band(old.dispatch), limits[::-1], strict=True)
-                )
-                if Band(bottom, top).lies_within(limits):
-                    return old
+            if (
+                counts == key[0]
+                and limits.lies_within(old.limits)
+                and _keeps(old.dispatch, limits, NARROWEST)
+            ):
+                return old
         if key not in self._verdicts:
             self._verdicts[key] = self._tried(on, limits)
         return self._verdicts[key]
@@ -182,7 +184,13 @@ class Hour:
             self._learn_winds(trial, relaxation)
         if estimate.penalty:
             self._estimates.pop(self._key(on, limits), None)
-        return Verdict(self._dispatch(trial), None, limits)
+        # Ramps may leave a unit no range at all, and then the trial had one of its own.
+        if _keeps(dispatch := self._dispatch(trial), limits, ALLOWED):
+            return Verdict(dispatch, None, limits)
+        gap = float((limits.low - limits.high).max()) * dispatch.network.base_mva
+        return Verdict(
+            None, Shortfall(dispatch.network.time or "", "ramp not kept", gap, "MW", (), ()), limits
+        )
 
     def _learn_winds(self, trial: Trial, relaxation: Relaxation) -> None:
         """The winds and outages at which the trial's limits bind join the relaxation."""
@@ -253,3 +261,7 @@ class Hour:
         causes = outcome.shortfall(self._frame(trial, Status.failed), trial.generation, trial.best).conflicts
         beyond = (1 - trial.fraction) * np.maximum(policy.shortfall, policy.surplus).sum() * network.base_mva
         return Shortfall(time, "wind error not withstood", float(beyond), "MW", (), causes)
+
+
+def _keeps(dispatch: Dispatch | None, limits: Band, allowed: float) -> bool:
+    return dispatch is not None and Band(*band(dispatch)[::-1]).lies_within(limits, dispatch.on, allowed)

@@ -29,6 +29,7 @@ class AcSearch:
     def __init__(self, window: Window, workers: int) -> None:
         self.window, self.horizon, self.workers = window, window.horizon, workers
         self._kept_back = 0.0  # seconds that the descent may not use
+        self._is_cut_short = False
 
     def run(self) -> Status:
         window = self.window
@@ -41,12 +42,8 @@ class AcSearch:
         window.note("planned in a convex model; now in AC")
         self._follow(first)
         is_joined = self.horizon.is_slow.any() or len(self.horizon.storage)
-        if (
-            not window.stages
-            and is_joined
-            and window.left != 0
-            and (second := cautious_plan(window, first)).stages
-        ):
+        may_retry = is_joined and not window.stages and window.left != 0
+        if may_retry and (second := cautious_plan(window, first)).stages:
             window.note("planned again, with room to spare")
             self._follow(second)
         if window.stages and self.horizon.options.bound:
@@ -54,7 +51,7 @@ class AcSearch:
             window.raise_bound(min(DayModel(self.horizon, window.watch).relax().bound, window.cost))
         if window.is_within(self.horizon.options.gap):
             return Status.optimal
-        if window.left == 0:
+        if window.left == 0 or self._is_cut_short:
             return Status.limit
         if not window.stages:
             return Status.failed
@@ -95,7 +92,7 @@ class AcSearch:
             return
         self._kept_back = TRIAL_TIME * (self.window.left or 0.0)
         other = self.descent.exchange(self.descent.mend(on))
-        self._kept_back = 0.0
+        self._is_cut_short, self._kept_back = self._must_stop(), 0.0
         if (other != on).any():
             self._settle(other, ROUNDS_TO_IMPROVE)
 
@@ -114,7 +111,8 @@ class AcSearch:
                 if each.dispatch
             ]
             if len(held) == len(on) and not self.corridors.split(on, _bands(held)):
-                return on if self._offer(on, held) else None
+                self._offer(on, held)
+                return on
             window.note(f"{len(held)} of {len(on)} periods hold in AC")
             if not window.stages:
                 window.shortfalls = tuple(each.shortfall for each in verdicts if each.shortfall)
@@ -143,20 +141,18 @@ class AcSearch:
         """A period may have failed only for how its ramps were split."""
         unsplit, moved = Corridors(self.horizon, self.corridors.guide).limits(on), False
         for period, (hour, verdict) in enumerate(zip(self.hours, verdicts, strict=True)):
-            if not verdict.dispatch and (
-                free := self._verdict(hour, on[period], unsplit.at(period)).dispatch
-            ):
+            free = None if verdict.dispatch else self._verdict(hour, on[period], unsplit.at(period)).dispatch
+            if free:
                 moved |= self.corridors.favour(period, _bands([free]).at(0))
         return moved
 
-    def _offer(self, on: Mask, dispatches: list[Dispatch]) -> bool:
+    def _offer(self, on: Mask, dispatches: list[Dispatch]) -> None:
         costs = self.horizon.switching_costs(on).tolist()
         stages = tuple(
             stage._replace(dispatch=dispatch, switching_cost=cost)
             for stage, dispatch, cost in zip(self.plan.stages, dispatches, costs, strict=True)
         )
         self.window.offer(total_cost(stages, self.horizon.rules.hours), lambda: stages)
-        return True
 
 
 def _bands(dispatches: list[Dispatch]) -> Band:
