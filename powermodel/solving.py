@@ -21,6 +21,7 @@ from powermodel.formulation.bounding import tightened
 from powermodel.formulation.build import Constraints
 from powermodel.formulation.early_stop import EarlyStop, StoppedEarly
 from powermodel.formulation.emergency import least_emergency
+from powermodel.formulation.fitting import Fitted, fitted
 from powermodel.formulation.screening import Screen
 from powermodel.studies.inputs import Case, Farms, Inputs, prepare
 
@@ -71,20 +72,23 @@ class Session:
         self._early_stop = EarlyStop(self._screen)
         self._solver: conic.Solver | None = None
         self._cost_size: float | None = None
+        self._fitted: Fitted | None = None
 
     def solve(self, gamma: float | None = None) -> Dispatch:
         """The dispatch at this Γ; by default, at the options' own."""
-        network, wind, options = self.inputs
+        options = self.inputs.options
         if gamma is not None:
             options = dataclasses.replace(options, gamma=gamma)
         with stopwatch(options.time_limit) as clock:
+            self._fitted = self._fitted or fitted(self.inputs, clock)
+            network, (wind, remarks) = self.inputs.network, self._fitted
             dispatch = self._solve_model(Inputs(network, wind, options), clock)
             if options.outages:
                 dispatch = with_security(dispatch)
                 with contextlib.suppress(KeyboardInterrupt):  # it ends the explaining, and keeps the answer
                     dispatch = with_security(dispatch, **self._about_outages(dispatch, clock))
         return dataclasses.replace(
-            dispatch, seconds=clock.seconds, remarks=dispatch.remarks + cautions(dispatch)
+            dispatch, seconds=clock.seconds, remarks=dispatch.remarks + remarks + cautions(dispatch)
         )
 
     def _solve_model(self, inputs: Inputs, clock: Stopwatch) -> Dispatch:

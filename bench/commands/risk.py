@@ -40,6 +40,7 @@ class Outcome(NamedTuple):
     down_mw: float | None = None
     covered: float | None = None  # this and the next are shares of the errors that were held out
     broken: float | None = None
+    largest_gamma: float | None = None  # that has a dispatch, if the set has none
 
 
 def main(argv: list[str] | None = None) -> int:
@@ -132,7 +133,7 @@ def _judged(
 ) -> Outcome:
     head = Outcome(problem, name, str(dispatch.status), round(seconds, 2))
     if not dispatch.found:
-        return head
+        return head._replace(largest_gamma=dispatch.details.get("largest_gamma"))
     replay = powermodel.verify(dispatch, scenarios=0, errors=unseen).replay
     assert replay is not None
     return head._replace(
@@ -187,6 +188,14 @@ def summary(outcomes: Sequence[Outcome]) -> str:
         lines.append(f"The median gap is {statistics.median(gaps):.1%}, and the largest {max(gaps):.1%}.")
     endings = Counter(outcome.status for outcome in outcomes)
     lines.append(f"The solves ended: {', '.join(f'{count} {name}' for name, count in endings.items())}.")
+    if short := [each for each in outcomes if each.name == HISTORY and each.cost is None]:
+        proved = sum(each.status == "infeasible" for each in short)
+        gammas = [each.largest_gamma for each in short if each.largest_gamma is not None]
+        span = f", from {min(gammas):g} to {max(gammas):g}" if gammas else ""
+        lines.append(
+            f"Of history's {len(short)} without a dispatch, {proved} have a proof, "
+            f"and {len(gammas)} one for a smaller gamma{span}."
+        )
     return "\n".join(lines)
 
 

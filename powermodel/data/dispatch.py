@@ -179,12 +179,14 @@ class Dispatch:
         return plain({**head, **self.details}) | self.tables() | fallback
 
     def _operating_fields(self) -> dict[str, Any]:
-        """What format 2 adds. The set is rebuilt from the farms, the options and the past errors."""
+        """What format 2 adds. A history set is kept as it was fitted; the others follow from the farms."""
         units, terms = self.network.units, self.network.terms
         fields: dict[str, Any] = {
             "set": describe_set(self.wind, self.options),
             "reserve_cost": self.reserve_cost,
         }
+        if fields["set"]["name"] == "history":
+            fields["set"]["fit_mw"] = self.wind.fit(fields["set"]["risk"]).reach.reshape(2, -1)
         fields["past_errors_mw"], fields["units"] = self.wind.past_errors, None
         if terms:
             columns = {name: column[units.is_generator] for name, column in vars(terms).items()}

@@ -52,6 +52,7 @@ class Wind:
     past_errors: Floats | None = dataclasses.field(default=None, init=False, repr=False)  # periods by farms
     errors_path: str | None = dataclasses.field(default=None, init=False)
     uncertainty: SetMaker | None = dataclasses.field(default=None, init=False)  # a set of the user's own
+    _fit: history.Fit | None = dataclasses.field(default=None, init=False, repr=False)
 
     def __init__(
         self,
@@ -120,7 +121,7 @@ class Wind:
 
     def with_forecast(self, forecast_mw: ArrayLike) -> "Wind":
         """The same farms at another time."""
-        return self._changed(forecast_mw=self._forecast(forecast_mw))
+        return self._changed(forecast_mw=self._forecast(forecast_mw), _fit=None)
 
     def with_errors(self, errors: ArrayLike, path: str | None = None, lines: Sequence[int] = ()) -> "Wind":
         """The same farms with these past errors in MW, a row for each period, and with their covariance."""
@@ -141,7 +142,22 @@ class Wind:
             where = "" if lines else f" in row {row + 1}"
             cause = f"the error of farm {farm + 1}{where} is {error:g} MW, which is {fault}"
             raise InputError(cause, path, lines[row] if lines else None)
-        return self.with_covariance(np.cov(past, rowvar=False))._changed(past_errors=past, errors_path=path)
+        wind = self.with_covariance(np.cov(past, rowvar=False))
+        return wind._changed(past_errors=past, errors_path=path, _fit=None)
+
+    def with_fit(self, fit: history.Fit) -> "Wind":
+        """The same farms, with this as their history set at its risk, until forecasts or errors change."""
+        return self._changed(_fit=fit)
+
+    def has_fit(self, risk: float) -> bool:
+        return self._fit is not None and self._fit.risk == risk
+
+    def fit(self, risk: float) -> history.Fit:
+        """The history set that was given for this risk, or else the usual one."""
+        assert self.past_errors is not None
+        if self._fit and self.has_fit(risk):
+            return self._fit
+        return history.Tails(self.possible(self.past_errors), risk).fit()
 
     def with_uncertainty(self, make: SetMaker | None) -> "Wind":
         """The same farms, with errors in the set `make(wind, gamma, unit_mw)`, in units of `unit_mw` MW."""
@@ -184,10 +200,9 @@ class Wind:
             from statistics import NormalDist
 
             return EllipsoidSet(self.covariance * (NormalDist().inv_cdf(risk) * gamma / unit_mw) ** 2)
-        if name == "history" and self.past_errors is not None:
+        if name == "history":
             most = BoxSet(self.forecast_mw / unit_mw, (self.capacity_mw - self.forecast_mw) / unit_mw)
-            kept = history.typical(self.possible(self.past_errors), risk)
-            return history.HistorySet.around(gamma * kept / unit_mw, most)
+            return self.fit(risk).scaled(gamma / unit_mw, most)
         box = self.box(gamma, unit_mw)
         return box if options.budget is None else BudgetSet(box, options.budget)
 

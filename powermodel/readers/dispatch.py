@@ -16,6 +16,7 @@ from powermodel.data import times
 from powermodel.data.dispatch import FORMAT, Dispatch, Exactness, Limit
 from powermodel.data.network import Complexes, Floats, Network
 from powermodel.data.options import Options
+from powermodel.data.sets.history import Fit
 from powermodel.data.terms import TERMS
 from powermodel.data.wind import Wind
 from powermodel.readers import tables, text
@@ -121,6 +122,11 @@ def restore_wind(stored: dict[str, Any]) -> Wind:
     wind = Wind(bus, forecast, deviation, names=tuple(map(str, names)), **more)
     if stored["format"] > 1 and stored["past_errors_mw"] is not None:
         wind = wind.with_errors(stored["past_errors_mw"])
+        if "fit_mw" in stored["set"]:
+            reach = np.array(stored["set"]["fit_mw"], dtype=float)
+            if reach.shape != (2, len(wind) + 1) or not (np.isfinite(reach) & (reach >= 0)).all():
+                raise InputError("has a fit_mw that is not a fall and a rise for each farm and their total")
+            wind = wind.with_fit(Fit(float(stored["set"]["risk"]), reach.ravel()))
     return wind.with_covariance(stored["covariance"]) if stored["covariance"] else wind
 
 

@@ -7,6 +7,7 @@ certificate   lower bounds that hold however inexact the solver's answer is
 search        the choice of wind and part, and the tightening of the relaxation
 """
 
+from powermodel.ac.proof.imbalance import described, in_words
 from powermodel.ac.proof.search import Finding, refute
 
-__all__ = ["Finding", "refute"]
+__all__ = ["Finding", "described", "in_words", "refute"]

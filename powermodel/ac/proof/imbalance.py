@@ -1,6 +1,6 @@
 """The operating point that comes nearest to balance. It is a local optimum, and so a hint and no proof."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,12 +14,14 @@ from powermodel.data.network import Floats, Network
 
 # A limit is named if easing it removes this much imbalance, per unit for each per unit.
 BLAMELESS = 1e-3
+NAMED = 5  # the most buses that a report names
 
 
 class Imbalance(NamedTuple):
     total: float  # of active and reactive power, per unit
     weight: Floats  # by bus: how much its balance matters to the total, up to 2
     limits: tuple[Limit, ...]  # with their shares of the blame
+    lacking: Floats  # a row of active power by bus and one of reactive, per unit; negative where spare
 
 
 def least_imbalance(
@@ -59,4 +61,31 @@ def least_imbalance(
     )
     blame = sum(limit.value for limit in ranked)
     shares = tuple(limit._replace(value=limit.value / blame) for limit in ranked)
-    return Imbalance(solution.objective, abs(dual(state.active)) + abs(dual(state.reactive)), shares)
+    weight = abs(dual(state.active)) + abs(dual(state.reactive))
+    return Imbalance(solution.objective, weight, shares, solution.value(lacking - spare).reshape(2, count))
+
+
+def described(network: Network, imbalance: Imbalance) -> dict[str, Any]:
+    """Its sums over the buses, without signs, and the buses that are furthest from balance."""
+    lacking = imbalance.lacking * network.base_mva
+    (mw, mvar), size = abs(lacking).sum(axis=1).tolist(), abs(lacking).sum(axis=0)
+    worst = [bus for bus in np.argsort(-size, kind="stable")[:NAMED] if size[bus] > BLAMELESS * size.max()]
+    buses = [
+        {"bus": int(network.buses.number[bus]), "lacks_mw": lacking[0, bus], "lacks_mvar": lacking[1, bus]}
+        for bus in worst
+    ]
+    return {"mw": mw, "mvar": mvar, "buses": buses}
+
+
+def in_words(facts: dict[str, Any], which: str) -> str:
+    """Of what `described` gives, for the wind that `which` names."""
+    places = []
+    for bus in facts["buses"]:
+        amount, unit = max((bus["lacks_mw"], "MW"), (bus["lacks_mvar"], "MVAr"), key=lambda x: abs(x[0]))
+        places.append(
+            f"bus {bus['bus']} has {abs(amount):,.1f} {unit} too {'little' if amount > 0 else 'much'}"
+        )
+    return (
+        f"With {which}, the nearest point found within the limits is out of balance by {facts['mw']:,.1f} MW "
+        f"and {facts['mvar']:,.1f} MVAr in all: {', '.join(places)}. That is a local optimum, and no proof."
+    )

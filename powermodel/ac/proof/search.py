@@ -9,7 +9,6 @@ from conic.runtime.stopwatch import Stopwatch
 from powermodel.ac.proof.imbalance import Imbalance, least_imbalance
 from powermodel.ac.proof.relaxation import Part, Relaxation
 from powermodel.ac.proof.supply import Supply, supply_at
-from powermodel.data.dispatch import Limit
 from powermodel.data.network import Floats, Mask, Network
 from powermodel.data.policy import Policy
 
@@ -27,7 +26,7 @@ class Finding(NamedTuple):
     """A wind at which no operating point was found."""
 
     error: Floats  # by which each farm exceeds its schedule, per unit
-    limits: tuple[Limit, ...]  # that were in the way
+    nearest: Imbalance  # with the limits that were in the way
     buses: int  # in the part that provably has no operating point; 0 without a proof
 
 
@@ -36,7 +35,8 @@ def refute(
 ) -> Finding | None:
     """Try to prove that one of these winds has no operating point. None if each seems to have one.
 
-    Only the wind that seems furthest from one is tried.
+    Only the wind that seems furthest from one is tried. Without a proof, the finding is of the first wind
+    that seems to have none.
     """
     if not np.isfinite(network.buses.v_max).all():
         return None
@@ -52,8 +52,9 @@ def refute(
         # A part that seems to have an operating point is not worth the effort.
         own = hint if inside.all() else _imbalance(network, supply.within(inside), limits, watch)
         if own and has_no_point(Part(network, inside, supply, limits), watch):
-            return Finding(error, own.limits, int(inside.sum()))
-    return Finding(error, hint.limits, 0)
+            return Finding(error, own, int(inside.sum()))
+    hint, error = hints[0]
+    return Finding(error, hint, 0)
 
 
 def has_no_point(part: Part, watch: Stopwatch) -> bool:

@@ -9,7 +9,7 @@ from conic import Status
 from conic.runtime.stopwatch import Stopwatch, stopwatch
 from powermodel.ac import grid, opf
 from powermodel.ac.powerflow import Schedule
-from powermodel.ac.proof import refute
+from powermodel.ac.proof import described, in_words, refute
 from powermodel.ac.robust.blame import binding, in_the_way
 from powermodel.ac.robust.generation import ScenarioGeneration
 from powermodel.ac.robust.master import Candidate
@@ -56,16 +56,20 @@ def _explained(failure: Dispatch, watch: Stopwatch) -> Dispatch:
     region = Region(policy.errors, policy.farm_island)
     errors = [side * region.radius for side in (region.most, region.least)]
     finding = refute(network, policy, errors if fallback else [0 * errors[0], *errors], options.limits, watch)
-    if finding:
-        failure = dataclasses.replace(failure, conflicts=failure.conflicts or finding.limits)
-    if not (finding and finding.buses):
+    if not finding:
         return failure
+    failure = dataclasses.replace(failure, conflicts=failure.conflicts or finding.nearest.limits)
     error = finding.error * network.base_mva
     which = f"{abs(error.sum()):,.1f} MW {'more' if error.sum() > 0 else 'less'} wind than scheduled"
+    which = which if error.any() else "the wind at its forecast"
+    if not finding.buses:
+        facts = {"error_mw": error.tolist()} | described(network, finding.nearest)
+        # With no dispatch at all, the AC-OPF's own remark would say a part of this again.
+        remarks = (*(failure.remarks if fallback else failure.remarks[:1]), in_words(facts, which))
+        return dataclasses.replace(failure, remarks=remarks, details=failure.details | {"imbalance": facts})
     proof = (
-        f"There is no dispatch that holds in AC for gamma = {options.gamma:g}. With "
-        f"{which if error.any() else 'the wind at its forecast'}, a relaxation of the network at "
-        f"{finding.buses:,} of its buses has no operating point, whatever the units do."
+        f"There is no dispatch that holds in AC for gamma = {options.gamma:g}. With {which}, a relaxation of "
+        f"the network at {finding.buses:,} of its buses has no operating point, whatever the units do."
     )
     return dataclasses.replace(
         failure,

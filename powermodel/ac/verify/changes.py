@@ -9,6 +9,7 @@ from conic.errors import InputError
 from powermodel import readers
 from powermodel.data.dispatch import Dispatch
 from powermodel.data.network import Floats
+from powermodel.data.options import USUAL_RISK
 from powermodel.data.outages import Outages, checked_factor
 from powermodel.data.wind import Wind
 from powermodel.readers import tables
@@ -84,5 +85,7 @@ def with_wind(dispatch: Dispatch, wind: Wind) -> Dispatch:
         return dataclasses.replace(dispatch, wind=wind, wind_mw=wind.forecast_mw, options=options)
     if own.past_errors is not None:
         wind = wind.with_errors(own.past_errors)
+        if np.array_equal(wind.possible(own.past_errors), own.possible(own.past_errors)):
+            wind = wind.with_fit(own.fit(dispatch.options.risk or USUAL_RISK))
     scheduled = np.maximum(wind.forecast_mw - dispatch.curtailed_mw, 0.0)
     return dataclasses.replace(dispatch, wind=wind, wind_mw=scheduled)

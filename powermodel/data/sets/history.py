@@ -1,6 +1,8 @@
 """The set fitted to past errors: a range for each farm, cut by a range for their total."""
 
 import math
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -32,21 +34,48 @@ def _dropped(count: int, risk: float) -> int:
     return max(math.floor(risk * (count + 1) + NOISE) - 1, 0)
 
 
-def typical(errors: Floats, risk: float) -> Floats:
-    """The rows that are left when a share `risk` of the most extreme are dropped.
+class Fit(NamedTuple):
+    """A history set at Γ = 1. Its faces are each farm's fall and their total's, and then the same rises."""
 
-    A row's depth behind a face is the number of rows that reach as far, over the face's share of the risk.
-    Rows go in order of their least depth, so a smaller risk never gives a smaller set. The farms share in
-    proportion to their variances, since a row dropped for a large farm saves more.
-    """
-    count, variance = len(errors), errors.var(axis=0) + NOISE
-    shares = [*(1 - _RISK_ON_TOTAL) * variance / variance.sum(), _RISK_ON_TOTAL]
-    depth = np.full(count, np.inf)
-    for column, share in zip([*errors.T, errors.sum(axis=1)], shares, strict=True):
-        ordered = np.sort(column)
-        below, above = np.searchsorted(ordered, column, "right"), count - np.searchsorted(ordered, column)
-        depth = np.minimum(depth, np.minimum(below, above) / share)
-    return errors[depth >= np.sort(depth)[_dropped(count, risk)]]
+    risk: float
+    reach: Floats  # by face, in MW
+
+    def scaled(self, factor: float, most: BoxSet) -> "HistorySet":
+        """The set at this multiple of its size, cut to the `most` that the farms can err."""
+        down, up = factor * self.reach.reshape(2, -1)
+        box = BoxSet(np.minimum(down[:-1], most.down), np.minimum(up[:-1], most.up))
+        return HistorySet(box, down[-1], up[-1])
+
+
+class Tails:
+    """How far each row of errors reaches towards each face, and the sets that hold all but `risk` of them."""
+
+    def __init__(self, errors: Floats, risk: float) -> None:
+        rises, variance = np.column_stack([errors, errors.sum(axis=1)]), errors.var(axis=0) + NOISE
+        self._risk, self._dropped = risk, _dropped(len(errors), risk)
+        self._reach = np.hstack([-rises, rises])
+        self._ordered = np.sort(self._reach, axis=0)
+        pairs = zip(self._ordered.T, self._reach.T, strict=True)
+        self._as_far = len(errors) - np.array([np.searchsorted(*pair) for pair in pairs]).T
+        # The farms share in proportion to their variances, since a row dropped for a large farm saves more.
+        self._shares = np.tile([*(1 - _RISK_ON_TOTAL) * variance / variance.sum(), _RISK_ON_TOTAL], 2) / 2
+
+    def fit(self, faces: Sequence[int] = (), moved: float = 0.0) -> Fit:
+        """The smallest set that holds 0 and all but the extreme rows. `moved` of the risk goes to `faces`.
+
+        A row's depth behind a face is the number of rows that reach as far, over the face's share of the
+        risk. Rows go in order of their least depth, so with the same shares a smaller risk never gives a
+        smaller set.
+        """
+        shares = (1 - moved) * self._shares
+        shares[list(faces)] += moved / max(len(faces), 1)
+        depth = (self._as_far / shares).min(axis=1)
+        kept = self._reach[depth >= np.sort(depth)[self._dropped]]
+        return Fit(self._risk, 0.0 + kept.max(axis=0, initial=0.0))
+
+    def narrowest(self) -> Floats:
+        """Each face's reach if it had the whole risk."""
+        return np.maximum(self._ordered[-1 - self._dropped], 0.0)
 
 
 class HistorySet(UncertaintySet):
@@ -54,13 +83,6 @@ class HistorySet(UncertaintySet):
 
     def __init__(self, box: BoxSet, shortfall: float, surplus: float) -> None:
         self.box, self.shortfall, self.surplus = box, shortfall, surplus
-
-    @classmethod
-    def around(cls, errors: Floats, most: BoxSet) -> "HistorySet":
-        """The smallest that holds 0 and these rows, cut to the `most` that the farms can err."""
-        down, up = (0.0 + side.max(axis=0, initial=0.0) for side in (-errors, errors))
-        box, totals = BoxSet(np.minimum(down, most.down), np.minimum(up, most.up)), errors.sum(axis=1)
-        return cls(box, -totals.min(initial=0.0), totals.max(initial=0.0))
 
     def support(self, model: Model, a: Sensitivity) -> Affine:
         """The box's pieces whose totals are allowed, and one for each end of the total's range."""

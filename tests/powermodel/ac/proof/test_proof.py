@@ -63,6 +63,11 @@ def test_without_a_proof_the_limits_are_still_named(monkeypatch):
     monkeypatch.setattr(search, "has_no_point", lambda *_: False)
     result = powermodel.solve(triangle(), Wind([3], [30], [5]), model="ac")
     assert result.status == "failed" and "proof" not in result.details
+    # Bus 3 needs 170 MW, and can be sent 150.
+    nearest = result.to_dict()["imbalance"]
+    assert nearest["error_mw"] == [0] and nearest["mw"] == pytest.approx(20, abs=0.1)
+    assert [(bus["bus"], round(bus["lacks_mw"])) for bus in nearest["buses"]][0] == (3, 20)
+    assert "at its forecast" in result.remarks[-1] and "bus 3 has 20.0 MW too little" in result.remarks[-1]
     assert result.conflicts[0].element == "branch 1 (1-3)"
 
 
