@@ -28,7 +28,15 @@ class Progress:
         if self.path is not None and state != self._saved and (seconds >= self._save_at or not run.rolls):
             run.so_far().save(self.path)
             self._saved, self._save_at = state, seconds + WORK_PER_SAVE * (run.watch.seconds - seconds)
-        if window and seconds >= QUIET and (news or state != self._told or seconds >= self._tell_at):
+        # With no choices to search, the bound and the cost come together, at the end.
+        options = run.study.options
+        has_news = options.has_decisions or options.kind.exact or state[1] < math.inf
+        if (
+            window
+            and has_news
+            and seconds >= QUIET
+            and (news or state != self._told or seconds >= self._tell_at)
+        ):
             self._told, self._tell_at = state, seconds + PAUSE
             where = f"from {run.times[len(run.settled)]}: " if run.rolls else ""
             log.info("%4.0f s  %s%s", seconds, where, news or _figures(window.cost, window.bound))
