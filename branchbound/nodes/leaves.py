@@ -10,6 +10,8 @@ from branchbound.relaxation.pool import separate_pool
 from conic.runtime.jit import Floats
 from conic.simplex.state import OPTIMAL
 
+_ROUNDING = 1e-9
+
 
 def settle(worker: Worker) -> int:
     """Look for a solution in the node in hand, and say what is to become of the node."""
@@ -82,5 +84,7 @@ def _last_try(worker: Worker, x: Floats | None) -> int:
         search.take(worker.mip.original(x))
     _raise_bound(worker, worker.in_tree(relaxed.bound))
     worker.update_cutoff()
-    tree.abandoned = min(tree.abandoned, tree.queue.bound[tree.node])
+    # Propagating the cutoff can pin every variable. The bound is then the cutoff itself, but for rounding.
+    if worker.cutoff == math.inf or worker.bound < worker.cutoff - _ROUNDING * abs(worker.cutoff):
+        tree.abandoned = min(tree.abandoned, tree.queue.bound[tree.node])
     return CLOSED

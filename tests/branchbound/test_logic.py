@@ -8,6 +8,7 @@ import pytest
 import branchbound
 import conic
 from branchbound.cli import main
+from conic.formats.values import read_values
 from tests.branchbound import logical
 
 LP = """\
@@ -147,3 +148,44 @@ def test_subsets_of_linear_rows_are_irreducible(seed):
     assert all(has_point(np.delete(rows, k)) for k in range(len(rows)))
     late = branchbound.infeasible_subset(problem, time_limit=0)
     assert (late.status, late.irreducible) == ("unknown", False)
+
+
+def test_plug_ins_and_the_callback_see_only_the_problems_own_variables(file):
+    problem, sizes = conic.read(file(LP)), set()
+
+    class Plugin:
+        def propose(self, node):
+            sizes.add(node.x.size)
+            yield np.array([0, 7, 2, 1.0])
+
+        def separate(self, node):
+            sizes.add(node.lower.size)
+            yield [0, 1, 0, 0], 7
+
+    def callback(now):
+        sizes.add(4 if now.x is None else now.x.size)
+
+    plugins = {"separators": [Plugin()], "heuristics": [Plugin()], "without": ["probing"]}
+    assert branchbound.solve(problem, callback=callback, **plugins).objective == pytest.approx(25.5)
+    assert sizes == {4}
+
+
+def test_a_subset_takes_whole_cones_and_keeps_the_integers():
+    """No whole number is within 0.1 of 0.5. The row and the second cone have no part in that."""
+    A, b = np.array([[1, 0], [0, 0], [1, 0], [0, 0], [0, 1]]), [9, 0.1, 0.5, 1, 0]
+    problem = conic.Problem([0, 0], A, b, conic.Cones(0, 1, [2, 2]), integers=[0])
+    found = branchbound.infeasible_subset(problem)
+    assert (found.status, found.rows, found.irreducible) == ("infeasible", (1, 2), True)
+    assert branchbound.infeasible_subset(replace(problem, integers=())).status == "feasible"
+
+
+@pytest.mark.parametrize(
+    "content, values",
+    [
+        ("solution status: optimal\nobjective value: 3\na   2 \t(obj:1)\n", [2, 0]),
+        ("=obj= 3\nb 1\n", [0, 1]),
+        ('<?xml version="1.0"?>\n<variables>\n<variable name="b" index="1" value="4"/>', [math.nan, 4]),
+    ],
+)
+def test_other_solvers_values_are_read(file, content, values):
+    np.testing.assert_array_equal(read_values(file(content), ["a", "b"]), values)

@@ -61,3 +61,10 @@ def test_a_ray_is_not_taken_for_proof_and_bad_rows_are_refused(integers):
     for bad in (True, [3], [([1, 2], 1)], [([math.nan], 1)], [([1], "a")]):
         with pytest.raises(conic.InputError, match="lazy"):
             branchbound.solve(problem, lazy=lambda x, bad=bad: bad)
+
+
+def test_restarts_keep_the_lazy_rows():
+    places = np.random.default_rng(2).random((40, 2))
+    distance = np.linalg.norm(places[:, None] - places, axis=2)
+    result, plain = shortest_tour(distance), shortest_tour(distance, without=["restarts"])
+    assert (result.status, result.objective) == ("optimal", pytest.approx(plain.objective, rel=1e-4))
