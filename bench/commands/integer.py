@@ -1,4 +1,4 @@
-"""Branch and bound beside SCIP, on a folder of mixed-integer problems."""
+"""Branch and bound beside SCIP or HiGHS, on a folder of mixed-integer problems."""
 
 import argparse
 import functools
@@ -11,13 +11,13 @@ from pathlib import Path
 
 import numpy as np
 
-import branchbound
 import conic
 from bench.harness import problems, report, timing
 from bench.harness.isolate import isolated
 from bench.harness.results import Record, Results
 from bench.solvers import scip, search
 from branchbound.data.feasibility import violation
+from branchbound.tree.samples import solve_samples
 
 # The published optima come from searches that stopped at a gap, as these do.
 _AGREEMENT = 2e-4
@@ -26,14 +26,20 @@ _GRACE_SECONDS = 8.0
 _MEMORY_MB = 4096
 
 
-SOLVERS = {"branchbound": search.solve, "scip": scip.solve}
+def _highs(problem: conic.Problem, gap: float, time_limit: float, cpu_clock: bool) -> scip.Outcome:
+    from bench.solvers import highs
+
+    return highs.search(problem, gap, time_limit, cpu_clock)
+
+
+SOLVERS = {"branchbound": search.solve, "scip": scip.solve, "highs": _highs}
 
 
 def main(argv: list[str]) -> int:
     parser = argparse.ArgumentParser("python -m bench integer", description=__doc__)
     add = parser.add_argument
     add("folder", type=Path, help="or a single file")
-    add("--solvers", nargs="+", choices=SOLVERS, default=list(SOLVERS))
+    add("--solvers", nargs="+", choices=SOLVERS, default=["branchbound", "scip"])
     add("--only", metavar="PATTERNS", help="only the problems whose names match, as in 'sssd*,clay'")
     add("--time-limit", type=timing.positive, default=10.0, metavar="S", help="default: %(default)g")
     add("--gap", type=timing.positive, default=1e-4, help="default: %(default)g")
@@ -46,7 +52,7 @@ def main(argv: list[str]) -> int:
     timing.output_folder(results.title, args)
     results.notes.append(
         f"{timing.machine()}. One thread, gap {args.gap:g}, {args.time_limit:g} s of "
-        f"{'CPU' if args.cpu_clock else 'wall'} time for each solve. {' '.join(map(_warm_up, args.solvers))}"
+        f"{'CPU' if args.cpu_clock else 'wall'} time for each solve. {' '.join(map(warm_up, args.solvers))}"
     )
     try:
         for number, case in enumerate(cases, 1):
@@ -77,7 +83,7 @@ def _building_share(results: Results, solver: str) -> str:
     return f"median {np.median(shares):.0%}, at most {max(shares):.0%}" if shares else "none solved"
 
 
-def _warm_up(name: str) -> str:
+def warm_up(name: str) -> str:
     """Load a solver in this process, for its children to inherit. Returns a sentence about it."""
     if name == "scip":
         try:
@@ -85,12 +91,13 @@ def _warm_up(name: str) -> str:
         except ImportError:
             raise conic.InputError("pyscipopt is not installed; pip install -e '.[bench]'") from None
         return f"SCIP {Model().version()} has its default settings."
+    if name == "highs":
+        from highspy import Highs
+
+        return f"HiGHS {Highs().version()} has its default settings."
     timing.warm_up("conic")
-    # The nearest point of a lattice, which takes a tree and every heuristic.
-    basis, target = np.random.default_rng(0).normal(size=(12, 12)), np.linspace(0, 5, 12)
-    A, b = np.vstack([np.eye(12), -np.eye(12)]), np.full(24, 9.0)
-    lattice = conic.Problem(-target @ basis, A, b, conic.Cones(nonneg=24), basis.T @ basis, 0.0, range(12))
-    branchbound.solve(lattice, node_limit=50)
+    solve_samples()
+    conic.solve(conic.Problem([1.0, 1.0], [[-1.0, -1.0]], [0.0], conic.Cones(nonneg=1)), method="crossover")
     return "Loading the compiled kernels is not counted."
 
 

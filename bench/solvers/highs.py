@@ -1,11 +1,13 @@
 """HiGHS on a linear problem, with or without integers, on one thread."""
 
+import time
 from typing import Any
 
 import highspy
 import numpy as np
 
 import conic
+from bench.solvers.scip import Outcome
 
 
 def _model(problem: conic.Problem) -> highspy.HighsLp:
@@ -39,13 +41,10 @@ def solve(problem: conic.Problem, tol: float) -> tuple[str, Any, Any, int]:
     return status, x, -np.array(z), iterations
 
 
-def trace(problem: conic.Problem, gap: float, time_limit: float) -> list[tuple[float, float, float]]:
-    """The seconds, the best cost and the bound, whenever HiGHS tells them, and at its end."""
-    lp, columns = _model(problem), problem.q.size
-    whole = np.isin(np.arange(columns), problem.integers)
+def _with_integers(problem: conic.Problem, gap: float, time_limit: float) -> highspy.Highs:
+    lp, highs = _model(problem), highspy.Highs()
+    whole = np.isin(np.arange(problem.q.size), problem.integers)
     lp.integrality_ = [highspy.HighsVarType(int(each)) for each in whole]
-
-    highs, points = highspy.Highs(), []
     settings: dict[str, Any] = {
         "output_flag": False,
         "threads": 1,
@@ -54,6 +53,27 @@ def trace(problem: conic.Problem, gap: float, time_limit: float) -> list[tuple[f
     }
     for name, value in settings.items():
         highs.setOptionValue(name, value)
+    highs.passModel(lp)
+    return highs
+
+
+def search(problem: conic.Problem, gap: float, time_limit: float, cpu_clock: bool) -> Outcome:
+    """HiGHS's own limit is on the wall clock, whichever measures it."""
+    clock = time.process_time if cpu_clock else time.perf_counter
+    started = clock()
+    highs = _with_integers(problem, gap, time_limit)
+    building = clock() - started
+    highs.run()
+    status, end = highs.modelStatusToString(highs.getModelStatus()).lower(), highs.getInfo()
+    sign, is_found = -1.0 if problem.negated else 1.0, np.isfinite(end.objective_function_value)
+    x = np.array(highs.getSolution().col_value) if is_found else None
+    values = sign * end.objective_function_value, sign * end.mip_dual_bound, end.mip_node_count
+    return Outcome("limit" if "limit" in status else status, x, *values, clock() - started, building)
+
+
+def trace(problem: conic.Problem, gap: float, time_limit: float) -> list[tuple[float, float, float]]:
+    """The seconds, the best cost and the bound, whenever HiGHS tells them, and at its end."""
+    highs, points = _with_integers(problem, gap, time_limit), []
 
     def note(event: Any) -> None:
         now = event.data_out
@@ -61,7 +81,6 @@ def trace(problem: conic.Problem, gap: float, time_limit: float) -> list[tuple[f
 
     highs.cbMipInterrupt.subscribe(note)
     highs.cbMipImprovingSolution.subscribe(note)
-    highs.passModel(lp)
     highs.run()
     end = highs.getInfo()
     return [*points, (highs.getRunTime(), end.objective_function_value, end.mip_dual_bound)]
