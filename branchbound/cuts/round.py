@@ -18,6 +18,8 @@ from conic.simplex.sparse import Compressed, Vector, ints
 
 _MOST_CUTS = 3000
 _TIGHT = 1e-6
+# The work of each step of a round.
+_EFFORT, _EFFORT_PER_ENTRY, _MOST_EFFORT = 2_000_000, 100, 15_000_000
 
 
 class RowFacts:
@@ -52,7 +54,7 @@ class Round:
         self.mip: MIP = worker.mip
         self.x, self.fractional = worker.x.copy(), worker.fractional
         self.lower, self.upper = worker.domain.lower, worker.domain.upper
-        self._effort = 2_000_000 + 100 * self.mip.A.nnz
+        self._effort = min(_EFFORT + _EFFORT_PER_ENTRY * self.mip.A.nnz, _MOST_EFFORT)
 
     @functools.cached_property
     def implications(self) -> Implications:

@@ -1,5 +1,7 @@
 """Rounds of cuts at the root."""
 
+import math
+
 import numpy as np
 from scipy import sparse
 
@@ -9,7 +11,8 @@ from branchbound.data.plugins import Separator
 from branchbound.nodes.worker import STEP_WORK, Worker
 from branchbound.relaxation.pool import age_rows, compact, remove_old_rows
 
-# The rounds end once the last few have raised the bound by less than this share of what all have.
+# The rounds end once the last few have raised the bound by less than this share of what all have, or of the
+# gap.
 _WINDOW, _PROGRESS = 3, 0.01
 _VIOLATED = 1e-5
 # The pool keeps so many cuts besides those in the LP: between rounds, and for the tree.
@@ -17,19 +20,23 @@ _POOLED, _POOLED_FOR_TREE = 3000, 500
 
 
 class CutRounds:
-    """`bounds` has the root's bound before each round."""
+    """`bounds` has the root's bound before each round, and `first_bound` that before any restart."""
 
     def __init__(self, worker: Worker, separators: list[Separator[Round]]) -> None:
         self._worker, self._separators = worker, separators
         self._facts = RowFacts(worker) if worker.is_linear and separators else None
         self.bounds: list[float] = []
+        self.first_bound = -math.inf
 
     @property
     def has_stalled(self) -> bool:
-        bounds, window = [*self.bounds, self._worker.bound], _WINDOW if self._worker.is_linear else 2
-        return len(bounds) > window and not bounds[-1] - bounds[-1 - window] > _PROGRESS * (
-            bounds[-1] - bounds[0]
-        )
+        worker, window = self._worker, _WINDOW if self._worker.is_linear else 2
+        if len(self.bounds) < window:
+            return False
+        at_stake = worker.bound - (self.first_bound if self.first_bound > -math.inf else self.bounds[0])
+        if worker.cutoff < math.inf:
+            at_stake = max(at_stake, min(worker.cutoff - worker.bound, 5 * at_stake))
+        return not worker.bound - self.bounds[-window] > _PROGRESS * at_stake
 
     def add(self) -> bool:
         """One round, from the solved root. False if it has found nothing."""

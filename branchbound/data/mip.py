@@ -55,6 +55,11 @@ class MIP:
     locked: Mask
     protected: Mask
 
+    def __post_init__(self) -> None:
+        # SciPy would otherwise sort the entries in place at some later time, under those who have counted
+        # them.
+        self.A.sum_duplicates()
+
     @staticmethod
     def of(problem: Problem, units: Floats | None = None) -> "MIP":
         """The problem, with each variable counted in its unit if those are given.

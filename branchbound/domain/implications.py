@@ -10,7 +10,8 @@ from branchbound.domain.state import Domain, backtrack
 from conic.runtime.jit import Floats, Ints, entry
 from conic.simplex.sparse import Compressed, Flags
 
-_MOST_ENTRIES = 2_000_000
+# NumPy sorts what is found, at far more than it takes to find.
+_MOST_ENTRIES = 200_000
 
 
 class Implications(NamedTuple):

@@ -1,7 +1,5 @@
 """Searching the part of the problem in which most integers are fixed. RINS and RENS differ only in which."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from branchbound.domain.propagation import impose
@@ -42,10 +40,7 @@ class Neighbourhood:
             self._share = max(self._share - 0.1, _LEAST_FIXED)
             return
         self._searched.add(signature)
-        source = worker.source
-        part = replace(source, lower=source.lower.copy(), upper=source.upper.copy())
-        part.lower[j], part.upper[j] = lower, upper
-        is_finished = node.search_within(part, node.work)
+        is_finished = node.search_within(lower, upper, node.work)
         loose = (1.0 - self._share) * (1.4 if is_finished else 0.7)
         self._share = min(max(1.0 - loose, _LEAST_FIXED), _MOST_FIXED)
 

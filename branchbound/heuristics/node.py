@@ -3,18 +3,20 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from branchbound.data.mip import MIP, Positions
+from branchbound.data.mip import Positions
 from conic.runtime.jit import Floats
+
+# From bounds on the integers and the work allowed, to whether a search within them came to its end.
+SearchWithin = Callable[[Floats, Floats, float], bool]
 
 
 class SolvedNode(NamedTuple):
-    """The worker's domain and relaxation are at this node, and a heuristic leaves them so.
+    """The worker's domain and relaxation are at this node.
 
-    `work` is about how much it may take. `search_within(mip, work)` runs a small search of its own on a part
-    of the presolved problem, and says whether that came to its end. It is None within such a search.
+    `work` is about how much the heuristic may take. `search_within` is None inside such a search.
     """
 
     x: Floats
     fractional: Positions
     work: float
-    search_within: Callable[[MIP, float], bool] | None
+    search_within: SearchWithin | None

@@ -1,19 +1,19 @@
 """When the heuristics run."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
-from branchbound.data.mip import MIP
 from branchbound.data.plugins import Heuristic
-from branchbound.heuristics.node import SolvedNode
+from branchbound.heuristics.node import SearchWithin, SolvedNode
 from branchbound.nodes.worker import STEP_WORK, Worker
 
 # The share of a worker's work that heuristics may take: more without an incumbent, and after each success.
 _SHARE = 0.07
 _SHARE_WITHOUT_INCUMBENT = 0.3
-_SHARE_PER_SUCCESS, _GREATEST_SHARE = 0.1, 0.6
+_SHARE_PER_SUCCESS, _GREATEST_SHARE = 0.05, 0.5
+# At the root they may take this much to begin with, and with LP nodes this share.
+_START, _ROOT_SHARE = 15_000_000, 0.6
 # One call may take this much work, or this share of all so far, or so many times the root's first solve.
-_LEAST_CALL, _CALL_SHARE, _CALL_ROOTS = 30_000_000, 0.1, 5
+_LEAST_CALL, _CALL_SHARE, _CALL_ROOTS = 10_000_000, 0.1, 5
 
 
 @dataclass
@@ -32,17 +32,20 @@ class HeuristicSchedule:
         self,
         worker: Worker,
         heuristics: dict[str, Heuristic[SolvedNode]],
-        search_within: Callable[[MIP, float], bool] | None,
+        search_within: SearchWithin | None,
     ) -> None:
         self._worker, self._search_within = worker, search_within
         self._records = [_Record(*pair) for pair in heuristics.items()]
         self._recent, self._root_work = 0.0, 0
 
     def run(self, name: str) -> None:
-        """Run one of them from the node in hand, which is solved and fractional."""
-        self._root_work = self._root_work or self._worker.work
+        """Run one of them from the root, which is solved and fractional, if they have not had too much
+        work."""
+        worker = self._worker
+        self._root_work = self._root_work or worker.work
+        share = _ROOT_SHARE if worker.is_linear else self._share
         for record in self._records:
-            if record.name == name:
+            if record.name == name and worker.tree.heuristic_work < _START + share * worker.work:
                 self._run(record)
 
     def visit(self) -> None:
@@ -52,10 +55,13 @@ class HeuristicSchedule:
 
     def due(self) -> int:
         """The worker's work at which there will be some to spare."""
-        share = min(_SHARE + _SHARE_PER_SUCCESS * self._recent, _GREATEST_SHARE)
+        return int(self._worker.tree.heuristic_work / self._share)
+
+    @property
+    def _share(self) -> float:
         if self._worker.search.x is None:
-            share = _SHARE_WITHOUT_INCUMBENT
-        return int(self._worker.tree.heuristic_work / share)
+            return _SHARE_WITHOUT_INCUMBENT
+        return min(_SHARE + _SHARE_PER_SUCCESS * self._recent, _GREATEST_SHARE)
 
     def _run(self, record: _Record) -> None:
         worker, search = self._worker, self._worker.search

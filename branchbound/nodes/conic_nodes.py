@@ -33,6 +33,10 @@ class ConicNodes:
         return InteriorRelaxation(self._search, self._mip, self._tree.domain)
 
     @property
+    def latest(self) -> Relaxed:
+        return next(reversed(self._solved.values()))[0]
+
+    @property
     def cuts(self) -> Cuts:
         return self._mip.A[self._uncut.linear : self._mip.linear], self._mip.b[
             self._uncut.linear : self._mip.linear
@@ -65,7 +69,7 @@ class ConicNodes:
         """Solve for the bounds in the domain, and write the answer where the simplex method would."""
         tree, lp, offset = self._tree, self._tree.lp, self._mip.offset
         key = tree.domain.lower[tree.integers].tobytes() + tree.domain.upper[tree.integers].tobytes()
-        if effort == EXACT or key not in self._solved:
+        if key not in self._solved or (effort == EXACT and self._solved[key][0].is_rough):
             self._remember(key, self.solve(lp.cutoff + offset, effort == EXACT))
         relaxed, tree.start = self._solved[key]
         lp.at.x[:], lp.proof[:] = relaxed.x, relaxed.reduced

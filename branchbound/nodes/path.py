@@ -78,7 +78,9 @@ def enter(tree: Tree, node: int) -> bool:
     """Put the node's bounds in the domain, by way of its last ancestor that is there. False if they
     conflict."""
     queue, domain, clauses = tree.queue, tree.domain, tree.domain.clauses
-    if (tree.has_pending or tree.analysis.has_unit or is_crowded(clauses)) and not _settle_root(tree):
+    if not tree.is_exhausted and (tree.has_pending or tree.analysis.has_unit or is_crowded(clauses)):
+        tree.is_exhausted = not _settle_root(tree)
+    if tree.is_exhausted:
         queue.heap_size = queue.stack_size = 0
         return False
     link = node

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from conic.runtime.jit import Floats, Ints, kernel
+from conic.runtime.jit import Floats, Ints, entry, kernel
 from conic.runtime.structs import Struct
 from conic.simplex.sparse import Longs, ints
 
@@ -122,3 +122,14 @@ def least_bound(queue: NodeQueue) -> float:
     """The stack's bottom is its least, since a node's bound is never below that of an ancestor."""
     of_heap = queue.heap_bound[0] if queue.heap_size else math.inf
     return min(of_heap, queue.bound[queue.stack[0]]) if queue.stack_size else of_heap
+
+
+@entry
+def graft(queue: NodeQueue, literals: Ints, values: Floats, depth: int) -> int:
+    """A node of this depth that has just these bounds. There must be at least one, and room for them all."""
+    node = 0
+    for k in range(literals.size):
+        parent, node = node, extend(queue, node, literals[k], values[k])
+        queue.depth[node] = depth
+        release(queue, parent)
+    return node

@@ -62,6 +62,7 @@ class Tree(Struct):
     level: int  # the place on the trail of the last branching
     pending: Floats  # bounds on the literals that hold in the whole tree, but are not yet in the domain
     has_pending: bool
+    is_exhausted: bool  # those bounds leave nothing
     settled_clauses: int
     x: Floats
     objective: float
@@ -77,6 +78,8 @@ class Tree(Struct):
     finished: float  # the share of the tree, counting each branching as a half
     abandoned: float  # the least bound of a node that could neither be solved nor divided
     plunge_length: int
+    is_deep: bool  # this plunge follows its first children to the end, whatever their bounds
+    deep_nodes: int
     node_iterations: int
     strong_work: int
     strong_allowance: int

@@ -174,7 +174,7 @@ class Worker:
         lp, last_work = self.lp, self.work + _PIVOTING_WORK + _PIVOTING_PER_ENTRY * self.mip.A.nnz
         while self.is_linear and not self.search.out_of_time and solve(lp, 500, True) == LIMIT:
             if self.work > last_work and "crossover" not in self.search.settings.without:
-                iterations = start_from_interior(lp, self.search.watch.left)
+                iterations = start_from_interior(lp, self.search.watch)
                 self.search.iterations += iterations
                 self.tree.extra_work += 100 * iterations * self.mip.A.nnz
                 return

@@ -12,8 +12,8 @@ from branchbound.domain.propagation import settled_domain
 from conic.runtime.jit import Floats
 
 # The work that probing may take: for each entry of the matrix, and besides.
-_WORK_PER_ENTRY, _WORK = 400, 1e7
 _NOISE = 1e-11
+_WORK_PER_ENTRY, _WORK = 200, 1e7
 
 
 class Switches(NamedTuple):

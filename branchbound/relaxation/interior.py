@@ -43,6 +43,10 @@ class Relaxed:
     reduced: Floats
     reduced_bound: float
 
+    @property
+    def is_rough(self) -> bool:
+        return self.whole == _ROUGHLY_WHOLE
+
 
 class InteriorRelaxation:
     """Solves for the bounds that are in the domain, on one analysis."""

@@ -10,6 +10,7 @@ from branchbound.data.hidden import Cuts
 from branchbound.data.mip import MIP, Mask, matrix
 from branchbound.domain.state import Domain
 from conic.runtime.jit import Floats
+from conic.runtime.stopwatch import Stopwatch
 from conic.simplex.crossover import cross_over
 from conic.simplex.scaling import geometric_scales, objective_scale
 from conic.simplex.state import LP, PRIMAL_TOLERANCE, new_lp
@@ -76,25 +77,18 @@ def certificate_cuts(mip: MIP, z: Floats) -> Cuts:
     return weights @ mip.A, weights @ mip.b
 
 
-def start_from_interior(lp: LP, time_limit: float | None) -> int:
-    """Solve by the interior-point method, and cross over to a basis if that succeeds. Returns its
-    iterations."""
+def start_from_interior(lp: LP, watch: Stopwatch) -> int:
+    """Solve by the interior-point method, and cross over to a basis. Returns that method's iterations."""
     n, size = lp.columns, lp.columns + lp.rows
     lower, upper = lp.lower[:size], lp.upper[:size]
-    fixed, below, above = (
-        np.flatnonzero(side)
-        for side in (lower == upper, (-np.inf < lower) & (lower < upper), (lower < upper) & (upper < np.inf))
-    )
+    fixed, is_free = np.flatnonzero(lower == upper), lower < upper
+    below, above = np.flatnonzero(is_free & (lower > -np.inf)), np.flatnonzero(is_free & (upper < np.inf))
     variables = sparse.vstack([sparse.identity(n), rows_of(lp, 0, lp.rows)[0]], format="csr")
-    j, sign = (
-        np.r_[fixed, below, above],
-        np.r_[np.ones(fixed.size), -np.ones(below.size), np.ones(above.size)],
-    )
-    cones = conic.Cones(fixed.size, below.size + above.size)
+    j, sign = np.r_[fixed, below, above], np.repeat([1.0, -1.0, 1.0], [fixed.size, below.size, above.size])
     A, b = sparse.diags(sign) @ variables[j], sign * np.r_[upper[fixed], lower[below], upper[above]]
-    found = conic.solve(
-        conic.Problem(lp.cost[:n], A, b, cones), 1e-9, time_limit, max_iterations=120, retries=0
-    )
+    problem = conic.Problem(lp.cost[:n], A, b, conic.Cones(fixed.size, below.size + above.size))
+    found = conic.solve(problem, 1e-9, watch.left, max_iterations=120, retries=0)
     if found.status in ("optimal", "inaccurate"):
-        cross_over(lp, variables @ found.x, np.bincount(j, -sign * found.z, size).astype(float))
+        reduced = np.bincount(j, -sign * found.z, size).astype(float)
+        cross_over(lp, variables @ found.x, reduced, lambda: 0 if watch.left == 0.0 else np.inf)
     return found.iterations

@@ -1,13 +1,23 @@
 """The choice between linear nodes, with the cones held by their tangents, and conic ones."""
 
+import contextlib
+
 import numpy as np
 
 from branchbound.data.mip import MIP, Infeasible
 from branchbound.data.search import SearchData
+from branchbound.nodes.state import EXACT
 from branchbound.nodes.worker import Worker
 from branchbound.relaxation.linear import certificate_cuts
 from branchbound.relaxation.pool import activate
 from conic.runtime.jit import Floats
+from conic.simplex.state import OPTIMAL
+
+# Tangents will do where the cones that hold up the root's bound have this many rows or fewer for each
+# integer.
+_CURVED_ROWS = 0.3
+# A cone does so if its share of the duals' terms is more than this.
+_ACTIVE = 1e-5
 
 
 def first_worker(search: SearchData, mip: MIP, links: int) -> Worker:
@@ -18,12 +28,29 @@ def first_worker(search: SearchData, mip: MIP, links: int) -> Worker:
     if wanted != "conic" and mip.is_linear:
         return _linear_worker(search, mip, np.zeros(mip.q.size), links)
     conic = Worker(search, mip, None, links)
-    if wanted != "linear":
+    if wanted == "conic":
         return conic
-    root = conic.conic.solve(conic.cutoff, exact=True)
-    if root.bound >= conic.cutoff:
+    conic.relax(EXACT)
+    if conic.is_closed:
         raise Infeasible
-    return _linear_worker(search, mip, root.x, links)
+    if wanted == "auto" and not (conic.tree.status == OPTIMAL and _is_nearly_linear(conic)):
+        return conic
+    with contextlib.closing(conic):
+        return _linear_worker(search, mip, conic.lp.at.x.copy(), links)
+
+
+def _is_nearly_linear(conic: Worker) -> bool:
+    """An LP must follow each curved direction by pivots, at every node. An interior point takes all at
+    once."""
+    mip, root = conic.mip, conic.conic.latest
+    curved = np.count_nonzero(mip.P.diagonal())
+    if mip.sizes.size:
+        z, first, x = conic.conic.interior.cone_duals(root), mip.starts - mip.linear, np.abs(root.x)
+        size = np.maximum.reduceat((abs(mip.A) @ x + np.abs(mip.b))[mip.linear :], first)
+        cost = np.abs(mip.q) @ x + 1e-3 * np.abs(mip.q).max(initial=0.0)
+        is_active = z[first] * np.maximum(size, 1e-2 * size.mean()) > _ACTIVE * cost
+        curved += (mip.sizes - 1 - mip.rotated)[is_active].sum()
+    return bool(curved <= _CURVED_ROWS * mip.integer.sum())
 
 
 def worker_like(former: Worker, mip: MIP, links: int) -> Worker:

@@ -1,5 +1,6 @@
 """One worker's part in a search: the rounds at its root, and then its tree, with heuristics in the pauses."""
 
+import functools
 import math
 from collections.abc import Callable
 from dataclasses import replace
@@ -20,6 +21,7 @@ from branchbound.nodes.worker import Worker
 from branchbound.relaxation.linear import rows_of
 from branchbound.tree.loop import run
 from branchbound.tree.user import UserSeparator, ask_user_rule, run_user_heuristics
+from conic.runtime.jit import Floats
 from conic.simplex.state import OPTIMAL
 
 # The least work between two pauses, and its least share of all so far.
@@ -30,10 +32,12 @@ class Explorer:
     """`search_within` is for the heuristics. With none this is itself such a search, and users' code is not
     called."""
 
-    def __init__(self, worker: Worker, search_within: Callable[[Worker, MIP, float], bool] | None) -> None:
+    def __init__(
+        self, worker: Worker, search_within: Callable[[Worker, Floats, Floats, float], bool] | None
+    ) -> None:
         self.worker, self._is_main, settings = worker, search_within is not None, worker.search.settings
         made = {name: make(worker) for name, make in HEURISTICS.items() if name not in settings.without}
-        within = None if search_within is None else lambda mip, work: search_within(worker, mip, work)
+        within = None if search_within is None else functools.partial(search_within, worker)
         self.heuristics = HeuristicSchedule(worker, made, within)
         worker.answers |= {state.SETTLE: lambda: settle(worker), state.SELECT: lambda: ask_user_rule(worker)}
         worker.tree.asks_user = self._is_main and settings.branching is not None

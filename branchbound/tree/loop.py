@@ -35,6 +35,8 @@ from conic.simplex.state import CUT_OFF, INFEASIBLE, OPTIMAL
 # no more than this many nodes, and this share of all.
 _PLUNGE = 0.5
 _PLUNGE_NODES, _PLUNGE_SHARE = 100, 0.1
+# This share of the nodes goes to plunges beyond that, since it is at their ends that solutions lie.
+_DEEP_SHARE = 0.15
 
 
 @kernel
@@ -113,6 +115,9 @@ def _plunges_on(tree: Tree, is_child: bool) -> bool:
         return True
     best, bound = least_bound(queue), queue.bound[queue.stack[queue.stack_size - 1]]
     is_near = bound <= best or bound - best <= _PLUNGE * (cutoff - best)
+    if not is_near and is_child and tree.is_deep:
+        tree.deep_nodes += 1
+        return True
     return is_near and (is_child or tree.plunge_length < _PLUNGE_NODES + _PLUNGE_SHARE * tree.nodes)
 
 
@@ -128,6 +133,7 @@ def _next_node(tree: Tree, is_child: bool) -> int:
         else:
             end_plunge(queue)
             node, tree.plunge_length = pop(queue), 0
+            tree.is_deep = tree.deep_nodes < _DEEP_SHARE * tree.nodes
         if queue.bound[node] < tree.lp.cutoff:
             return node
         tree.finished += 0.5 ** queue.depth[node]

@@ -7,11 +7,11 @@ from branchbound.heuristics import HEURISTICS
 from branchbound.presolve.reductions import REDUCTIONS
 from conic import InputError
 
-_OTHERS = ("probing", "symmetry", "crossover", "restarts", "conflicts", "strong_branching")
+OTHER_PARTS = ("probing", "symmetry", "crossover", "restarts", "conflicts", "strong_branching")
 
 
 def check_parts(names: Collection[str]) -> None:
-    known = [*_OTHERS, *SEPARATORS, *CONE_SEPARATORS, *HEURISTICS, *REDUCTIONS]
+    known = [*OTHER_PARTS, *SEPARATORS, *CONE_SEPARATORS, *HEURISTICS, *REDUCTIONS]
     for name in names:
         if name not in known:
             raise InputError(f"without: there is no part {name!r}; the parts are {', '.join(known)}")

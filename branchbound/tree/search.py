@@ -3,28 +3,33 @@ them."""
 
 import contextlib
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 
+from branchbound.cuts.separation import CutRounds
 from branchbound.data.mip import MIP, Infeasible
 from branchbound.data.search import SearchData
+from branchbound.heuristics import HEURISTICS
 from branchbound.nodes import state
 from branchbound.nodes.queue import LINK_BYTES
-from branchbound.nodes.worker import STEP_WORK, Worker
 from branchbound.presolve.perspective import strengthen
 from branchbound.presolve.probing import probe
 from branchbound.presolve.reductions import presolve
 from branchbound.presolve.symmetry import break_symmetry
 from branchbound.tree.choice import first_worker, worker_like
 from branchbound.tree.explorer import Explorer
+from branchbound.tree.subsearch import search_within
 from branchbound.tree.threads import Team
 from conic.linalg import blas_threads
 
-# The most rounds of cuts: with LP nodes, with conic ones, and in a heuristic's own search.
-_ROUNDS, _CONIC_ROUNDS, _INNER_ROUNDS = 60, 20, 5
-# A restart comes once this share of the integers is fixed: at the root, and in a tree that is less than half
-# done.
-_RESTART, _RESTART_IN_TREE, _MOST_RESTARTS = 0.1, 0.25, 6
-_INNER_NODES, _INNER_LINKS = 2000, 50_000
+# The most rounds of cuts: with LP nodes, and with conic ones.
+_ROUNDS, _CONIC_ROUNDS = 60, 20
+# A restart comes once this share of the integers is fixed: after the root's cuts, before they are all made,
+# and in a tree that is less than half done.
+_RESTART, _RESTART_BEFORE_CUTS, _RESTART_IN_TREE = 0.1, 0.4, 0.25
+_MOST_RESTARTS = 6
+# With LP nodes these run before the cuts too, since an incumbent may leave far less to cut.
+_BEFORE_CUTS = ("rounding", "diving")
 _SLICE = 2000
 
 
@@ -59,108 +64,98 @@ def _presolved(search: SearchData) -> MIP:
 
 def _search(search: SearchData, mip: MIP) -> None:
     """Raises `Infeasible` if nothing is left below the cutoff."""
-    settings, former = search.settings, None
+    settings, without = search.settings, frozenset(search.settings.without)
     links = max(int(settings.memory_limit * 2**19 / settings.threads / LINK_BYTES), 1)
-    for restarts in range(_MOST_RESTARTS + 1):
-        worker = first_worker(search, mip, links) if former is None else worker_like(former, mip, links)
+    worker, first_bound = first_worker(search, mip, links), -math.inf
+    for restarts_left in range(0 if "restarts" in without else _MOST_RESTARTS, -1, -1):
         search.log(
             f"Presolved: {mip.q.size} variables ({mip.integer.sum()} integer), {mip.linear} linear rows, "
             f"{mip.sizes.size} cones. The nodes are {'linear' if worker.is_linear else 'conic'}."
         )
-        may_restart = restarts < _MOST_RESTARTS and "restarts" not in settings.without
-        explorer = Explorer(worker, _search_within)
+        explorer = Explorer(worker, search_within)
         with contextlib.closing(worker), Team(explorer) as team:
-            worker.answers[state.POLL] = team.poll
-            if not (_root(explorer, team, may_restart) or _tree(explorer, team, may_restart)):
+            attempt = _Attempt(explorer, team, may_restart=restarts_left > 0)
+            first_bound = attempt.root(first_bound)
+            if not attempt.is_restart_due(_RESTART):
+                attempt.tree()
+            if not attempt.is_restart_due(_RESTART):
                 return
-            mip, former = presolve(explorer.remainder(), frozenset(settings.without)), worker
-            if "probing" not in settings.without:
-                mip = presolve(probe(mip)[0], frozenset(settings.without))
+            mip = presolve(explorer.remainder(), without)
+            if "probing" not in without:
+                mip = presolve(probe(mip)[0], without)
+            worker = worker_like(worker, mip, links)
 
 
-def _root(explorer: Explorer, team: Team, may_restart: bool) -> bool:
-    """Cuts and heuristics. True if so much is then fixed that a restart is due."""
-    worker, search, heuristics = explorer.worker, explorer.worker.search, explorer.heuristics
+class _Attempt:
+    """The search from one root, until it ends or so many integers are fixed that presolve is worth
+    repeating."""
 
-    def goes_on() -> bool:
-        is_fractional = not search.must_stop and explorer.solve_root()
-        team.publish()
-        return is_fractional and not search.must_stop and not search.closed
+    def __init__(self, explorer: Explorer, team: Team, may_restart: bool) -> None:
+        self._explorer, self._team, self._may_restart = explorer, team, may_restart
+        self._worker, self._search = explorer.worker, explorer.worker.search
+        self._worker.answers[state.POLL] = team.poll
 
-    def is_restart_due() -> bool:
-        return may_restart and explorer.fixed_share >= _RESTART and not search.must_stop
+    @property
+    def _is_over(self) -> bool:
+        return self._search.must_stop or self._search.closed or self._worker.tree.node < 0
 
-    rounds = explorer.cut_rounds()
-    if not goes_on():
-        return False
-    heuristics.run("rounding")
-    is_open = goes_on()
-    while (
-        is_open
-        and len(rounds.bounds) < (_ROUNDS if worker.is_linear else _CONIC_ROUNDS)
-        and not rounds.has_stalled
-    ):
-        if explorer.fixed_share > 0.5 and may_restart or not rounds.add():
-            break
-        is_open = goes_on()
-    if not is_open:
-        return False
-    rounds.finish()
-    explorer.keep_root_cuts()
-    search.log(
-        f"Root: {len(rounds.bounds)} rounds, {worker.root_cuts[1].size} cuts, bound {worker.bound:.8g}"
-    )
-    for name in ("user", "rounding", "diving", "feasibility_jump", "rens", "rins"):
-        if is_restart_due() or not goes_on():
-            break
-        explorer.run_user_heuristics() if name == "user" else heuristics.run(name)
-    goes_on()
-    return is_restart_due()
+    def is_restart_due(self, share: float) -> bool:
+        return self._may_restart and not self._is_over and self._explorer.fixed_share >= share
 
+    def _solve_root(self) -> bool:
+        """Whether there is a fractional point to work from."""
+        is_fractional = not self._is_over and self._explorer.solve_root()
+        self._team.publish()
+        return is_fractional and not self._is_over
 
-def _tree(explorer: Explorer, team: Team, may_restart: bool) -> bool:
-    """True if it is given up for a restart."""
-    search, tree = explorer.worker.search, explorer.worker.tree
-    explorer.plan_pause()
-    if search.settings.threads > 1:
-        team.explore_together(lambda worker: Explorer(worker, _search_within))
-        return False
-    value = search.value
-    while tree.node >= 0 and not search.must_stop and not search.closed:
-        nodes = (
-            1
-            if search.settings.callback
-            else min(_SLICE, (search.settings.node_limit or math.inf) - search.nodes)
-        )
-        explorer.explore(int(nodes))
-        team.publish()
-        if may_restart and search.value < value and tree.finished < 0.5 and tree.node >= 0:
-            value = search.value
-            if explorer.fixed_share >= _RESTART_IN_TREE:
-                return True
-    return False
+    def root(self, first_bound: float) -> float:
+        """Rounds of cuts between heuristics. Takes and returns the root's bound before any cuts or
+        restart."""
+        worker, explorer, rounds = self._worker, self._explorer, self._explorer.cut_rounds()
+        rounds.first_bound = first_bound
+        if self._run_heuristics(_BEFORE_CUTS if worker.is_linear else ()):
+            first_bound = worker.bound if first_bound == -math.inf else first_bound
+            self._add_cuts(rounds)
+        if self._solve_root():
+            explorer.run_user_heuristics()
+            self._run_heuristics(HEURISTICS)
+        return first_bound
 
+    def _run_heuristics(self, names: Iterable[str]) -> bool:
+        """Whether the root is then still open."""
+        for name in names:
+            if not self._solve_root() or self.is_restart_due(_RESTART):
+                break
+            self._explorer.heuristics.run(name)
+        return self._solve_root()
 
-def _search_within(parent: Worker, part: MIP, work: float) -> bool:
-    """A heuristic's own search, with a few rounds of cuts and little work. True if it has come to its end."""
-    search, worker = parent.search, None
-    parent.tree.extra_work += 300 * STEP_WORK + 200 * part.A.nnz
-    try:
-        worker = worker_like(parent, presolve(part, frozenset(search.settings.without)), _INNER_LINKS)
-        explorer, tree = Explorer(worker, None), worker.tree
-        worker.answers[state.POLL] = lambda: worker.work < 2 * work and parent.answers[state.POLL]()
-        tree.strong_allowance = int(0.2 * work)
-        rounds = explorer.cut_rounds()
-        while explorer.solve_root() and len(rounds.bounds) < _INNER_ROUNDS and worker.work < 0.3 * work:
-            if rounds.has_stalled or not rounds.add():
+    def _add_cuts(self, rounds: CutRounds) -> None:
+        worker = self._worker
+        for _ in range(_ROUNDS if worker.is_linear else _CONIC_ROUNDS):
+            if rounds.has_stalled or self.is_restart_due(_RESTART_BEFORE_CUTS):
+                break
+            if not (rounds.add() and self._solve_root()):
                 break
         rounds.finish()
-        while tree.node >= 0 and tree.nodes < _INNER_NODES and worker.work < work and not tree.stopped:
-            explorer.explore(50)
-        return tree.node < 0
-    except Infeasible:
-        return True
-    finally:
-        if worker is not None:
-            parent.tree.extra_work += worker.work
-            worker.close()
+        self._explorer.keep_root_cuts()
+        self._search.log(f"Root: {worker.root_cuts[1].size} cuts after {len(rounds.bounds)} rounds.")
+
+    def tree(self) -> None:
+        search, explorer, settings = self._search, self._explorer, self._search.settings
+        explorer.plan_pause()
+        if settings.threads > 1:
+            self._team.explore_together(lambda worker: Explorer(worker, search_within))
+        value = search.value
+        while settings.threads == 1 and not self._is_over:
+            explorer.explore(
+                1 if settings.callback else min(_SLICE, (settings.node_limit or 2**62) - search.nodes)
+            )
+            self._team.publish()
+            if (
+                search.value < value
+                and self._worker.tree.finished < 0.5
+                and self.is_restart_due(_RESTART_IN_TREE)
+            ):
+                return
+            value = search.value
+        self._may_restart = False

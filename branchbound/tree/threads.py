@@ -9,17 +9,19 @@ from typing import NamedTuple
 
 from branchbound.data.mip import Infeasible
 from branchbound.nodes import state
-from branchbound.nodes.queue import end_plunge, extend, pop, release
+from branchbound.nodes.queue import end_plunge, graft, pop, release
 from branchbound.nodes.worker import Worker
 from branchbound.tree.choice import worker_like
 from branchbound.tree.explorer import Explorer
+from conic.runtime.jit import Floats, Ints
 
 _SLICE = 50
 
 
 class _Subtree(NamedTuple):
     bound: float
-    changes: list[tuple[int, float]]
+    literals: Ints
+    values: Floats
     depth: int
 
 
@@ -126,26 +128,20 @@ class Team:
 
 def _given_away(worker: Worker) -> _Subtree:
     """The open node with the least bound."""
-    queue, changes = worker.tree.queue, []
+    queue, links = worker.tree.queue, []
     end_plunge(queue)
     node = link = pop(queue)
     while link:
-        changes.append((int(queue.literal[link]), float(queue.value[link])))
+        links.append(link)
         link = queue.parent[link]
-    subtree = _Subtree(worker.value_of(queue.bound[node]), changes[::-1], int(queue.depth[node]))
+    bound, depth = worker.value_of(queue.bound[node]), int(queue.depth[node])
+    subtree = _Subtree(bound, queue.literal[links[::-1]], queue.value[links[::-1]], depth)
     release(queue, node)
     return subtree
 
 
 def _adopt(worker: Worker, subtree: _Subtree) -> None:
-    queue, node = worker.tree.queue, 0
-    queue.make_room(len(subtree.changes))
-    for literal, value in subtree.changes:
-        parent, node = node, extend(queue, node, literal, value)
-        queue.depth[node] = subtree.depth
-        release(queue, parent)
-    queue.bound[node], queue.start[node] = (
-        worker.in_tree(subtree.bound) if subtree.bound > -math.inf else -math.inf,
-        -1,
-    )
-    worker.tree.node = node
+    queue = worker.tree.queue
+    queue.make_room(subtree.literals.size)
+    node = worker.tree.node = graft(queue, subtree.literals, subtree.values, subtree.depth)
+    queue.bound[node] = worker.in_tree(subtree.bound)

@@ -59,14 +59,12 @@ def _sweep_all(triangle: Compressed, inverse: Floats, x: Vector, size: int, upwa
     for step in range(size):
         slot = step if upward else size - 1 - step
         v = value[slot] * inverse[slot]
-        if abs(v) < _TINY:
-            value[slot] = 0.0
-            continue
-        value[slot], x.index[count] = v, slot
-        count += 1
-        first, end = triangle.start[slot], triangle.start[slot + 1]
-        work += end - first
-        for k in range(first, end):
+        # Most lines are empty. With no branch on v, which is hard to predict, they cost next to nothing.
+        is_entry, first = abs(v) >= _TINY, triangle.start[slot]
+        length = is_entry * (triangle.start[slot + 1] - first)
+        value[slot], x.index[count] = v * is_entry, slot
+        count, work = count + is_entry, work + length
+        for k in range(first, first + length):
             value[triangle.index[k]] -= v * triangle.value[k]
     x.count = count
     return work

@@ -2,9 +2,6 @@
 
 from collections.abc import Callable
 
-import numpy as np
-
-import branchbound
 import conic
 import powermodel
 
@@ -22,13 +19,9 @@ def _dc_flow() -> None:
 
 
 def _search() -> None:
-    """A knapsack with a cone for its capacity, which needs a tree and the heuristics."""
-    items = np.arange(14)
-    weight = 5.0 + 7 * items % 11
-    rows = np.vstack([np.eye(len(items)), -np.eye(len(items)), weight, np.diag(-0.5 * weight)])
-    b = np.concatenate([items * 0 + 1, items * 0, [0.45 * weight.sum()], items * 0])
-    cones = conic.Cones(0, 2 * len(items), [len(items) + 1])
-    branchbound.solve(conic.Problem(-weight - np.sin(items), rows, b, cones, integers=items), gap=0.0)
+    from branchbound.tree.samples import solve_samples
+
+    solve_samples()
 
 
 def _simplex() -> None:

@@ -1,10 +1,13 @@
 """Random MILPs of a few binaries or small integers, and all their solutions by enumeration."""
 
+import functools
 import itertools
 import math
+import os
 
+import clarabel
 import numpy as np
-from scipy import optimize
+from scipy import sparse
 
 import conic
 
@@ -73,19 +76,35 @@ def mixed(rng, n=4):
 FAMILIES = (knapsacks, whole_numbers, packing, flows, lot_sizing, mixed)
 
 
-def solutions(problem, ranges):
-    """For each feasible choice of the integers, the best point."""
+# For a longer run: RACOPF_SEEDS=1000 pytest tests/branchbound -k "enumeration or loses"
+SEEDS = range(int(os.environ.get("RACOPF_SEEDS", "12")))
+
+
+@functools.cache
+def enumerated(family, seed):
+    """The problem, and for each feasible choice of its integers the best point, by Clarabel."""
+    problem, ranges = family(np.random.default_rng(seed))
     k, A, zero = len(ranges), problem.A.toarray(), problem.cones.zero
     choices = np.array(list(itertools.product(*(range(low, high + 1) for low, high in ranges))), dtype=float)
     sides = problem.b - choices @ A[:, :k].T
     if k == problem.q.size:
-        return choices[(sides > -1e-9).all(axis=1) & (sides[:, :zero] < 1e-9).all(axis=1)]
-    points = []
-    for y, b in zip(choices, sides, strict=True):
-        rows = A[zero:, k:], b[zero:], A[:zero, k:], b[:zero]
-        if (found := optimize.linprog(problem.q[k:], *rows, bounds=(None, None))).status == 0:
-            points.append(np.r_[y, found.x])
-    return np.array(points).reshape(-1, problem.q.size)
+        return problem, choices[(sides > -1e-9).all(axis=1) & (sides[:, :zero] < 1e-9).all(axis=1)]
+    settings, free, points = clarabel.DefaultSettings(), sparse.csc_matrix(A[:, k:]), []
+    settings.verbose, settings.tol_feas, settings.tol_gap_abs, settings.tol_gap_rel = (
+        False,
+        1e-10,
+        1e-10,
+        1e-10,
+    )
+    cones = [clarabel.ZeroConeT(zero), clarabel.NonnegativeConeT(problem.cones.nonneg)]
+    none = sparse.csc_matrix((free.shape[1],) * 2)
+    # No variable of these families can reach 1000, so a greater M says no more than that does.
+    for y, b in zip(choices, np.minimum(sides, 1e3), strict=True):
+        answer = clarabel.DefaultSolver(none, problem.q[k:], free, b, cones, settings).solve()
+        if "PrimalInfeasible" not in str(answer.status):
+            assert "Solved" in str(answer.status)
+            points.append(np.r_[y, answer.x])
+    return problem, np.array(points).reshape(-1, problem.q.size)
 
 
 def optimum(problem, points):

@@ -13,14 +13,16 @@ import pytest
 from scipy import sparse
 
 import branchbound
+from branchbound.cuts import SEPARATORS
 from branchbound.heuristics import HEURISTICS
 from branchbound.tree import root
+from tests.branchbound import linear
 from tests.branchbound.families import FAMILIES, check, enumerated, switched
 
 
 @pytest.mark.parametrize("family", FAMILIES)
 def test_the_search_agrees_with_enumeration(family, monkeypatch):
-    cases = [family(np.random.default_rng(seed)) for seed in range(12)]
+    cases = [family(np.random.default_rng(seed)) for seed in linear.SEEDS]
     optima = [enumerated(*case) for case in cases]
     for (problem, _), optimum in zip(cases, optima, strict=True):
         check(problem, optimum)
@@ -28,6 +30,23 @@ def test_the_search_agrees_with_enumeration(family, monkeypatch):
     for (problem, _), optimum in zip(cases, optima, strict=True):
         for relaxation in ("linear", "conic"):
             check(problem, optimum, without=HEURISTICS, relaxation=relaxation)
+
+
+@pytest.mark.parametrize("family", linear.FAMILIES)
+def test_linear_problems_agree_with_enumeration(family, monkeypatch):
+    monkeypatch.setattr(root, "_try_rounding", lambda *_: None)
+    for seed in linear.SEEDS:
+        problem, points = linear.enumerated(family, seed)
+        # With no cuts or probing either, there is a tree for conflicts and branching to work in.
+        for without in ((), HEURISTICS, [*HEURISTICS, *SEPARATORS, "probing", "coefficients"]):
+            check(problem, linear.optimum(problem, points), without=without)
+
+
+def test_an_incumbent_need_not_lie_on_the_steps_that_presolve_leaves():
+    """Once a restart has fixed most of the items, the values of the others have a common divisor."""
+    weights, values = np.random.default_rng(0).integers(1, 30, (2, 10))
+    problem, _ = linear.problem_of(-values, [], [np.r_[weights, 70]], np.ones(10), 10)
+    check(problem, -164)
 
 
 def in_other_units(problem, rng):

@@ -1,0 +1,26 @@
+"""Small problems that between them reach every kernel of the search, to compile or load those ahead of
+time."""
+
+import numpy as np
+
+import conic
+from branchbound.data.mip import MIP
+from branchbound.heuristics.jump import feasibility_jump
+from branchbound.tree.root import solve
+
+
+def solve_samples() -> None:
+    """Items with fixed charges fill a knapsack: a linear one, and one with a cone for its capacity."""
+    items = np.arange(14)
+    weight, one, none = 5.0 + 7 * items % 11, np.eye(items.size), np.zeros((items.size,) * 2)
+    rivals = np.c_[one + np.roll(one, 1, axis=1), none][:5]
+    rows = np.vstack([np.c_[one, none], -np.eye(2 * items.size), np.c_[-np.diag(weight), one], rivals])
+    b = np.r_[np.ones(items.size), np.zeros(3 * items.size), np.ones(5)]
+    q, load = np.r_[weight + np.sin(items), -3 - np.cos(items)], np.r_[0.1 * weight, np.ones(items.size)]
+    for tail in (rows[:0], np.c_[np.diag(0.5 * weight), none]):
+        cones = conic.Cones(0, b.size, [1 + len(tail)])
+        sides = np.r_[b, 0.4 * weight.sum(), np.zeros(len(tail))]
+        problem = conic.Problem(q, np.vstack([rows, load, tail]), sides, cones, integers=items)
+        solve(problem, 0.0)
+        solve(problem, 0.0, relaxation="linear", without=["rounding", "diving", "gomory", "mir", "restarts"])
+    feasibility_jump(MIP.of(problem), None, 100, 0)
