@@ -54,7 +54,7 @@ def probe(mip: MIP) -> tuple[MIP, Switches]:
         1 - (cause[order] & 1),
         value[order],
     )
-    return _with_equalities(replace(mip, lower=lower, upper=upper), cause, j, value), switches
+    return _with_equalities(mip.with_bounds(lower, upper), cause, j, value), switches
 
 
 def _partners(keys: Positions, wanted: Positions) -> tuple[Positions, Positions]:

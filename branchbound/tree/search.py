@@ -22,12 +22,14 @@ from branchbound.tree.subsearch import search_within
 from branchbound.tree.threads import Team
 from conic.linalg import blas_threads
 
-# The most rounds of cuts: with LP nodes, and with conic ones.
-_ROUNDS, _CONIC_ROUNDS = 60, 20
+# The most rounds of cuts: with no cones, with their tangents, and with conic nodes.
+_ROUNDS, _TANGENT_ROUNDS, _CONIC_ROUNDS = 60, 8, 20
 # A restart comes once this share of the integers is fixed: after the root's cuts, before they are all made,
 # and in a tree that is less than half done.
 _RESTART, _RESTART_BEFORE_CUTS, _RESTART_IN_TREE = 0.1, 0.4, 0.25
 _MOST_RESTARTS = 6
+# With cones a new root costs as much as many nodes, so it waits until the tree has had so many.
+_RESTART_NODES = 50
 # With LP nodes these run before the cuts too, since an incumbent may leave far less to cut.
 _BEFORE_CUTS = ("rounding", "diving")
 _SLICE = 2000
@@ -57,8 +59,8 @@ def _presolved(search: SearchData) -> MIP:
     mip = presolve(mip, without)
     if "symmetry" not in without and (ordered := break_symmetry(mip)) is not mip:
         mip = presolve(ordered, without)
-    if "probing" not in without:
-        mip = presolve(strengthen(*probe(mip)), without)
+    if "probing" not in without and (probed := strengthen(*probe(mip))) is not mip:
+        mip = presolve(probed, without)
     return mip
 
 
@@ -81,8 +83,8 @@ def _search(search: SearchData, mip: MIP) -> None:
             if not attempt.is_restart_due(_RESTART):
                 return
             mip = presolve(explorer.remainder(), without)
-            if "probing" not in without:
-                mip = presolve(probe(mip)[0], without)
+            if "probing" not in without and (probed := probe(mip)[0]) is not mip:
+                mip = presolve(probed, without)
             worker = worker_like(worker, mip, links)
 
 
@@ -100,7 +102,10 @@ class _Attempt:
         return self._search.must_stop or self._search.closed or self._worker.tree.node < 0
 
     def is_restart_due(self, share: float) -> bool:
-        return self._may_restart and not self._is_over and self._explorer.fixed_share >= share
+        is_worthwhile = self._worker.mip.is_linear or self._worker.tree.nodes >= _RESTART_NODES
+        return (
+            self._may_restart and is_worthwhile and not self._is_over and self._explorer.fixed_share >= share
+        )
 
     def _solve_root(self) -> bool:
         """Whether there is a fractional point to work from."""
@@ -131,7 +136,9 @@ class _Attempt:
 
     def _add_cuts(self, rounds: CutRounds) -> None:
         worker = self._worker
-        for _ in range(_ROUNDS if worker.is_linear else _CONIC_ROUNDS):
+        for _ in range(
+            _ROUNDS if worker.mip.is_linear else _TANGENT_ROUNDS if worker.is_linear else _CONIC_ROUNDS
+        ):
             if rounds.has_stalled or self.is_restart_due(_RESTART_BEFORE_CUTS):
                 break
             if not (rounds.add() and self._solve_root()):
