@@ -50,12 +50,8 @@ class Worker:
         self.unit = simplex_units(mip, self.takes_whole_values) if self.is_linear else np.ones(mip.q.size)
         self.mip = in_units(mip, self.unit)
         self.tree, self._scale = new_tree(search, self.mip, self.is_linear, most_links)
-        self.lp, self.domain, self.integers, self.x = (
-            self.tree.lp,
-            self.tree.domain,
-            self.tree.integers,
-            self.tree.x,
-        )
+        self.lp, self.domain = self.tree.lp, self.tree.domain
+        self.integers, self.x = self.tree.integers, self.tree.x
         self.root_cuts: Cuts = sparse.csr_matrix((0, self.mip.q.size)), np.empty(0)
         self.conic = ConicNodes(search, self.mip, self.tree)
         self.answers: dict[int, Callable[[], int]] = {state.POLL: lambda: not search.out_of_time}
@@ -216,14 +212,11 @@ class Worker:
                 return self.mip.original(self.x) if self.tree.status == OPTIMAL else None
             relaxed = self.conic.solve(self.cutoff, exact=True)
         if self.is_linear:
-            self.add_cuts(certificate_cuts(self.mip, self.conic.interior.cone_duals(relaxed)), lasting=False)
-        return (
-            self.mip.original(relaxed.x)
-            if relaxed.bound < self.cutoff and not self.search.out_of_time
-            else None
-        )
+            self.add_cuts(certificate_cuts(self.mip, self.conic.interior.cone_duals(relaxed)))
+        is_found = relaxed.bound < self.cutoff and not self.search.out_of_time
+        return self.mip.original(relaxed.x) if is_found else None
 
-    def add_cuts(self, cuts: Cuts, most: int = 0, lasting: bool = True) -> int:
+    def add_cuts(self, cuts: Cuts, most: int = 0) -> int:
         """Offer cuts to the relaxation, which takes up to `most` that its point breaks. Returns how many it
         took.
 
@@ -233,7 +226,7 @@ class Worker:
         A.eliminate_zeros()
         is_empty = np.diff(A.indptr) == 0
         if is_empty.any():
-            if (b[is_empty] < -1e-6).any() and lasting:
+            if (b[is_empty] < -1e-6).any():
                 raise Infeasible
             A, b = A[~is_empty], b[~is_empty]
         if not self.is_linear:

@@ -75,7 +75,7 @@ class PlainForm:
 
     def extended(self, x: Floats) -> Floats:
         """A point of the source, with the values that suit it for the added variables. NaN stays unknown."""
-        parts = [x]
+        parts: list[np.ndarray] = [x]
         for kind, members in self._sets:
             sizes, places = np.abs(x[list(members)]), np.arange(len(members) - kind)
             window = np.convolve(np.nan_to_num(sizes), np.ones(kind), "valid").argmax()

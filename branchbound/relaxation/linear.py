@@ -74,7 +74,9 @@ def certificate_cuts(mip: MIP, z: Floats) -> Cuts:
     z[u], z[u + 1] = np.where(difference > 0, large, small), np.where(difference > 0, small, large)
     weights = matrix(cone, mip.linear + np.arange(z.size), z, (first.size, mip.b.size))
     weights = weights[norm > _NEGLIGIBLE * norm.max(initial=0.0)]
-    return weights @ mip.A, weights @ mip.b
+    A, b = weights @ mip.A, weights @ mip.b
+    has_entries = np.diff(A.indptr) > 0
+    return A[has_entries], b[has_entries]
 
 
 def start_from_interior(lp: LP, watch: Stopwatch) -> int:

@@ -81,7 +81,7 @@ def _linear_worker(search: SearchData, mip: MIP, typical: Floats, links: int) ->
         root = worker.conic.solve(worker.cutoff, exact=True)
         if root.bound >= worker.cutoff:
             raise Infeasible
-        worker.add_cuts(certificate_cuts(worker.mip, worker.conic.interior.cone_duals(root)), lasting=False)
+        worker.add_cuts(certificate_cuts(worker.mip, worker.conic.interior.cone_duals(root)))
         for c in range(worker.tree.pool.count):
             activate(worker.tree.pool, worker.lp, c)
     worker.find_first_basis()

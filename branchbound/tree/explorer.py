@@ -91,9 +91,8 @@ class Explorer:
         if self._is_main and (settings.heuristic is not None or settings.heuristics):
             run_user_heuristics(self.worker)
 
-    def explore(self, nodes: int) -> int:
-        """Work on up to so many nodes, or until heuristics have had a turn. Returns how many were
-        finished."""
+    def explore(self, nodes: int) -> None:
+        """Work on up to so many nodes, or until heuristics have had a turn."""
         worker, tree = self.worker, self.worker.tree
         worker.update_cutoff()
         tree.queue.make_room(2 * tree.spare_links)
@@ -106,16 +105,12 @@ class Explorer:
                     worker.search.nodes += tree.nodes - before
         worker.returned()
         if is_paused:
-            x, fractional = worker.x.copy(), tree.fractional_count
+            x = worker.x.copy()
             self.run_user_heuristics()
-            if (
-                worker.bound < worker.cutoff
-                and np.array_equal(x, worker.x)
-                and fractional == tree.fractional_count
-            ):
+            # To complete a user's point is to lose the node's own, which the built-in heuristics start from.
+            if worker.bound < worker.cutoff and np.array_equal(x, worker.x):
                 self.heuristics.visit()
             self.plan_pause()
-        return tree.nodes - before
 
     def plan_pause(self) -> None:
         work = self.worker.work
