@@ -10,8 +10,9 @@ run: $(VENV)/.base
 	$(BIN)/racopf solve ieee118
 	$(BIN)/racopf solve polish2736
 
+# Much of the time goes to compiling, so more processes gain little: each would compile the same kernels.
 test: $(VENV)/.test
-	$(BIN)/python -m pytest -q
+	$(BIN)/python -m pytest -q --numprocesses 2 --dist loadfile
 
 # The oldest versions that setup.cfg allows. They need Python 3.11. pandapower needs a newer SciPy, so its tests skip.
 test-oldest: $(OLDEST)/.test
