@@ -111,8 +111,9 @@ def _sizes(A: sparse.csc_matrix, b: Floats, x: Floats, whole: Floats) -> Floats:
 class Completion:
     """The continuous problem that is left when the integers are given values."""
 
-    def __init__(self, problem: conic.Problem) -> None:
-        self._problem = problem
+    def __init__(self, problem: conic.Problem, as_given: conic.Problem | None = None) -> None:
+        """If the problem is in natural units, a point must also pass the check `as_given`."""
+        self._problem, self._forms = problem, {problem, as_given or problem}
         self._integers = list(problem.integers)
         self._free = np.ones(problem.q.size, dtype=bool)
         self._free[self._integers] = False
@@ -151,12 +152,24 @@ class Completion:
         if solution.status != Status.optimal and not (rough and solution.status == Status.inaccurate):
             return None
         x[free], z[self._rows] = solution.x, solution.z
-        if violation(problem, x) > TOLERANCE:
+        if self._is_broken(x):
             # The engine's tolerance is relative to the largest row, and ours to each row's own size.
             sharper = self._solver.solve(tol=1e-4 * tol, time_limit=time_limit)
             if sharper.status in (Status.optimal, Status.inaccurate):
                 x[free], z[self._rows] = sharper.x, sharper.z
+        if problem.cones.soc and self._is_broken(x):
+            # The solver's error still breaks a cone, so all are made narrower by more than that.
+            cones = problem.cones
+            b = b.copy()
+            b[cones.zero + cones.nonneg + np.cumsum((0, *cones.soc[:-1]))] -= 2.0 * tol
+            self._solver.update(b=b[self._rows])
+            inside = self._solver.solve(tol=1e-2 * tol, time_limit=time_limit)
+            if inside.status in (Status.optimal, Status.inaccurate):
+                x[free] = inside.x
         return x, z, solution.iterations
+
+    def _is_broken(self, x: Floats) -> bool:
+        return any(violation(form, x) > TOLERANCE for form in self._forms)
 
 
 def duals(problem: conic.Problem, x: Floats, tol: float) -> Floats | None:

@@ -190,7 +190,8 @@ class SearchData:
         with self.lock:
             if key in self._tried:
                 return
-            self._tried.add(key)
+            if not limits:
+                self._tried.add(key)
             is_plain = not (self.hidden.rows or self.hidden.switches.size)
             completion, values = (self._completion, values) if is_plain else self._hidden_completion(point)
             completed = completion.solve(values, self.settings.tol, self.watch.left, **limits)
@@ -219,7 +220,7 @@ class SearchData:
 
     @functools.cached_property
     def _completion(self) -> Completion:
-        return Completion(self.searched)
+        return Completion(self.searched, self.problem)
 
     def report(self, last: bool = False) -> None:
         """Call the callback, and log a line if one is due."""

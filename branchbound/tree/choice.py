@@ -31,9 +31,11 @@ def first_worker(search: SearchData, mip: MIP, links: int) -> Worker:
     if wanted == "conic":
         return conic
     conic.relax(EXACT)
-    if conic.is_closed:
-        raise Infeasible
-    if wanted == "auto" and not (conic.tree.status == OPTIMAL and _is_nearly_linear(conic)):
+    if (
+        conic.is_closed
+        or wanted == "auto"
+        and not (conic.tree.status == OPTIMAL and _is_nearly_linear(conic))
+    ):
         return conic
     with contextlib.closing(conic):
         return _linear_worker(search, mip, conic.lp.at.x.copy(), links)

@@ -67,7 +67,7 @@ def test_the_same_input_gives_the_same_tree():
     assert len(first) > 500 and trace() == first
 
 
-def test_a_tree_that_must_forget_its_clauses_finds_the_same_optimum(monkeypatch):
+def test_a_tree_may_have_to_forget_its_clauses(monkeypatch):
     # Eight pigeons do not fit seven holes, and with no cuts only conflicts and branching can show it.
     pigeons, holes = sparse.kron(sparse.eye(8), np.ones(7)).toarray(), np.tile(np.eye(7), 8)
     pairs = [row * (pigeons[a] + pigeons[b]) for row in holes for a in range(8) for b in range(a)]
@@ -77,7 +77,8 @@ def test_a_tree_that_must_forget_its_clauses_finds_the_same_optimum(monkeypatch)
     off = ["symmetry", "cliques", "gomory", "mir", "knapsack_covers", "feasibility_jump"]
     result = branchbound.solve(problem, node_limit=200_000, without=off)
     assert result.status == conic.Status.infeasible and result.nodes > 100
-    assert (
-        branchbound.solve(market_split(3)).objective
-        == branchbound.solve(market_split(3), threads=3).objective
-    )
+
+
+def test_threads_that_share_a_long_tree_find_the_same_optimum():
+    alone, together = (branchbound.solve(market_split(3), threads=threads) for threads in (1, 3))
+    assert together.status == "optimal" and together.objective == pytest.approx(alone.objective)

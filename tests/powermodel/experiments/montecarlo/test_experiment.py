@@ -157,7 +157,7 @@ def test_the_command_reads_samples_by_bus_and_writes_a_table(tmp_path, capsys):
         ({"seed": 0, "samples": [[40, 40]]}, "not both"),
         ({"stress": float("nan")}, "stress must be"),
         ({"model": []}, "at least one"),
-        ({"model": "dc", "objective": "cover"}, "soc model only"),
+        ({"model": "dc", "objective": "cover"}, "soc and sdp models only"),
         ({"samples": [[40, 40, 40]]}, "2 columns"),
         ({"samples": [[40, 40], [40, -1]]}, "sample 2 gives farm 2"),
         ({"samples": [[40, 40]], "scenarios": 2}, "there are 1 samples"),
