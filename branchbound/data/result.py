@@ -31,7 +31,8 @@ class Result:
     `x` is the best solution, or None if none was found; for an unbounded problem it is an improving ray.
     `s` is its slack b − Ax, and `gap` is |objective − bound| over |objective|. `seconds` times the whole
     solve and `root_seconds` its first relaxation. `interrupted` says that Ctrl-C ended it.
-    No solution is better than `bound`. `nodes` counts the root, and `iterations` every interior-point step.
+    No solution is better than `bound`. `nodes` counts the root, and `iterations` each pivot and
+    interior-point step.
     """
 
     status: conic.Status
