@@ -7,11 +7,11 @@ from branchbound.heuristics.node import SearchWithin, SolvedNode
 from branchbound.nodes.worker import STEP_WORK, Worker
 
 # The share of a worker's work that heuristics may take: more without an incumbent, and after each success.
-_SHARE = 0.07
+_SHARE, _SHARE_IF_CONIC = 0.07, 0.1
 _SHARE_WITHOUT_INCUMBENT = 0.3
 _SHARE_PER_SUCCESS, _GREATEST_SHARE = 0.05, 0.5
 # At the root they may take this much to begin with, and with LP nodes this share.
-_START, _ROOT_SHARE = 15_000_000, 0.6
+_START, _START_IF_CONIC, _ROOT_SHARE = 15_000_000, 40_000_000, 0.6
 # One call may take this much work, or this share of all so far, or so many times the root's first solve.
 _LEAST_CALL, _CALL_SHARE, _CALL_ROOTS = 10_000_000, 0.1, 5
 
@@ -43,9 +43,9 @@ class HeuristicSchedule:
         work."""
         worker = self._worker
         self._root_work = self._root_work or worker.work
-        share = _ROOT_SHARE if worker.is_linear else self._share
+        start, share = (_START, _ROOT_SHARE) if worker.is_linear else (_START_IF_CONIC, self._share)
         for record in self._records:
-            if record.name == name and worker.tree.heuristic_work < _START + share * worker.work:
+            if record.name == name and worker.tree.heuristic_work < start + share * worker.work:
                 self._run(record)
 
     def visit(self) -> None:
@@ -61,7 +61,8 @@ class HeuristicSchedule:
     def _share(self) -> float:
         if self._worker.search.x is None:
             return _SHARE_WITHOUT_INCUMBENT
-        return min(_SHARE + _SHARE_PER_SUCCESS * self._recent, _GREATEST_SHARE)
+        least = _SHARE if self._worker.is_linear else _SHARE_IF_CONIC
+        return min(least + _SHARE_PER_SUCCESS * self._recent, _GREATEST_SHARE)
 
     def _run(self, record: _Record) -> None:
         worker, search = self._worker, self._worker.search

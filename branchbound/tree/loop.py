@@ -33,7 +33,7 @@ from conic.simplex.state import CUT_OFF, INFEASIBLE, OPTIMAL
 
 # A plunge goes on while its bound is within this share of the way from the best bound to the cutoff, and for
 # no more than this many nodes, and this share of all.
-_PLUNGE = 0.5
+_PLUNGE, _PLUNGE_IF_CONIC = 0.5, 0.3
 _PLUNGE_NODES, _PLUNGE_SHARE = 100, 0.1
 # This share of the nodes goes to plunges beyond that, since it is at their ends that solutions lie.
 _DEEP_SHARE = 0.15
@@ -96,10 +96,11 @@ def _examine(tree: Tree) -> int:
 
 @kernel
 def _divide(tree: Tree) -> None:
-    """Stack both children. The one that leads further from the root's point goes on top."""
+    """Stack both children. Up is preferred, and with LP nodes the way that leads further from the root."""
     queue, node, j = tree.queue, tree.node, tree.choice
     is_fractional = tree.status == OPTIMAL and tree.fractional_count > 0
-    up_first = tree.x[j] - tree.split + (tree.x[j] - tree.root_x[j]) > 0.3
+    drift = 0.0 if tree.conic_nodes else tree.x[j] - tree.root_x[j]
+    up_first = tree.x[j] - tree.split + drift > 0.3
     for literal in (2 * j + up_first, 2 * j + (not up_first)):
         child = extend(queue, node, literal, -tree.split if literal & 1 else tree.split + 1.0)
         queue.depth[child] += 1
@@ -114,6 +115,9 @@ def _plunges_on(tree: Tree, is_child: bool) -> bool:
     if queue.live > queue.most_live:
         return True
     best, bound = least_bound(queue), queue.bound[queue.stack[queue.stack_size - 1]]
+    if tree.conic_nodes:
+        # A warm start from the parent is as good after a jump, so there is nothing to gain by staying.
+        return is_child and (bound <= best or bound - best <= _PLUNGE_IF_CONIC * (cutoff - best))
     is_near = bound <= best or bound - best <= _PLUNGE * (cutoff - best)
     if not is_near and is_child and tree.is_deep:
         tree.deep_nodes += 1
