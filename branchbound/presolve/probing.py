@@ -12,7 +12,6 @@ from branchbound.domain.propagation import settled_domain
 from conic.runtime.jit import Floats
 
 # The work that probing may take: for each entry of the matrix, and besides.
-_NOISE = 1e-11
 _WORK_PER_ENTRY, _WORK = 200, 1e7
 
 
@@ -25,7 +24,7 @@ class Switches(NamedTuple):
 
 
 def probe(mip: MIP) -> tuple[MIP, Switches]:
-    """The MIP with tighter bounds on its integers, and an equality for each variable that a binary decides.
+    """The MIP with tighter bounds on its integers, and an equality for each integer that a binary decides.
 
     Raises `Infeasible`.
     """
@@ -54,7 +53,10 @@ def probe(mip: MIP) -> tuple[MIP, Switches]:
         1 - (cause[order] & 1),
         value[order],
     )
-    return _with_equalities(mip.with_bounds(lower, upper), cause, j, value), switches
+    # A continuous variable is pinned only to within rounding. As an equality that could nearly repeat another
+    # row, and what elimination left of the two would be noise that passed for a constraint.
+    whole = mip.integer[j]
+    return _with_equalities(mip.with_bounds(lower, upper), cause[whole], j[whole], value[whole]), switches
 
 
 def _partners(keys: Positions, wanted: Positions) -> tuple[Positions, Positions]:
@@ -100,10 +102,7 @@ def _with_equalities(mip: MIP, cause: Positions, j: Positions, value: Floats) ->
     if not x.size:
         return mip
     one, zero, y, each = one[wanted[first]], zero[wanted[first]], y[wanted[first]], np.arange(x.size)
-    # Propagation leaves rounding errors in the values. As a coefficient, one of them would decide y.
-    value = np.where(np.abs(value - np.round(value)) <= _NOISE, np.round(value), value)
     step = value[zero] - value[one]
-    step[np.abs(step) <= _NOISE * np.maximum(np.abs(value[zero]), 1.0)] = 0.0
     rows = matrix(np.r_[each, each], np.r_[x, y], np.r_[np.ones(x.size), step], (x.size, n))
     rows.eliminate_zeros()
     A, b = sparse.vstack([rows, mip.A], format="csr"), np.r_[value[zero], mip.b]

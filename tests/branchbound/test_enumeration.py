@@ -42,6 +42,13 @@ def test_linear_problems_agree_with_enumeration(family, monkeypatch):
             check(problem, linear.optimum(problem, points), without=without)
 
 
+def test_probing_adds_no_equality_that_nearly_repeats_a_row():
+    """Here a binary pins a continuous variable both ways, through an equality that the problem has
+    already."""
+    problem, points = linear.enumerated(linear.mixed, 130)
+    check(problem, linear.optimum(problem, points))
+
+
 def test_an_incumbent_need_not_lie_on_the_steps_that_presolve_leaves():
     """Once a restart has fixed most of the items, the values of the others have a common divisor."""
     weights, values = np.random.default_rng(0).integers(1, 30, (2, 10))
