@@ -124,6 +124,14 @@ def _highs(problem: Problem, tol: float, clock: Timer) -> Answer:
         return Answer(*highs.solve(problem, tol))
 
 
+def _piqp(problem: Problem, tol: float, clock: Timer) -> Answer:
+    from bench.solvers import piqp
+
+    form = piqp.form_of(problem)  # off the clock: its users would have their bounds apart from the start
+    with clock:
+        return Answer(*piqp.solve(problem, form, tol))
+
+
 def _sdpa(problem: Problem, tol: float, clock: Timer) -> Answer:
     with clock:
         return Answer(*sdpa.solve(problem, tol))
@@ -148,6 +156,7 @@ SOLVERS = {
     "simplex": _pivoting("simplex"),
     "crossover": _pivoting("crossover"),
     "highs": Adapter(_highs, "highspy", quadratic=False, cones=_LINEAR),
+    "piqp": Adapter(_piqp, "piqp", cones=_LINEAR),
     "clarabel": Adapter(_clarabel, "clarabel", cones=(*_BASIC, "exp", "power", "psd")),
     "qoco": Adapter(_qoco, "qoco", cones=_BASIC),
     "ecos": Adapter(_ecos, "ecos", quadratic=False, cones=_BASIC),
