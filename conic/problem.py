@@ -1,11 +1,10 @@
 """The standard conic form, and the checks that stand between a caller and the kernels."""
 
-import copy
-import functools
+import array
 import operator
 from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -14,11 +13,10 @@ from scipy import sparse
 from conic.cones import KINDS
 from conic.cones.kind import Kind
 from conic.errors import InputError
-from conic.linalg.convexity import checked_convex
+from conic.linalg.intake import checked_matrix, checked_number, checked_vector
 from conic.logic import Indicator, OrderedSet, checked_indicators, checked_sets
 
-# Kernels index with 32 bits.
-_LARGEST_SIZE = 2**31 - 1
+_NONE = ()  # every empty tuple is this one, and needs no checks
 
 
 class Listed(NamedTuple):
@@ -46,25 +44,36 @@ class Cones:
     nonneg: int
     soc: tuple[int, ...]
     others: tuple[tuple[str, Any], ...] = ()  # the keyword and the argument of each kind that is present
+    if TYPE_CHECKING:  # not fields
+        _sizes: array.array[int] = field(init=False)  # `soc` again, which NumPy can read at once
+        _ends: list[int] = field(
+            init=False
+        )  # the row after the second-order cones, and after each other kind
 
     def __init__(
         self, zero: int = 0, nonneg: int = 0, soc: Iterable[int] = (), others: Any = (), **kinds: Any
     ) -> None:
         try:
             zero, nonneg = operator.index(zero), operator.index(nonneg)
-            sizes = tuple(map(operator.index, soc))
-        except TypeError:
+            sizes = array.array("q", soc.tolist() if isinstance(soc, np.ndarray) else tuple(soc))
+        except (TypeError, OverflowError):
             raise InputError("cones: zero and nonneg must be whole numbers, and soc a list of them") from None
-        if min(zero, nonneg) < 0:
+        if zero < 0 or nonneg < 0:
             raise InputError("cones: zero and nonneg cannot be negative")
-        if min(sizes, default=1) < 1:
+        soc = tuple(sizes)
+        if soc and min(set(soc)) < 1:
             raise InputError("cones: a second-order cone needs at least one row")
-        kinds = dict(others, **kinds)
-        if unknown := kinds.keys() - KINDS.keys():
-            raise InputError(f"cones: there is no kind '{min(unknown)}'")
-        checked = ((name, KINDS[name].checked(kinds[name])) for name in KINDS if name in kinds)
-        others = tuple((name, given) for name, given in checked if given)
-        vars(self).update(zero=zero, nonneg=nonneg, soc=sizes, others=others)
+        others = _checked_kinds(dict(others, **kinds)) if others or kinds else ()
+        ends = [zero + nonneg + sum(soc)]
+        for name, given in others:
+            ends.append(ends[-1] + sum(KINDS[name].sizes(given)))
+        vars(self).update(zero=zero, nonneg=nonneg, soc=soc, others=others, _sizes=sizes, _ends=ends)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"zero": self.zero, "nonneg": self.nonneg, "soc": self.soc, "others": self.others}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        Cones.__init__(self, **state)
 
     def __repr__(self) -> str:
         listed = "".join(f", {name}={given}" for name, given in self.others)
@@ -89,20 +98,24 @@ class Cones:
     @property
     def listed(self) -> list[Listed]:
         """The kinds after the second-order cones that are present, with their rows."""
-        found, row = [], self.zero + self.nonneg + sum(self.soc)
-        for name, given in self.others:
-            rows = slice(row, row := row + sum(KINDS[name].sizes(given)))
-            found.append(Listed(name, KINDS[name], given, rows))
-        return found
+        rows = map(slice, self._ends, self._ends[1:])
+        return [Listed(name, KINDS[name], given, next(rows)) for name, given in self.others]
 
     @property
     def rows(self) -> int:
-        return self.listed[-1].rows.stop if self.others else self.zero + self.nonneg + sum(self.soc)
+        return self._ends[-1]
 
     def refuse_others(self, user: str) -> None:
         """For code that knows only linear rows and second-order cones."""
         if self.others:
             raise InputError(f"{user} takes no cones of the kind '{self.others[0][0]}'")
+
+
+def _checked_kinds(kinds: dict[str, Any]) -> tuple[tuple[str, Any], ...]:
+    if unknown := kinds.keys() - KINDS.data.keys():
+        raise InputError(f"cones: there is no kind '{min(unknown)}'")
+    checked = [(name, KINDS[name].checked(kinds[name])) for name in KINDS if name in kinds]
+    return tuple(pair for pair in checked if pair[1])
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -151,16 +164,19 @@ class Problem:
             raise InputError(f"the cones cover {cones.rows} rows, but b has {b.size}")
         vars(self).update(
             q=q,
-            A=_checked_matrix("A", A, (b.size, q.size)),
+            A=checked_matrix("A", A, (b.size, q.size)),
             b=b,
             cones=cones,
-            P=None if P is None else checked_convex(_checked_matrix("P", P, (q.size, q.size))),
-            offset=float(checked_vector("offset", offset, 1)[0]),
-            integers=_checked_integers(integers, q.size),
+            P=None if P is None else checked_matrix("P", P, (q.size, q.size), convex=True),
+            offset=checked_number("offset", offset),
+            integers=() if integers is _NONE else _checked_integers(integers, q.size),
             negated=bool(negated),
-            sos=checked_sets(sos, q.size),
+            indicators=(),
+            sos=() if sos is _NONE else checked_sets(sos, q.size),
         )
-        vars(self)["indicators"] = checked_indicators(indicators, cones.zero + cones.nonneg, self.integers)
+        if indicators is not _NONE:
+            linear = cones.zero + cones.nonneg
+            vars(self)["indicators"] = checked_indicators(indicators, linear, self.integers)
 
     def refuse_logic(self, user: str) -> None:
         """For code that would take every row to hold always, and would not see the sets."""
@@ -179,79 +195,6 @@ def unchecked(problem: Problem, **changes: Any) -> Problem:
     new = object.__new__(Problem)
     vars(new).update(vars(problem), **changes)
     return new
-
-
-def checked_vector(name: str, values: ArrayLike, size: int | None = None) -> NDArray[np.float64]:
-    """A copy of `values` as a flat vector of finite doubles."""
-    try:
-        vector = np.asarray(values)
-        if vector.dtype.kind == "c":
-            raise TypeError
-        vector = vector.astype(np.float64)
-    except (TypeError, ValueError):
-        raise InputError(f"{name} must hold real numbers") from None
-    if vector.ndim > 1 and vector.size not in vector.shape:
-        raise InputError(f"{name} must be a vector, but has shape {vector.shape}")
-    vector = vector.ravel()
-    if size is not None and vector.size != size:
-        raise InputError(f"{name} has {vector.size} entries where {size} are needed")
-    if np.count_nonzero(np.isfinite(vector)) < vector.size:
-        first = np.flatnonzero(~np.isfinite(vector))[0]
-        raise InputError(f"{name}[{first}] is {vector[first]}; NaN and infinite values are not allowed")
-    return vector
-
-
-def _checked_matrix(name: str, values: Any, shape: tuple[int, int]) -> sparse.csc_matrix:
-    try:
-        if values is None:
-            values = sparse.csc_matrix((0, shape[1]))
-        elif not sparse.issparse(values):
-            values = np.asarray(values)
-            values = values.reshape(shape) if values.size == 0 and 0 in shape else values
-        if values.dtype.kind == "c":
-            raise TypeError
-        if (matrix := _copy_if_plain(values)) is None:
-            if getattr(values, "format", None) in ("csr", "csc"):
-                values.check_format(full_check=True)
-            matrix = sparse.csc_matrix(values, dtype=np.float64, copy=True)
-    except (TypeError, ValueError):
-        raise InputError(f"{name} must be a well-formed matrix of real numbers") from None
-    if matrix.shape != shape:
-        raise InputError(f"{name} has shape {matrix.shape}, but q and b call for {shape}")
-    if matrix.nnz + sum(shape) > _LARGEST_SIZE:
-        raise InputError(f"{name} is too large for 32-bit indices")
-    matrix.sum_duplicates()
-    if np.count_nonzero(np.isfinite(matrix.data)) < matrix.data.size:
-        entries = matrix.tocoo()
-        k = np.flatnonzero(~np.isfinite(entries.data))[0]
-        raise InputError(
-            f"{name}[{entries.row[k]}, {entries.col[k]}] is {entries.data[k]}; "
-            "NaN and infinite values are not allowed"
-        )
-    return matrix
-
-
-def _copy_if_plain(given: Any) -> sparse.csc_matrix | None:
-    """The usual case. SciPy's own checks and copy take as long as solving a small problem."""
-    if type(given) is not sparse.csc_matrix:
-        return None
-    (m, n), start, rows, data = given.shape, given.indptr, given.indices, given.data
-    if not (start.dtype == rows.dtype == np.int32 and data.dtype == np.float64 and start.shape == (n + 1,)):
-        return None
-    if not (start[0] == 0 and rows.shape == data.shape == (start[-1],) and rows.size):
-        return None
-    # As unsigned, a negative index is too large.
-    if rows.view(np.uint32).max() >= m or np.count_nonzero(start[1:] < start[:-1]):
-        return None
-    matrix = copy.copy(_blank())
-    matrix._shape, matrix.indptr, matrix.indices, matrix.data = (m, n), start.copy(), rows.copy(), data.copy()
-    return matrix if matrix.shape == (m, n) else None
-
-
-@functools.cache
-def _blank() -> sparse.csc_matrix:
-    """A matrix that has not yet noted whether its entries are in order."""
-    return sparse.csc_matrix((1, 1))
 
 
 def _checked_integers(integers: Iterable[int], n: int) -> tuple[int, ...]:

@@ -2,12 +2,16 @@
 
 from collections.abc import Callable
 
+from scipy import sparse
+
 import conic
 import powermodel
 
 
 def _engine() -> None:
     powermodel.solve("ieee14")
+    # A matrix by rows and a P that is not diagonal each have a check of their own.
+    conic.Problem([0, 0], sparse.csr_matrix([[1, 1]]), [1], conic.Cones(zero=1), [[2, 1], [1, 2]])
 
 
 def _dc_flow() -> None:
