@@ -45,7 +45,7 @@ class Cones:
     soc: tuple[int, ...]
     others: tuple[tuple[str, Any], ...] = ()  # the keyword and the argument of each kind that is present
     if TYPE_CHECKING:  # not fields
-        _sizes: array.array[int] = field(init=False)  # `soc` again, which NumPy can read at once
+        soc_array: array.array[int] = field(init=False)  # `soc` again, which NumPy can read at once
         _ends: list[int] = field(
             init=False
         )  # the row after the second-order cones, and after each other kind
@@ -67,7 +67,7 @@ class Cones:
         ends = [zero + nonneg + sum(soc)]
         for name, given in others:
             ends.append(ends[-1] + sum(KINDS[name].sizes(given)))
-        vars(self).update(zero=zero, nonneg=nonneg, soc=soc, others=others, _sizes=sizes, _ends=ends)
+        vars(self).update(zero=zero, nonneg=nonneg, soc=soc, others=others, soc_array=sizes, _ends=ends)
 
     def __getstate__(self) -> dict[str, Any]:
         return {"zero": self.zero, "nonneg": self.nonneg, "soc": self.soc, "others": self.others}

@@ -42,26 +42,31 @@ class Settings(NamedTuple):
     method: str = "interior"  # one of `METHODS`; the other two are for LPs, and end with a basis
 
 
+DEFAULTS = Settings()
+_PLACES = {name: place for place, name in enumerate(Settings._fields)}
 # These shape the analysis, so a solver keeps them for life.
 STRUCTURAL = ("condense", "reorder", "supernodal")
 _LEAST_COUNT = {"max_iterations": 0, "threads": 1, "refinement": 0, "correctors": 0, "retries": 0}
 
 
 def changed(settings: Settings, changes: dict[str, Any]) -> Settings:
+    values = None
     for name, value in changes.items():
-        if name not in Settings._fields:
+        if (place := _PLACES.get(name)) is None:
             raise InputError(f"there is no setting '{name}'; the settings are {', '.join(Settings._fields)}")
-        if value is Settings._field_defaults[name]:
+        if value is settings[place]:
             continue
-        if need := _unmet_need(name, value):
+        if value is not DEFAULTS[place] and (need := _unmet_need(name, value)):
             raise InputError(f"{name} must be {need}, not {value!r}")
-    return settings._replace(**changes) if changes else settings
+        values = values or list(settings)
+        values[place] = value
+    return Settings._make(values) if values else settings
 
 
 def _unmet_need(name: str, value: Any) -> str | None:
-    is_number = isinstance(value, float | numbers.Real) and not math.isnan(value)
+    is_number = isinstance(value, (float, int, numbers.Real)) and not math.isnan(value)
     if name in _LEAST_COUNT:
-        if not (isinstance(value, numbers.Integral) and int(value) >= _LEAST_COUNT[name]):
+        if not (isinstance(value, (int, numbers.Integral)) and int(value) >= _LEAST_COUNT[name]):
             return f"a whole number of at least {_LEAST_COUNT[name]}"
     elif name == "tol":
         return None if is_number and 0 < value < 1 else "a number between 0 and 1"

@@ -1,6 +1,5 @@
 """The solver as Python sees it."""
 
-import dataclasses
 import functools
 import time
 from collections.abc import Callable
@@ -16,11 +15,10 @@ from conic.driver import runs
 from conic.driver.attempts import Attempts
 from conic.errors import InputError
 from conic.ipm import engine
-from conic.problem import Problem, checked_vector, unchecked
-from conic.settings import STRUCTURAL, Settings, changed
+from conic.linalg.intake import checked_matrix, checked_number, checked_vector
+from conic.problem import Problem, unchecked
+from conic.settings import DEFAULTS, STRUCTURAL, Settings, changed
 from conic.solution import Iterate, Solution
-
-_DEFAULTS = Settings()
 
 
 def solve(
@@ -32,22 +30,33 @@ def solve(
     **settings: Any,
 ) -> Solution:
     """Solve a problem without integers. The keywords are those of `Settings`."""
-    solver_settings = dict(tol=tol, time_limit=time_limit, verbose=verbose, callback=callback, **settings)
-    options = changed(_DEFAULTS, solver_settings)
+    settings.update(tol=tol, time_limit=time_limit, verbose=verbose, callback=callback)
+    options = changed(DEFAULTS, settings)
     _admit(problem)
     if options.method != "interior":
         return _pivot(problem, options, None)
     _compile_interior(problem)
-    if options.presolve and (found := presolve.solve(problem, options, Solver)) is not None:
+    if options.presolve and (found := presolve.solve(problem, options, _Once)) is not None:
         return found
     return Attempts(problem, options, time.perf_counter()).finish(None, None)
+
+
+class _Once:
+    """Stands for a `Solver` in presolve, whose problems and settings are checked, and are solved once."""
+
+    def __init__(self, problem: Problem, **settings: Any) -> None:
+        self._problem, self._settings = problem, Settings(**settings)
+
+    def solve(self) -> Solution:
+        _compile_interior(self._problem)
+        return Attempts(self._problem, self._settings, time.perf_counter()).finish(None, None)
 
 
 class Solver:
     """A problem with its analysis and memory, for solving again with other numbers. One thread at a time."""
 
     def __init__(self, problem: Problem, **settings: Any) -> None:
-        self._settings = changed(_DEFAULTS, settings)
+        self._settings = changed(DEFAULTS, settings)
         _admit(problem)
         self.problem = problem
         self._pattern, self._setup_seconds = _pattern_of(problem), 0.0
@@ -76,22 +85,23 @@ class Solver:
     ) -> None:
         """Change the numbers. A new A or P may have entries only where the first one stored any."""
         old = self.problem
-        given = {"q": q, "b": b, "A": A, "P": P, "offset": offset}
-        changes = {name: value for name, value in given.items() if value is not None}
-        if A is None and P is None:
-            sizes = {"q": old.q.size, "b": old.b.size, "offset": 1}
-            changes = {name: checked_vector(name, value, sizes[name]) for name, value in changes.items()}
-            if offset is not None:
-                changes["offset"] = float(changes["offset"][0])
-        else:
-            new = dataclasses.replace(old, **changes)
-            changes = {**vars(new), "A": _on_pattern("A", new.A, old.A), "P": _on_pattern("P", new.P, old.P)}
+        changes: dict[str, Any] = {}
+        if q is not None:
+            changes["q"] = checked_vector("q", q, old.q.size)
+        if b is not None:
+            changes["b"] = checked_vector("b", b, old.b.size)
+        if A is not None:
+            changes["A"] = _on_pattern("A", checked_matrix("A", A, (old.b.size, old.q.size)), old.A)
+        if P is not None:
+            changes["P"] = _on_pattern("P", checked_matrix("P", P, (old.q.size,) * 2, convex=True), old.P)
+        if offset is not None:
+            changes["offset"] = checked_number("offset", offset)
         self.problem = unchecked(old, **changes)
 
     def solve(self, start: Any = None, **settings: Any) -> Solution:
         """Solve, with `settings` changed for this call. `start` is a nearby `Solution`, or its (x, s, z)."""
         options = changed(self._settings, settings)
-        if any(getattr(options, name) != getattr(self._settings, name) for name in STRUCTURAL if settings):
+        if settings and any(getattr(options, name) != getattr(self._settings, name) for name in STRUCTURAL):
             raise InputError(f"{', '.join(STRUCTURAL)} can only be set when the Solver is made")
         if _pattern_of(self.problem) != self._pattern:
             raise InputError("the problem's entries have moved since it was analysed; make a new Solver")
@@ -116,7 +126,7 @@ class Solver:
 
     def _checked_start(self, start: Any) -> engine.Answer:
         try:
-            x, s, z = (start.x, start.s, start.z) if isinstance(start, Solution | Iterate) else start
+            x, s, z = (start.x, start.s, start.z) if isinstance(start, (Solution, Iterate)) else start
         except (TypeError, ValueError):
             raise InputError("start must be a Solution, or the three vectors x, s and z") from None
         n, m = self.problem.q.size, self.problem.b.size
@@ -147,19 +157,21 @@ def _compile_interior(problem: Problem) -> None:
 
 def _pattern_of(problem: Problem) -> list[Any]:
     """All that the analysis relies on. The kernels would read out of bounds if a caller changed it."""
-    matrices = [problem.A] if problem.P is None else [problem.A, problem.P]
-    places = [np.append(m.indptr, m.indices).astype(np.uint32).tobytes() for m in matrices]
-    return [problem.q.shape, problem.b.shape, problem.cones, [m.data.size for m in matrices], places]
+    P = problem.P
+    return [problem.q.shape, problem.b.shape, problem.cones, _places(problem.A), P is None or _places(P)]
 
 
-def _on_pattern(
-    name: str, new: sparse.csc_matrix | None, old: sparse.csc_matrix | None
-) -> sparse.csc_matrix | None:
+def _places(matrix: sparse.csc_matrix) -> tuple[bytes, bytes, int]:
+    start, rows = np.asarray(matrix.indptr, np.int32), np.asarray(matrix.indices, np.int32)
+    return start.tobytes(), rows.tobytes(), matrix.data.size
+
+
+def _on_pattern(name: str, new: sparse.csc_matrix, old: sparse.csc_matrix | None) -> sparse.csc_matrix | None:
     """`new`, stored with the entries of `old`."""
-    if new is None or (old is None and not new.data.any()):
+    if old is None and not new.data.any():
         return old
     if old is not None:
-        if np.array_equal(new.indptr, old.indptr) and np.array_equal(new.indices, old.indices):
+        if _places(new) == _places(old):
             return new
         places = old.tocoo()
         values = np.asarray(new[places.row, places.col]).ravel() if old.nnz else old.data

@@ -21,13 +21,3 @@ def margins(inside: Callable[..., Any], identity: Floats, u: Floats) -> Floats:
         for _ in range(_HALVINGS):
             t, step = t + step * inside(*(u - (t + step) * e)), step / 2
     return t
-
-
-def separate(normal: Callable[..., list[Floats]], identity: Floats, u: Floats, margins: Floats) -> Floats:
-    """Unit vectors along `normal`, which is minus the barrier's gradient, just inside the boundary."""
-    e, u = identity.reshape(-1, 3).T, u.reshape(-1, 3).T
-    shift = -margins * (1 + 1e-9) + 1e-14 * np.abs(u).sum(axis=0)
-    with np.errstate(all="ignore"):
-        z = np.array(normal(*(u + shift * e)))
-        z /= np.linalg.norm(z, axis=0)
-    return np.where((z * u).sum(axis=0) < 0, z, 0.0).T.ravel()

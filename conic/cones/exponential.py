@@ -52,15 +52,6 @@ def margins(count: int, u: Floats, dual: bool = False) -> Floats:
     return bisection.margins(inside, identity(count), u)
 
 
-def separate(count: int, u: Floats) -> Floats:
-    def normal(x: Floats, y: Floats, z: Floats) -> list[Floats]:
-        log = np.log(z / y)
-        psi = y * log - x
-        return [-np.ones(count), log - 1 + psi / y, (y + psi) / z]
-
-    return bisection.separate(normal, identity(count), u, margins(count, u))
-
-
 def repaired(count: int, u: Floats, dual: bool) -> Floats:
     x, y, z = u.reshape(-1, 3).T
     with np.errstate(all="ignore"):

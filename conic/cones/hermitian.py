@@ -11,7 +11,7 @@ from conic.runtime.jit import entry
 
 _ROWS = Triangles("hermitian", hermitian=True)
 checked, sizes, degree, identity = _ROWS.checked, _ROWS.sizes, sum, _ROWS.identity
-margins, separate = _ROWS.margins, _ROWS.separate
+margins = _ROWS.margins
 entries, vector, matrix = _ROWS.entries, _ROWS.vector, _ROWS.matrix
 repaired, unit_rows, self_duality = _ROWS.repaired, _ROWS.unit_rows, _ROWS.self_duality
 SYMMETRIC = True

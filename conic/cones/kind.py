@@ -55,9 +55,6 @@ class Kind(Protocol):
     def margins(self, given: Any, u: Floats, dual: bool = False) -> Floats:
         """For each cone, the largest t for which u − t·e is in it, or in its dual. Negative outside."""
 
-    def separate(self, given: Any, u: Floats) -> Floats:
-        """For each cone that u is outside, a unit vector z of its dual with z'u < 0. Zeros for the rest."""
-
     def repaired(self, given: Any, u: Floats, dual: bool) -> Floats:
         """A point of the cones or their duals, which is u if that is one. Each entry changes by a small share
         of itself if that will do, and in the dual a zero stays zero."""

@@ -57,18 +57,6 @@ def margins(exponents: Exponents, u: Floats, dual: bool = False) -> Floats:
     return bisection.margins(inside, identity(exponents), u)
 
 
-def separate(exponents: Exponents, u: Floats) -> Floats:
-    alpha = np.array(exponents)
-    beta = 1 - alpha
-
-    def normal(x: Floats, y: Floats, z: Floats) -> list[Floats]:
-        square = (x**alpha * y**beta) ** 2
-        psi = square - z * z
-        return [(2 * alpha * square + beta * psi) / x, (2 * beta * square + alpha * psi) / y, -2 * z]
-
-    return bisection.separate(normal, identity(exponents), u, margins(exponents, u))
-
-
 def repaired(exponents: Exponents, u: Floats, dual: bool) -> Floats:
     alpha, (x, y, z) = np.array(exponents), u.reshape(-1, 3).T
     x, y, beta = np.maximum(x, 0), np.maximum(y, 0), 1 - alpha

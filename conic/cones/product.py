@@ -16,35 +16,38 @@ from conic.runtime.indirect import callees
 from conic.runtime.jit import Indices, kernel
 
 _NO_ENTRIES = np.empty(0, np.uint32)
+_NO_PAIRS = _NO_ENTRIES, _NO_ENTRIES
 _NO_KINDS = ListedKinds(callees([]), np.zeros(1, np.uint32), np.zeros(1, np.uint32), np.empty(0))
 
 
 def describe(cones: Any, A: sparse.csc_matrix, condense: bool) -> tuple[Shape, ListedKinds]:
     """The shape of a `conic.Cones`, and the work space of its listed kinds."""
-    soc, singles = cones.soc, cones.soc.count(1)
-    sizes, degree, unknowns = list(soc), 1 + cones.nonneg + len(soc), 0
-    row, entry, parts, pairs, centres = [1 + cones.nonneg + sum(soc)], [0], [], [], []
+    count, sizes = len(cones.soc), np.array(cones.soc_array, np.uint32) if cones.soc else _NO_ENTRIES
+    degree = 1 + cones.nonneg + count
+    eigenvalues = degree + (2 * int(np.count_nonzero(sizes > 1)) if count else 0)
+    if not cones.others:
+        return Shape(cones.zero, cones.nonneg, sizes, count, degree, eigenvalues, 0, *_NO_PAIRS), _NO_KINDS
+
+    unknowns, all_sizes, parts, pairs, centres = 0, [sizes], [], [], []
+    row, entry = [1 + cones.nonneg + sum(cones.soc)], [0]
     for name, given in cones.others:
         kind = KINDS[name]
         part = kind.prepare(given, Place(A, row[-1] - 1 + cones.zero, A.shape[1] + unknowns, condense))
-        sizes += kind.sizes(given)
-        degree, unknowns = degree + kind.degree(given), unknowns + part.unknowns
+        all_sizes.append(np.array(kind.sizes(given), np.uint32))
+        degree, unknowns = degree + int(kind.degree(given)), unknowns + int(part.unknowns)
         parts.append(part)
         pairs.append((kind.operate, part.handle))
         centres.append(kind.identity(given))
         row.append(row[-1] + centres[-1].size)
         entry.append(entry[-1] + part.rows.size)
-    eigenvalues = 1 + cones.nonneg + singles + 3 * (len(soc) - singles)
-    counts = cones.zero, cones.nonneg, np.array(sizes, np.uint32), len(soc), degree, eigenvalues, unknowns
-    if not parts:
-        return Shape(*counts, _NO_ENTRIES, _NO_ENTRIES), _NO_KINDS
+    counts = cones.zero, cones.nonneg, np.concatenate(all_sizes), count, degree, eigenvalues, unknowns
     shape = Shape(*counts, _joined([part.rows for part in parts]), _joined([part.cols for part in parts]))
     ends = np.array(row, np.uint32), np.array(entry, np.uint32)
-    return shape, ListedKinds(callees(pairs), *ends, np.concatenate(centres))
+    return shape, ListedKinds(callees(pairs), *ends, np.concatenate(centres, dtype=float))
 
 
 def _joined(arrays: list[Indices]) -> Indices:
-    return arrays[0] if len(arrays) == 1 else np.concatenate(arrays)
+    return np.ascontiguousarray(arrays[0] if len(arrays) == 1 else np.concatenate(arrays), np.uint32)
 
 
 @kernel(allocates=True)

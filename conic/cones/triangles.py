@@ -88,16 +88,6 @@ class Triangles(NamedTuple):
             least[cones] = np.linalg.eigvalsh(self.matrix(u[rows]))[:, 0]
         return least
 
-    def separate(self, orders: Orders, u: Floats) -> Floats:
-        """Minus the negative part of each matrix, with length 1."""
-        z = np.zeros(u.size)
-        for _, _, rows in self.by_order(orders):
-            values, Q = np.linalg.eigh(self.matrix(u[rows]))
-            weights = np.maximum(-values, 0.0)
-            weights /= np.maximum(np.linalg.norm(weights, axis=1, keepdims=True), 1e-300)
-            z[rows] = self.vector(Q * weights[:, None] @ Q.swapaxes(1, 2).conj())
-        return z
-
     def repaired(self, orders: Orders, u: Floats, dual: bool) -> Floats:
         """With a unit diagonal, entries far above 1 are dropped, and the rest shrink as far as need be."""
         result = np.zeros(u.size)

@@ -1,6 +1,5 @@
 """From runs of the iteration to a status: retries after a stall, and the checks behind a certificate."""
 
-import contextlib
 import functools
 import math
 import time
@@ -66,22 +65,31 @@ class Attempts:
         self._seconds["setup"] = time.perf_counter() - self._started
         if options.verbose:
             log.print_header(problem, analysis.unknowns, analysis.entries)
-        large = analysis.entries > _THREADED_ENTRIES or problem.cones.psd or problem.cones.hermitian
-        with blas_threads(options.threads) if large else contextlib.nullcontext():
-            run = self._best_run(_Task(problem, analysis, options), METHODS, start)
-            failed = run.outcome == state.STALLED and not run.figures["error"] <= _INACCURATE
-            if run.outcome == state.UNBOUNDED or (failed and options.retries > 0):
-                run = self._diagnosis(run, analysis)
+        task = _Task(problem, analysis, options)
+        if analysis.entries > _THREADED_ENTRIES or _has_matrices(problem):
+            with blas_threads(options.threads):
+                run = self._last_word(task, start)
+        else:
+            run = self._last_word(task, start)
         solution = self._solution(run)
         if options.verbose:
             log.print_summary(solution)
         return solution
 
+    def _last_word(self, task: _Task, start: Answer | None) -> RunResult:
+        run = self._best_run(task, METHODS, start)
+        failed = run.outcome == state.STALLED and not run.figures["error"] <= _INACCURATE
+        if run.outcome == state.UNBOUNDED or (failed and task.options.retries > 0):
+            return self._diagnosis(run, task.analysis)
+        return run
+
     def _best_run(self, task: _Task, methods: tuple[Method, ...], start: Answer | None = None) -> RunResult:
         """Run the first method, and retry for as long as each run stalls: from cold, then more safely."""
+        best = last = self._attempt(task, methods[0], start)
+        if last.outcome != state.STALLED:
+            return last
         (first, *safer), retries = methods, task.options.retries
         from_cold = [first] if start is not None and retries > 0 else []
-        best = last = self._attempt(task, first, start)
         for method in from_cold + safer[:retries]:
             if last.outcome != state.STALLED:
                 break
@@ -172,20 +180,25 @@ class Attempts:
 
     def _solution(self, run: RunResult) -> Solution:
         answer, figures = run.answer, run.figures
-        status = _STATUS.get(run.outcome, Status.limit)
+        status = _STATUS.get(run.outcome) or Status.limit
         objective, bound = figures["objective"], figures["bound"]
-        if status is Status.failed and figures["error"] <= _INACCURATE:
+        if run.outcome == state.STALLED and figures["error"] <= _INACCURATE:
             status = Status.inaccurate
-        elif status is Status.infeasible:
+        elif run.outcome == state.INFEASIBLE:
             answer.x[:] = answer.s[:] = math.nan
             objective = bound = math.inf
-        elif status is Status.unbounded:
+        elif run.outcome == state.UNBOUNDED:
             answer.z[:] = math.nan
             objective = bound = -math.inf
         objective, bound = reported(self._problem, objective), reported(self._problem, bound)
         measures = figures["primal_residual"], figures["dual_residual"], figures["gap"]
         seconds = self._seconds | {"total": time.perf_counter() - self._started}
         return Solution(status, *answer, objective, bound, self._iterations, *measures, seconds)
+
+
+def _has_matrices(problem: Problem) -> bool:
+    cones = problem.cones
+    return bool(cones.others and (cones.psd or cones.hermitian))
 
 
 def _may_be_lopsided(problem: Problem, run: RunResult, tol: float) -> bool:
@@ -197,8 +210,8 @@ def _may_be_lopsided(problem: Problem, run: RunResult, tol: float) -> bool:
         return False
     figures = run.figures
     size = min(abs(figures["objective"]), abs(figures["bound"]))
-    has_cost = problem.P is not None or bool(problem.q.any())
-    slight = has_cost and figures["gap"] * max(1.0, size) > 100 * tol * size
+    slight = figures["gap"] * max(1.0, size) > 100 * tol * size
+    slight = slight and (problem.P is not None or bool(problem.q.any()))
     return slight or not figures["lopsidedness"] <= 100 * tol
 
 

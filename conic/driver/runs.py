@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import math
+import struct
 import time
 from typing import NamedTuple
 
@@ -17,6 +18,7 @@ from conic.driver import log
 from conic.errors import InputError
 from conic.ipm import engine, equilibration, regularisation, state
 from conic.problem import Cones, Problem
+from conic.runtime.direct import direct
 from conic.runtime.handle import Handle
 from conic.settings import Settings
 from conic.solution import Iterate
@@ -26,7 +28,12 @@ _PAUSE_SECONDS = 0.05
 # The weight of a given point in a warm start.
 _TRUST = 0.99
 _NAMES = state.PROGRESS.names or ()
+_FIGURES = struct.Struct("".join(state.PROGRESS[name].char for name in _NAMES))
+_BEFORE_THE_START = np.zeros(1, state.PROGRESS)
+_BEFORE_THE_START["iteration"] = -1
 _NO_ENTRIES = np.empty(0)
+_FLOAT, _INDEX = np.dtype(np.float64), np.dtype(np.uint32)
+_MOST_ITERATIONS = 2**62
 PROOFS = (state.INFEASIBLE, state.UNBOUNDED)
 
 
@@ -70,13 +77,13 @@ def analyse(problem: Problem, options: Settings, method: Method = METHODS[0]) ->
     patterns = _pattern(problem.A, n), _pattern(problem.P, n)
     structure = bool(options.condense and method.condense), bool(options.reorder), bool(options.supernodal)
     described = describe(cones, problem.A, structure[0])
-    return Analysis(*engine.set_up(*patterns, problem.b.size, *described, structure))
+    return Analysis(*direct(engine.set_up, *patterns, problem.b.size, *described, structure))
 
 
 def values_of(problem: Problem) -> Values:
     """The problem's own arrays, unless a caller has made them read-only, which would be another type."""
     arrays = problem.A.data, _NO_ENTRIES if problem.P is None else problem.P.data, problem.q, problem.b
-    return Values(*(a if a.flags.carray and a.dtype == float else a.astype(float) for a in arrays))
+    return Values._make([a if a.flags.carray and a.dtype == _FLOAT else a.astype(_FLOAT) for a in arrays])
 
 
 def rules_of(problem: Problem, options: Settings, method: Method = METHODS[0], spent: int = 0) -> state.Rules:
@@ -85,11 +92,12 @@ def rules_of(problem: Problem, options: Settings, method: Method = METHODS[0], s
         cutoff = (-options.cutoff if problem.negated else options.cutoff) - problem.offset
     adaptive = options.regularisation is None
     # No shift along e makes a point central in a nonsymmetric cone. So there the two starts change places.
-    symmetric = all(KINDS[name].SYMMETRIC for name, _ in problem.cones.others)
+    others = problem.cones.others
+    symmetric = not others or all(KINDS[name].SYMMETRIC for name, _ in others)
     return state.Rules(
         float(options.tol),
-        int(options.max_iterations) - spent,
-        problem.offset,
+        min(int(options.max_iterations), _MOST_ITERATIONS) - spent,
+        float(problem.offset),
         float(cutoff),
         method.scaling if options.equilibrate else equilibration.NONE,
         method.least_squares == symmetric,
@@ -114,14 +122,13 @@ def run(
     """Iterate to an outcome, the deadline or the callback's word. Earlier runs took `spent` iterations."""
     n, m = problem.q.size, problem.b.size
     answer = start or engine.Answer(np.empty(n), np.empty(m), np.empty(m))
-    progress = np.zeros(1, state.PROGRESS)[0]
-    progress["iteration"] = -1
-    given = analysis.work, progress, rules_of(problem, options, method, spent), values_of(problem), answer
+    records = _BEFORE_THE_START.copy()
+    given = analysis.work, records[0], rules_of(problem, options, method, spent), values_of(problem), answer
     watched = options.verbose or options.callback is not None
     while True:
         pause_at = 0.0 if watched else min(deadline, time.perf_counter() + _PAUSE_SECONDS)
-        engine.run(*given, _TRUST if start else 0.0, pause_at)
-        figures = dict(zip(_NAMES, progress.item(), strict=True))
+        direct(engine.run, *given, _TRUST if start else 0.0, pause_at)
+        figures = dict(zip(_NAMES, _FIGURES.unpack(records), strict=False))  # type: ignore[arg-type]
         stopped = False
         if watched and figures["outcome"] != state.STALLED:
             iterate = _snapshot(problem, figures, answer, spent)
@@ -155,5 +162,5 @@ def _snapshot(problem: Problem, figures: dict[str, float], answer: engine.Answer
 
 def _pattern(matrix: sparse.csc_matrix | None, n: int) -> Pattern:
     if matrix is None:
-        return Pattern(np.zeros(n + 1, np.uint32), np.empty(0, np.uint32))
-    return Pattern(matrix.indptr.astype(np.uint32), matrix.indices.astype(np.uint32))
+        return Pattern(np.zeros(n + 1, _INDEX), np.empty(0, _INDEX))
+    return Pattern(matrix.indptr.astype(_INDEX), matrix.indices.astype(_INDEX))

@@ -12,6 +12,7 @@ import numpy as np
 from conic.cones.kind import Place, Prepared
 from conic.cones.nonsymmetric.barrier import Barrier
 from conic.linalg.graph import counts_to_ends
+from conic.runtime.direct import direct
 from conic.runtime.handle import hold
 from conic.runtime.jit import Floats, Indices, kernel, signed
 
@@ -55,7 +56,9 @@ class Triples(NamedTuple):
 def prepare(set_up: Any, parameters: Floats, identity: Floats, place: Place) -> Prepared:
     """`set_up` is the kind's entry, which makes its barrier from `parameters` and calls `new_triples`."""
     pattern = place.A.indptr.astype(np.uint32), place.A.indices.astype(np.uint32)
-    return Prepared(*set_up(parameters, identity, (*pattern, place.row, place.unknown, place.condense)))
+    return Prepared(
+        *direct(set_up, parameters, identity, (*pattern, place.row, place.unknown, place.condense))
+    )
 
 
 @kernel(allocates=True)

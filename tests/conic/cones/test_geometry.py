@@ -53,13 +53,11 @@ def test_points_of_the_boundary_have_no_margin():
 
 
 @pytest.mark.parametrize("listed", CONES.listed, ids=lambda listed: listed.name)
-def test_a_point_outside_is_separated_by_a_dual_vector(listed):
+def test_the_margin_is_the_way_to_the_boundary_along_the_centre(listed):
     _, kind, given, rows = listed
     e, sizes = kind.identity(given), kind.sizes(given)
     assert e @ e == pytest.approx(kind.degree(given))
     assert kind.margins(given, e) == pytest.approx(1) and kind.margins(given, e, True) == pytest.approx(1)
     u = np.random.default_rng(0).normal(size=rows.stop - rows.start)
-    margins, z = kind.margins(given, u), kind.separate(given, u)
-    products = np.add.reduceat(u * z, np.cumsum(sizes) - sizes)
-    assert (products[margins < 0] < 0.5 * margins[margins < 0]).all() and not products[margins > 0].any()
-    assert kind.margins(given, z, dual=True).min() > -1e-14
+    moved = u - np.repeat(kind.margins(given, u), sizes) * e
+    assert kind.margins(given, moved) == pytest.approx(0, abs=1e-13)
