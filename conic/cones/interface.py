@@ -26,15 +26,13 @@ SLACK = 1e-2
 class KKTPart(NamedTuple):
     """The numbers that the cones put into the KKT system, for H = WᵀW.
 
-    A condensed cone gives its block of (H + δ)⁻¹, and a kept one its block of −(H + δ).
+    A condensed cone gives its block of (H + δ)⁻¹ as D + uu' − vv', and a kept one its block of −(H + δ) as
+    D − uu' + vv'. D is a multiple of I, and a nonnegative row has no u and v.
     """
 
-    diagonal: Floats  # of that block, for each row
-    plus: Floats  # for each row: if condensed, its entry in the head's row; if kept, u in H = D + uu' − vv'
-    minus: Floats  # for each kept row: v
-    crossed: Floats  # the entries between the rows `first` and `second` of a condensed cone
-    first: Indices
-    second: Indices
+    diagonal: Floats  # of D: for each kept row, and the first row of each condensed cone
+    plus: Floats  # u
+    minus: Floats  # v
     kept_rows: Indices
     kept_cones: Indices
     values: Floats  # the matrix itself, to which the listed kinds add
@@ -94,5 +92,8 @@ def centrality(
 
 
 @for_each
-def inverse_step(cones: Product, lam: Floats, ds: Floats, dz: Floats, inverse: float) -> float:
-    """1/α for the largest α, up to 1/`inverse`, that keeps λ + α·ds in the cone and λ + α·dz in its dual."""
+def inverse_step(cones: Product, lam: Floats, ds: Floats, dz: Floats, inverses: Floats) -> None:
+    """Raise the two `inverses` to 1/α for the largest α with λ + α·ds in the cone, and λ + α·dz in its dual.
+
+    A kind that needs both steps to be of one length makes them equal, so it comes last.
+    """

@@ -17,7 +17,9 @@ from conic.runtime.jit import Floats, Indices, kernel, signed
 
 TAU = 0
 LONGEST_GROUPED = 7
-LONGEST_SORTED_ROW = 16
+# A row or a cone with up to this many columns can be condensed. Greater widths mark the others, by their
+# length.
+WIDEST_BLOCK, WIDEST = 12, 40
 
 
 class Shape(NamedTuple):
@@ -95,40 +97,45 @@ def tail_combine(tails: Tails, out: Floats, a: Floats, u: Floats, b: Floats, v: 
 
 
 @kernel(allocates=True)
-def arrange(shape: Shape, row_length: Indices) -> tuple[Layout, Tails, Indices]:
-    """The layout, and the place in it of each of the problem's rows. A cone of size 1 is a plain row."""
-    zero, nonneg = shape.zero, shape.nonneg
+def arrange(shape: Shape, width: Indices) -> tuple[Layout, Tails, Indices]:
+    """The layout, and the place in it of each of the problem's rows. A cone of size 1 is a plain row.
+
+    Rows and cones of equal `width` go together, so that loops over them are long, or at least predictable.
+    """
+    zero, nonneg, m = shape.zero, shape.nonneg, width.size
     soc, listed = shape.sizes[: shape.second_order], shape.sizes[shape.second_order :]
-    group, row = np.zeros(LONGEST_GROUPED + 3, np.uint32), zero + nonneg
+    ends, row = np.zeros((LONGEST_GROUPED + 2) * (WIDEST + 1), np.uint32), zero + nonneg
     for d in soc:
-        group[min(d, LONGEST_GROUPED + 1)] += 1
+        ends[_rank(signed(d), signed(width[row]))] += 1
         row += d
-    first_head = 1 + nonneg + signed(group[1])
-    group[1] = 0
-    counts_to_ends(group)
-    count, place = signed(group[-1]), np.empty(row_length.size, np.uint32)
+    counts_to_ends(ends)
+    singles, group = signed(ends[_rank(1, WIDEST)]), np.zeros(LONGEST_GROUPED + 3, np.uint32)
+    for d in range(2, group.size):
+        group[d] = ends[_rank(d - 1, WIDEST)] - singles
+    first_head, count, place = 1 + nonneg + singles, soc.size - singles, np.empty(m, np.uint32)
     cones = count + listed.size
     size, tail, stride = np.empty(cones, np.uint32), np.empty(cones, np.uint32), np.empty(cones, np.uint32)
-    layout = Layout(first_head, first_head + count, row_length.size + 1 - zero, size, tail, stride)
+    layout = Layout(first_head, first_head + count, m + 1 - zero, size, tail, stride)
     _place_listed(layout, listed, row, zero, place)
 
-    source, single = np.empty(count, np.uint32), first_head
+    source = np.empty(count, np.uint32)
     for k in range(soc.size - 1, -1, -1):
         row -= soc[k]
+        rank = _rank(signed(soc[k]), signed(width[row]))
+        ends[rank] -= 1
         if soc[k] == 1:
-            single -= 1
-            place[row] = single
+            place[row] = 1 + nonneg + ends[rank]
         else:
-            d = min(soc[k], LONGEST_GROUPED + 1)
-            group[d] -= 1
-            size[group[d]], source[group[d]] = soc[k], row
+            size[ends[rank] - singles], source[ends[rank] - singles] = soc[k], row
     _place_second_order(layout, group, source, place)
-    _place_by_length(
-        row_length[zero : zero + nonneg], place[zero:], np.zeros(LONGEST_SORTED_ROW + 1, np.uint32)
-    )
-    for i in range(zero):
-        place[i] = layout.zeros + i
+    _place_by_width(width[zero : zero + nonneg], place[zero:], 1, ends[: WIDEST + 1])
+    _place_by_width(width[:zero], place, layout.zeros, ends[: WIDEST + 1])
     return layout, Tails(group, size[:count], tail), place
+
+
+@kernel
+def _rank(size: int, width: int) -> int:
+    return min(size, LONGEST_GROUPED + 1) * (WIDEST + 1) + width
 
 
 @kernel
@@ -157,11 +164,12 @@ def _place_second_order(layout: Layout, group: Indices, source: Indices, place: 
 
 
 @kernel
-def _place_by_length(length: Indices, place: Indices, ends: Indices) -> None:
-    """Rows of equal length go together, so that the processor can predict the loops over them."""
-    for i in range(length.size):
-        ends[min(length[i], LONGEST_SORTED_ROW)] += 1
+def _place_by_width(width: Indices, place: Indices, first: int, ends: Indices) -> None:
+    for k in range(ends.size):
+        ends[k] = 0
+    for i in range(width.size):
+        ends[width[i]] += 1
     counts_to_ends(ends)
-    for i in range(length.size - 1, -1, -1):
-        place[i] = ends[min(length[i], LONGEST_SORTED_ROW)]
-        ends[min(length[i], LONGEST_SORTED_ROW)] -= 1
+    for i in range(width.size - 1, -1, -1):
+        ends[width[i]] -= 1
+        place[i] = first + ends[width[i]]

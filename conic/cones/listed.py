@@ -11,6 +11,7 @@ from conic.cones.interface import INVERSE, KKTPart
 from conic.linalg.vectors import add, dot
 from conic.runtime.indirect import Callees, call
 from conic.runtime.jit import Floats, Indices, kernel
+from conic.runtime.maximum import larger
 
 
 class ListedKinds(NamedTuple):
@@ -107,5 +108,7 @@ def centrality(
 
 
 @kernel
-def inverse_step(kinds: ListedKinds, lam: Floats, ds: Floats, dz: Floats, inverse: float) -> float:
-    return _each(kinds, kind.INVERSE_STEP, ds, dz, dz, 0.0, 0.0, inverse)
+def inverse_step(kinds: ListedKinds, lam: Floats, ds: Floats, dz: Floats, inverses: Floats) -> None:
+    if kinds.callees.shape[0]:
+        both = larger(inverses[0], inverses[1])
+        inverses[0] = inverses[1] = _each(kinds, kind.INVERSE_STEP, ds, dz, dz, 0.0, 0.0, both)

@@ -84,7 +84,9 @@ def pull(value: float, low: float, high: float) -> float:
 
 
 @kernel
-def inverse_step(cone: Nonnegative, lam: Floats, ds: Floats, dz: Floats, inverse: float) -> float:
+def inverse_step(cone: Nonnegative, lam: Floats, ds: Floats, dz: Floats, inverses: Floats) -> None:
+    primal, dual = inverses[0], inverses[1]
     for i in range(cone.rows):
-        inverse = larger(larger(inverse, -ds[i] / lam[i]), -dz[i] / lam[i])
-    return inverse
+        share = -1.0 / lam[i]
+        primal, dual = larger(primal, share * ds[i]), larger(dual, share * dz[i])
+    inverses[0], inverses[1] = primal, dual

@@ -134,42 +134,29 @@ def apply(cones: SecondOrder, function: int, f: Floats, v: Floats, out: Floats) 
 
 @kernel
 def weigh(cones: SecondOrder, W: Floats, inverse: Floats, delta: float, part: KKTPart) -> None:
-    _weigh_condensed(cones, inverse, part)
-    _weigh_kept(cones, W, delta, part)
-
-
-@kernel
-def _weigh_condensed(cones: SecondOrder, f: Floats, part: KKTPart) -> None:
-    """f(W) = [mean, half·a'; half·a, rest·I + (mean − rest)·aa'], for plus, minus = mean ± half."""
+    """In H = rest²·I + uu' − vv', u is along (1, a) and v along (1, −a). In (H + δ)⁻¹ they change places."""
     layout, tails, axis, det, spare = cones
-    diagonal, bent, crossed = part.diagonal, part.minus, part.crossed
-    plus, minus, rest, _ = _split(f, layout.heads, det.size)
-    mean, (half, bend, nothing, _) = diagonal[_heads(cones)], _split(spare, 0, det.size)
-    for c in range(mean.size):
-        mean[c], half[c] = 0.5 * (plus[c] + minus[c]), 0.5 * (plus[c] - minus[c])
-        bend[c], nothing[c] = mean[c] - rest[c], 0.0
-    tail_combine(tails, part.plus, half, axis, nothing, axis)
-    tail_combine(tails, bent, bend, axis, nothing, axis)
-    for c in range(mean.size):
-        for entry in range(1, layout.size[c]):
-            i = row_of(layout, c, entry)
-            diagonal[i] = rest[c] + bent[i] * axis[i]
-    for x in range(crossed.size):
-        crossed[x] = bent[part.first[x]] * axis[part.second[x]]
-
-
-@kernel
-def _weigh_kept(cones: SecondOrder, W: Floats, delta: float, part: KKTPart) -> None:
-    """H = rest²·I + uu' − vv', with u along (1, a) and v along (1, −a)."""
-    layout, axis = cones.layout, cones.axis
-    plus, minus, rest, _ = _split(W, layout.heads, cones.det.size)
+    if det.size == 0:
+        return
+    diagonal, u0, v0 = part.diagonal[_heads(cones)], part.plus[_heads(cones)], part.minus[_heads(cones)]
+    u_along, v_along, nothing, _ = _split(spare, 0, det.size)
+    plus, minus, rest, _ = _split(inverse, layout.heads, det.size)
+    for c in range(det.size):
+        u0[c], v0[c] = math.sqrt(0.5 * abs(minus[c] - rest[c])), math.sqrt(0.5 * abs(rest[c] - plus[c]))
+    for c in range(det.size):
+        diagonal[c], u_along[c], v_along[c], nothing[c] = rest[c], -u0[c], v0[c], 0.0
+    plus, minus, rest, _ = _split(W, layout.heads, det.size)
     for c in part.kept_cones:
         square = rest[c] ** 2
-        up, down = math.sqrt(0.5 * abs(plus[c] ** 2 - square)), math.sqrt(0.5 * abs(square - minus[c] ** 2))
+        u0[c], v0[c] = (
+            math.sqrt(0.5 * abs(plus[c] ** 2 - square)),
+            math.sqrt(0.5 * abs(square - minus[c] ** 2)),
+        )
+        u_along[c], v_along[c] = u0[c], -v0[c]
         for entry in range(layout.size[c]):
-            i = row_of(layout, np.int64(c), np.int64(entry))
-            part.diagonal[i] = -delta - square
-            part.plus[i], part.minus[i] = (up * axis[i], -down * axis[i]) if entry else (up, down)
+            part.diagonal[row_of(layout, np.int64(c), np.int64(entry))] = -delta - square
+    tail_combine(tails, part.plus, u_along, axis, nothing, axis)
+    tail_combine(tails, part.minus, v_along, axis, nothing, axis)
 
 
 @kernel
@@ -228,8 +215,10 @@ def _divide(cones: SecondOrder, v: Floats, lam: Floats, out: Floats) -> None:
 
 
 @kernel
-def inverse_step(cones: SecondOrder, lam: Floats, ds: Floats, dz: Floats, inverse: float) -> float:
-    return _inverse_step(cones, lam, dz, _inverse_step(cones, lam, ds, inverse))
+def inverse_step(cones: SecondOrder, lam: Floats, ds: Floats, dz: Floats, inverses: Floats) -> None:
+    if cones.det.size:
+        inverses[0] = _inverse_step(cones, lam, ds, inverses[0])
+        inverses[1] = _inverse_step(cones, lam, dz, inverses[1])
 
 
 @kernel

@@ -4,9 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conic.cones.layout import Layout, Shape, Tails, arrange
+from conic.cones.layout import WIDEST_BLOCK, Layout, Shape, Tails, arrange
+from conic.data.blocks import Blocks, add_product, add_transposed_product, new_blocks
 from conic.linalg.graph import counts_to_ends
 from conic.linalg.matrix import Matrix
+from conic.linalg.vectors import fill
 from conic.runtime.jit import Floats, Indices, kernel
 
 
@@ -39,23 +41,29 @@ class Data(NamedTuple):
     P: Matrix
     q: Floats
     b: Floats
-    entries: Floats  # those of A, then those of P, then a 1
+    entries: Floats  # those of A, then those of P, then a 0
     scales: Scales
     place: Indices  # of each of the problem's rows
     origin: Indices  # of each entry of A, in the problem's list
+    width: Indices  # of each row, as `arrange` took it
+    blocks: Blocks  # A again, in the rows of a width up to WIDEST_BLOCK
+    long_rows: Indices  # the others
 
 
 @kernel(allocates=True)
-def new_data(A: Pattern, P: Pattern, m: int, shape: Shape) -> tuple[Data, Layout, Tails]:
-    n, count = A.start.size - 1, A.rows.size
-    length = np.zeros(m, np.uint32)
-    for i in A.rows:
-        length[i] += 1
-    layout, tails, place = arrange(shape, length)
+def new_data(A: Pattern, P: Pattern, width: Indices, shape: Shape) -> tuple[Data, Layout, Tails]:
+    n, m, count = A.start.size - 1, width.size, A.rows.size
+    layout, tails, place = arrange(shape, width)
+    placed_width, long_rows, long = np.zeros(m + 1, np.uint32), np.empty(m + 1, np.uint32), 0
+    for i in range(m):
+        placed_width[place[i]] = width[i]
+    for i in range(m + 1):
+        long_rows[long] = i
+        long += placed_width[i] > WIDEST_BLOCK
 
     start, cols, origin = np.zeros(m + 2, np.uint32), np.empty(count, np.uint32), np.empty(count, np.uint32)
-    for i in range(m):
-        start[place[i]] = length[i]
+    for i in A.rows:
+        start[place[i]] += 1
     counts_to_ends(start)
     for j in range(n - 1, -1, -1):
         for k in range(A.start[j], A.start[j + 1]):
@@ -64,12 +72,19 @@ def new_data(A: Pattern, P: Pattern, m: int, shape: Shape) -> tuple[Data, Layout
             cols[start[i]], origin[start[i]] = j, k
 
     entries = np.empty(count + P.rows.size + 1)
-    entries[-1] = 1.0
+    entries[-1] = 0.0
     by_rows = Matrix(start[:-1], start[1:], cols, entries[:count])
     # P is symmetric, so its columns are its rows.
     quadratic = Matrix(P.start[:-1], P.start[1:], P.rows, entries[count:-1])
     scales = Scales(np.empty(n), np.empty(m + 1), np.empty(1))
-    data = Data(by_rows, quadratic, np.empty(n), np.zeros(m + 1), entries, scales, place, origin)
+    q, b, blocks = (
+        np.empty(n),
+        np.zeros(m + 1),
+        new_blocks(by_rows, layout, placed_width, n, entries.size - 1),
+    )
+    data = Data(
+        by_rows, quadratic, q, b, entries, scales, place, origin, placed_width, blocks, long_rows[:long]
+    )
     return data, layout, tails
 
 
@@ -86,3 +101,19 @@ def copy_values(data: Data, values: Values) -> None:
             P.values[k] = cost[0] * column[j] * values.P[k] * column[P.cols[k]]
     for i in range(data.place.size):
         data.b[data.place[i]] = row[data.place[i]] * values.b[i]
+
+
+@kernel
+def multiply_both(data: Data, x: Floats, Ax: Floats, z: Floats, Atz: Floats) -> None:
+    """Ax = A·x and Atz += A'z."""
+    fill(Ax, 0.0)
+    add_product(data.blocks, x, Ax)
+    add_transposed_product(data.blocks, z, Atz)
+    start, stop, cols, values = data.A
+    for i in data.long_rows:
+        total, weight = 0.0, z[i]
+        for k in range(start[i], stop[i]):
+            j, value = cols[k], values[k]
+            total += value * x[j]
+            Atz[j] += value * weight
+        Ax[i] = total

@@ -24,6 +24,7 @@ from conic.ipm.state import (
 )
 from conic.ipm.step import step
 from conic.ipm.termination import judge, settle
+from conic.kkt.selection import widths
 from conic.kkt.system import load_kkt, new_kkt
 from conic.linalg.vectors import dot
 from conic.runtime.clock import now
@@ -44,8 +45,9 @@ def set_up(
     A: Pattern, P: Pattern, m: int, shape: Shape, listed: ListedKinds, structure: tuple[bool, bool, bool]
 ) -> tuple[Handle, int, int]:
     """All that depends on the patterns alone. Also returns the system's unknowns and its factor's entries."""
-    data, layout, tails = new_data(A, P, m, shape)
-    kkt = new_kkt(data, layout, shape, structure)
+    condense, reorder, supernodal = structure
+    data, layout, tails = new_data(A, P, widths(A, m, shape, condense), shape)
+    kkt = new_kkt(data, layout, shape, reorder, supernodal)
     work = new_work(data, shape, layout, new_product(layout, tails, listed), kkt)
     return hold(work), kkt.factor.order.size, kkt.factor.values.size
 

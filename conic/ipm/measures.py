@@ -4,9 +4,9 @@ import math
 from typing import NamedTuple
 
 from conic.cones.layout import TAU, row_of
-from conic.data.scaled import Data
+from conic.data.scaled import Data, multiply_both
 from conic.ipm.state import PrimalDual, Progress, Sides, Work
-from conic.linalg.matrix import multiply, multiply_both
+from conic.linalg.matrix import multiply
 from conic.linalg.vectors import dot, fill, norm
 from conic.runtime.jit import Floats, kernel
 from conic.runtime.maximum import larger
@@ -32,7 +32,7 @@ def measure(work: Work, progress: Progress, offset: float) -> None:
     Px, tau, cost = work.trial.change.x, point.z[TAU], data.scales.cost[0]
     multiply(data.P, point.x, Px)
     fill(products.x, 0.0)
-    multiply_both(data.A, point.x, products.z, point.z, products.x)
+    multiply_both(data, point.x, products.z, point.z, products.x)
     primal, of_slack = _primal(data, point, products.z, residual.z)
     dual, of_Atz, of_Px = _dual(data, tau, Px, products.x, residual.x)
 

@@ -13,10 +13,11 @@ import math
 
 from conic.cones.interface import SCALE_DUAL, UNSCALE_PRIMAL, apply, inverse_step, scale
 from conic.cones.layout import TAU
-from conic.ipm.state import Direction, PrimalDual, Sides, Work
+from conic.ipm.state import DUAL, PRIMAL, Direction, PrimalDual, Sides, Work
 from conic.kkt.system import solve_kkt
-from conic.linalg.vectors import add, assign, combine, dot
+from conic.linalg.vectors import add, assign, combine, dot, fill, update
 from conic.runtime.jit import kernel
+from conic.runtime.maximum import larger
 
 _FURTHEST = 1e3
 
@@ -62,11 +63,14 @@ def solve_embedding(work: Work, rhs: Sides, last: float, d: PrimalDual) -> None:
 @kernel
 def find_direction(work: Work, eta: float, direction: Direction) -> None:
     """Meet `direction.target` and remove the share η of the residuals. ds is left in its scaled form."""
-    (residual, _, _, rhs, spare), layout, scaling = work.newton, work.layout, work.scaling
-    apply(work.cones, UNSCALE_PRIMAL, scaling.W, direction.target, spare)
+    (residual, _, pivot, rhs, _), layout, scaling = work.newton, work.layout, work.scaling
     assign(rhs.x, -eta, residual.x)
-    combine(rhs.z, -eta, residual.z, -1.0, spare)
-    last = -eta * scaling.products[0] - dot(scaling.lam[: layout.zeros], direction.target)
+    apply(work.cones, UNSCALE_PRIMAL, scaling.W, direction.target, rhs.z)
+    fill(rhs.z[layout.zeros :], 0.0)
+    update(rhs.z, -1.0, -eta, residual.z)
+    last = -eta * scaling.products[0]
+    if pivot[0] != math.inf:
+        last -= dot(scaling.lam[: layout.zeros], direction.target)
     solve_embedding(work, rhs, last, direction.change)
     apply(work.cones, SCALE_DUAL, scaling.W, direction.change.z, direction.scaled_z)
     combine(direction.scaled_s[: layout.zeros], 1.0, direction.target, -1.0, direction.scaled_z)
@@ -75,5 +79,11 @@ def find_direction(work: Work, eta: float, direction: Direction) -> None:
 
 @kernel
 def find_max_step(work: Work, direction: Direction) -> None:
-    ds, dz = direction.scaled_s, direction.scaled_z
-    direction.max_step[0] = 1.0 / inverse_step(work.cones, work.scaling.lam, ds, dz, 1.0 / _FURTHEST)
+    lam, ds, dz, steps = work.scaling.lam, direction.scaled_s, direction.scaled_z, direction.max_step
+    # τ belongs to both sides.
+    steps[PRIMAL] = steps[DUAL] = larger(1.0 / _FURTHEST, -dz[TAU] / lam[TAU])
+    inverse_step(work.cones, lam, ds, dz, steps)
+    steps[PRIMAL], steps[DUAL] = 1.0 / steps[PRIMAL], 1.0 / steps[DUAL]
+    # While κ leads, the run may be heading for a certificate, which needs the embedding whole.
+    if work.point.s[TAU] > work.point.z[TAU]:
+        steps[PRIMAL] = steps[DUAL] = min(steps[PRIMAL], steps[DUAL])

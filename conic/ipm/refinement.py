@@ -9,11 +9,11 @@ import math
 
 from conic.cones.interface import SCALE_DUAL, SCALE_PRIMAL, SLACK, SLACK_SHARE, UNSCALE_PRIMAL, apply
 from conic.cones.layout import TAU
-from conic.data.scaled import Data
+from conic.data.scaled import Data, multiply_both
 from conic.ipm.newton import find_max_step, solve_embedding
 from conic.ipm.regularisation import apportion
 from conic.ipm.state import KRYLOV_VECTORS, Direction, PrimalDual, Progress, Sides, Work, as_point, as_sides
-from conic.linalg.matrix import multiply, multiply_both
+from conic.linalg.matrix import multiply
 from conic.linalg.vectors import add, assign, dot, fill, norm, rescale
 from conic.runtime.jit import kernel
 
@@ -24,11 +24,16 @@ _SLOW_CORRECTIONS = 3
 
 
 @kernel
-def refine(work: Work, progress: Progress, most: int, direction: Direction) -> None:
-    """Complete the direction with ds, and refine it. `progress.defect` ends at most 1 if that succeeds."""
+def refine(work: Work, progress: Progress, most: int, direction: Direction) -> bool:
+    """Complete the direction with ds, and refine it. `progress.defect` ends at most 1 if that succeeds.
+
+    False if it was not even checked, since an earlier one was so much better than it had to be.
+    """
     W, change = work.scaling.W, direction.change
     residual, defect, weights = work.newton.residual, work.krylov.defect, work.krylov.weights
     apply(work.cones, UNSCALE_PRIMAL, W, direction.scaled_s, change.s)
+    if progress.iteration > 0 and progress.mu > progress.trusted_mu:
+        return False
     _linear_part(work.data, change, defect)
     add(defect.flat, 1.0 - progress.sigma, residual.flat)
 
@@ -41,9 +46,12 @@ def refine(work: Work, progress: Progress, most: int, direction: Direction) -> N
             weights[i] = W[i] * W[i] / (W[i] * W[i] + SLACK)
         _absorb(work, change, defect)
     apportion(progress, work.point, change, defect, allowed_x, allowed_z)
-    progress.defect = 0.0
+    progress.defect, progress.trusted_mu = 0.0, math.inf
     if good_enough:
-        return
+        # Beside what is allowed, a defect grows no faster than 1/μ².
+        share = max(progress.harm_x, progress.harm_z, progress.rounding)
+        progress.trusted_mu = progress.mu * math.sqrt(10.0 * share) if share < 0.01 else math.inf
+        return True
 
     _minimise_defect(work, progress, most, change, allowed_x, allowed_z)
     for i in range(W.size):
@@ -51,13 +59,14 @@ def refine(work: Work, progress: Progress, most: int, direction: Direction) -> N
     apply(work.cones, SCALE_PRIMAL, weights, change.s, direction.scaled_s)
     apply(work.cones, SCALE_DUAL, W, change.z, direction.scaled_z)
     find_max_step(work, direction)
+    return True
 
 
 @kernel
 def _linear_part(data: Data, d: PrimalDual, out: Sides) -> None:
     """The left sides of the dual and the primal equations."""
     multiply(data.P, d.x, out.x)
-    multiply_both(data.A, d.x, out.z, d.z, out.x)
+    multiply_both(data, d.x, out.z, d.z, out.x)
     tau = d.z[TAU]
     add(out.x, tau, data.q)
     for i in range(out.z.size):

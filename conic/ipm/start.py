@@ -7,7 +7,7 @@ from conic.cones.layout import TAU
 from conic.ipm.newton import scale_cones
 from conic.ipm.state import Work
 from conic.kkt.system import factor_kkt, solve_kkt
-from conic.linalg.vectors import assign, dot, fill, rescale
+from conic.linalg.vectors import add, assign, dot, fill, rescale
 from conic.runtime.jit import kernel
 
 _REGULARISATION = 1e-8
@@ -39,18 +39,22 @@ def _least_squares(work: Work) -> None:
     factor_kkt(work.kkt, cones, work.scaling.W, _REGULARISATION, _REGULARISATION)
     fill(rhs.flat, 0.0)
     solve_kkt(work.kkt, cones, rhs.x, data.b, x, s)
-    rescale(s, -1.0)
-    fill(s[work.layout.zeros :], 0.0)
     assign(rhs.x, -1.0, data.q)
     solve_kkt(work.kkt, cones, rhs.x, rhs.z, work.direction.change.x, z)
+    # With equations alone, the sum of the two is the optimum.
+    if work.degree == 1 and data.P.values.size:
+        add(x, 1.0, work.direction.change.x)
+        add(z, 1.0, s)
+    rescale(s, -1.0)
+    fill(s[work.layout.zeros :], 0.0)
 
 
 @kernel
 def _move_inside(work: Work) -> None:
     """Shift s and z into the cones, and then on until their products are of a size (Mehrotra 1992)."""
     cones, (_, _, s, z) = work.cones, work.point
-    add_identity(cones, s, 1.5 * max(-smallest_eigenvalue(cones, s, False, math.inf), 0.0) + 0.01)
-    add_identity(cones, z, 1.5 * max(-smallest_eigenvalue(cones, z, True, math.inf), 0.0) + 0.01)
+    add_identity(cones, s, 1.2 * max(-smallest_eigenvalue(cones, s, False, math.inf), 0.0) + 0.1)
+    add_identity(cones, z, 1.2 * max(-smallest_eigenvalue(cones, z, True, math.inf), 0.0) + 0.1)
     products, s_sum, z_sum = dot(s, z), trace(cones, s, 0.0), trace(cones, z, 0.0)
     add_identity(cones, s, 0.5 * products / z_sum)
     add_identity(cones, z, 0.5 * products / s_sum)

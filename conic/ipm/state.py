@@ -13,6 +13,8 @@ from conic.runtime.jit import Floats, kernel
 # How a run stands.
 RUNNING, OPTIMAL, INFEASIBLE, UNBOUNDED, CUT_OFF, OUT_OF_ITERATIONS, STALLED = 0, 1, 2, 3, 4, 5, 6
 
+PRIMAL, DUAL = 0, 1
+
 # The corrections that refinement can combine.
 KRYLOV_VECTORS = 6
 
@@ -29,6 +31,7 @@ _NUMBERS = (
     *("delta_x", "delta_z"),  # the primal and the dual regularisation
     *("harm_x", "harm_z", "rounding"),  # the defect due to each, and to rounding, over what is allowed
     "defect",  # what refinement left, over what is allowed
+    "trusted_mu",  # down to which the directions need no check
     *("objective", "bound", "primal_residual", "dual_residual", "gap"),  # as in `Solution`, with no offset
     *("error", "best_error"),  # the worst of those measures and their guards: now, and at `Work.best`
     *("infeasibility", "unboundedness"),  # the error of z as a Farkas certificate, and of x as a ray
@@ -70,11 +73,12 @@ class PrimalDual(NamedTuple):
 
 
 class Direction(NamedTuple):
+    flat: Floats  # the next four in a row
     change: PrimalDual
     target: Floats  # t in the linearised complementarity W⁻ᵀds + W·dz = t
     scaled_s: Floats  # W⁻ᵀds
     scaled_z: Floats  # W·dz
-    max_step: Floats  # one number: the step at which it meets the boundary of a cone
+    max_step: Floats  # the primal and the dual step at which it meets the boundary of a cone
 
 
 class Sides(NamedTuple):
@@ -150,7 +154,9 @@ def _new_sides(n: int, m: int) -> Sides:
 
 @kernel(allocates=True)
 def _new_direction(n: int, m: int) -> Direction:
-    return Direction(_new_point(n, m), np.zeros(m), np.zeros(m), np.zeros(m), np.zeros(1))
+    flat, end = np.zeros(n + 5 * m), n + 2 * m
+    change = PrimalDual(flat[:end], flat[:n], flat[n : n + m], flat[n + m : end])
+    return Direction(flat, change, flat[end : end + m], flat[end + m : -m], flat[-m:], np.zeros(2))
 
 
 @kernel(allocates=True)

@@ -3,12 +3,14 @@
 import math
 
 from conic.cones.interface import centrality, corrector, keep_inside
-from conic.ipm.newton import find_direction, scale_cones, solve_for_tau
+from conic.cones.layout import TAU
+from conic.ipm.newton import find_direction, find_max_step, scale_cones, solve_for_tau
 from conic.ipm.refinement import refine
 from conic.ipm.regularisation import adapt
-from conic.ipm.state import Direction, Progress, Rules, Work
+from conic.ipm.state import DUAL, PRIMAL, Direction, Progress, Rules, Work
 from conic.kkt.system import factor_kkt
-from conic.linalg.vectors import add, assign, combine
+from conic.linalg.matrix import multiply
+from conic.linalg.vectors import add, assign, combine, norm, update
 from conic.runtime.clock import now
 from conic.runtime.jit import kernel
 
@@ -16,8 +18,12 @@ from conic.runtime.jit import kernel
 _ATTEMPTS = 3
 _SHORTEST_STEP = 1e-10
 _FIXED_CENTRING = 0.1
-# Gondzio's correctors end at this step, and hold each product s∘z within this factor of σμ.
-_LONG_ENOUGH, _SPREAD = 0.9, 3.0
+# Gondzio's correctors end at this step, and hold each product s∘z between these multiples of σμ.
+_LONG_ENOUGH, _LOW, _HIGH = 0.9, 0.5, 10.0
+# The step falls short of its aim, and takes only that share of a corrector. So the corrector pulls harder.
+_PULL = 1.4
+# A factor with this many times the entries of the data is so dear that twice the correctors pay.
+_DEAR_FILL = 10
 
 
 @kernel
@@ -26,21 +32,23 @@ def step(work: Work, progress: Progress, rules: Rules) -> bool:
     started, factor_seconds = now(), progress.seconds_factor
     if not scale_cones(work):
         return False
-    direction = work.direction
+    direction, affine = work.direction, 0.0
     for _ in range(_ATTEMPTS):
         linearise(work, progress, rules.hold_tau and _is_plain_sailing(progress))
         affine = predict(work) if rules.mehrotra else 0.0
         progress.sigma = centring_rule(affine) if rules.mehrotra else _FIXED_CENTRING
         correct(work, progress, rules.mehrotra)
         direction = improve_centrality(work, progress, rules.correctors)
-        refine(work, progress, rules.refinement, direction)
-        if not (rules.adaptive and adapt(progress)):
+        checked = refine(work, progress, rules.refinement, direction)
+        if not (checked and rules.adaptive and adapt(progress)):
             break
-    progress.step = step_rule(direction.max_step[0])
+    primal, dual = step_rule(direction.max_step[PRIMAL], affine), step_rule(direction.max_step[DUAL], affine)
+    progress.step = min(primal, dual)
+    longest = progress.step + (_leeway(work, progress, direction) if primal != dual else 0.0)
     progress.seconds_directions += now() - started - (progress.seconds_factor - factor_seconds)
-    if not (progress.step > _SHORTEST_STEP and progress.defect < math.inf):
+    if not (primal > _SHORTEST_STEP and dual > _SHORTEST_STEP and progress.defect < math.inf):
         return False
-    move(work, progress.step, direction)
+    move(work, min(primal, longest), min(dual, longest), direction)
     return True
 
 
@@ -51,21 +59,40 @@ def centring_rule(affine: float) -> float:
 
 
 @kernel
-def step_rule(max_step: float) -> float:
+def step_rule(max_step: float, affine: float) -> float:
     """How far to go along a direction that meets the boundary of a cone at `max_step`.
 
-    A short one shows poor centrality, which a step to the very boundary would make worse.
+    A short one shows poor centrality, which a step to the very boundary would make worse. A predictor that
+    goes nearly all the way shows that the end is near.
     """
-    share = max(0.9, min(0.999, 0.7 + 0.3 * max_step))
+    share = max(0.9, min(0.8 + 0.2 * max_step, max(0.999, affine), 1.0 - 1e-6))
     return min(1.0, share * max_step)
 
 
 @kernel
-def move(work: Work, length: float, direction: Direction) -> None:
-    """Every status rests on s and z being in their cones, so that is enforced and not assumed."""
-    add(work.point.flat, length, direction.change.flat)
-    keep_inside(work.cones, work.point.s, False)
-    keep_inside(work.cones, work.point.z, True)
+def _leeway(work: Work, progress: Progress, direction: Direction) -> float:
+    """How far the two steps may differ. That times P·dx joins the dual residual, and may at most double
+    it."""
+    if work.data.P.values.size == 0:
+        return 1.0
+    change, dx, Pdx = direction.change, work.newton.rhs.x, work.krylov.defect.x
+    combine(dx, 1.0, change.x, -change.z[TAU] / progress.tau, work.point.x)
+    multiply(work.data.P, dx, Pdx)
+    residual = max(norm(work.newton.residual.x), progress.mu / progress.tau)
+    return (1.0 - progress.step * (1.0 - progress.sigma)) * residual / (norm(Pdx) + 1e-300)
+
+
+@kernel
+def move(work: Work, primal: float, dual: float, direction: Direction) -> None:
+    """Each side moves with its own τ, and z is then scaled to that of x (Xu, Hung and Ye 1996)."""
+    (_, x, s, z), (_, dx, ds, dz) = work.point, direction.change
+    ratio = (z[TAU] + primal * dz[TAU]) / (z[TAU] + dual * dz[TAU])
+    add(x, primal, dx)
+    add(s, primal, ds)
+    update(z, ratio, ratio * dual, dz)
+    # Every status rests on s and z being in their cones, so that is enforced and not assumed.
+    keep_inside(work.cones, s, False)
+    keep_inside(work.cones, z, True)
 
 
 @kernel
@@ -82,17 +109,16 @@ def linearise(work: Work, progress: Progress, hold_tau: bool) -> None:
 
 @kernel
 def _is_plain_sailing(progress: Progress) -> bool:
-    """Long, exact steps toward an optimum gain nothing from moving τ, and holding it saves a solve."""
-    heading_for_optimum = progress.kappa < 0.1 * progress.tau and progress.refinements == 0
-    return heading_for_optimum and progress.step > 0.3
+    """Long steps toward an optimum gain nothing from moving τ, and holding it saves a solve."""
+    return progress.kappa < progress.tau and progress.step > 0.2 and progress.defect <= 1.0
 
 
 @kernel
 def predict(work: Work) -> float:
-    """Aim at s∘z = 0 and no residual. Returns the step that this direction allows."""
+    """Aim at s∘z = 0 and no residual. Returns the mean of the two steps that this direction allows."""
     assign(work.direction.target, -1.0, work.scaling.lam)
     find_direction(work, 1.0, work.direction)
-    return min(1.0, work.direction.max_step[0])
+    return 0.5 * (min(1.0, work.direction.max_step[PRIMAL]) + min(1.0, work.direction.max_step[DUAL]))
 
 
 @kernel
@@ -109,21 +135,43 @@ def correct(work: Work, progress: Progress, second_order: bool) -> None:
 def improve_centrality(work: Work, progress: Progress, correctors: int) -> Direction:
     """Aim at a longer step, and pull the products s∘z that it would give toward σμ, while that pays."""
     lam, direction, trial, centre = work.scaling.lam, work.direction, work.trial, progress.sigma * progress.mu
-    low, high = centre / _SPREAD, centre * _SPREAD
-    for _ in range(correctors):
-        max_step = direction.max_step[0]
-        if max_step >= _LONG_ENOUGH:
+    is_dear = work.kkt.factor.values.size > _DEAR_FILL * work.data.entries.size
+    for _ in range(2 * correctors if is_dear else correctors):
+        reach = _reach(direction)
+        if reach >= _LONG_ENOUGH:
             break
-        aim = min(1.0, 1.3 * max_step + 0.3)
-        combine(trial.scaled_s, 1.0, lam, aim, direction.scaled_s)
-        combine(trial.scaled_z, 1.0, lam, aim, direction.scaled_z)
-        centrality(work.cones, lam, trial.scaled_s, trial.scaled_z, low, high, trial.target)
-        add(trial.target, 1.0, direction.target)
+        combine(trial.scaled_s, 1.0, lam, _aim(direction.max_step[PRIMAL]), direction.scaled_s)
+        combine(trial.scaled_z, 1.0, lam, _aim(direction.max_step[DUAL]), direction.scaled_z)
+        centrality(
+            work.cones, lam, trial.scaled_s, trial.scaled_z, _LOW * centre, _HIGH * centre, trial.target
+        )
+        update(trial.target, _PULL, 1.0, direction.target)
         find_direction(work, 1.0 - progress.sigma, trial)
         progress.correctors += 1
-        gain = trial.max_step[0] - max_step
+        if _reach(trial) <= reach:
+            _halve_corrector(work, trial, direction)
+        gain = _reach(trial) - reach
         if gain > 0.0:
             direction, trial = trial, direction
-        if not gain > 0.1 * (aim - max_step):
+        if not gain > 0.1 * (_aim(reach) - reach):
             break
     return direction
+
+
+@kernel
+def _reach(direction: Direction) -> float:
+    """The shorter of its two steps."""
+    primal, dual = direction.max_step[PRIMAL], direction.max_step[DUAL]
+    return primal if primal < dual else dual
+
+
+@kernel
+def _aim(max_step: float) -> float:
+    return min(1.0, 1.5 * max_step + 0.3)
+
+
+@kernel
+def _halve_corrector(work: Work, trial: Direction, direction: Direction) -> None:
+    """Half of a corrector often gains where all of it does not (Colombo and Gondzio 2008)."""
+    update(trial.flat, 0.5, 0.5, direction.flat)
+    find_max_step(work, trial)

@@ -4,11 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conic.cones.layout import LONGEST_GROUPED, Layout, row_of
-from conic.linalg.matrix import Matrix
-from conic.runtime.jit import Indices, kernel, signed
-
-MOST_COLUMNS = 12
+from conic.cones.layout import LONGEST_GROUPED, WIDEST, WIDEST_BLOCK, Layout, Shape, row_of
+from conic.data.blocks import size_of
+from conic.data.scaled import Pattern
+from conic.runtime.jit import Indices, kernel
 
 
 class Kept(NamedTuple):
@@ -19,36 +18,57 @@ class Kept(NamedTuple):
 
 
 @kernel(allocates=True)
-def select(A: Matrix, layout: Layout, n: int, condense: bool) -> Kept:
-    """Condensing a block joins its columns. Do it where minimum degree would take the block before them."""
-    m = A.start.size
-    degree, seen_by = np.zeros(n, np.uint32), np.zeros(n, np.uint32)
-    for i in range(m):
-        if A.stop[i] - A.start[i] > 1:
-            for k in range(A.start[i], A.stop[i]):
-                degree[A.cols[k]] += 1
+def widths(A: Pattern, m: int, shape: Shape, condense: bool) -> Indices:
+    """For each of the problem's rows, the columns of its block; or over WIDEST_BLOCK if that is to be kept.
 
-    rows, cones = np.empty(m, np.uint32), np.empty(layout.size.size, np.uint32)
+    Condensing a block joins its columns. Do it where minimum degree would take the block before them.
+    """
+    table = np.zeros(5 * (m + 1), np.uint32).reshape(5, m + 1)
+    width, length, head, seen_by, lowest = table[0], table[1], table[2], table[3], table[4]
+    for i in A.rows:
+        length[i] += 1
+    for i in range(m):
+        head[i], lowest[i] = i, m
+    end = shape.zero + shape.nonneg
+    for size in shape.sizes[: shape.second_order]:
+        for i in range(end, end + size):
+            head[i] = end
+        end += size
+    for j in range(A.start.size - 1):
+        rows, degree = A.rows[A.start[j] : A.start[j + 1]], 0
+        for i in rows:
+            degree += length[i] > 1
+        for i in rows:
+            block = head[i]
+            width[block] += seen_by[block] != j + 1
+            seen_by[block], lowest[block] = j + 1, min(lowest[block], degree)
+
+    size = 0
+    for i in range(m - 1, -1, -1):
+        size += 1
+        if head[i] == i:
+            is_small = size <= LONGEST_GROUPED and width[i] <= min(WIDEST_BLOCK, size + lowest[i] + 1)
+            if not (condense and is_small and shape.zero <= i < end):
+                width[i] = min(WIDEST_BLOCK + 1 + width[i], WIDEST)
+            for row in range(i + 1, i + size):
+                width[row] = width[i]
+            size = 0
+    return width[:m]
+
+
+@kernel(allocates=True)
+def select(layout: Layout, width: Indices) -> Kept:
+    rows, cones = np.empty(width.size, np.uint32), np.empty(layout.size.size, np.uint32)
     row_count = cone_count = 0
     for block in range(1, layout.tails):
-        cone = block - layout.heads
-        size = 1 if cone < 0 else signed(layout.size[cone])
-        columns, lowest = 0, m
-        for entry in range(min(size, LONGEST_GROUPED)):
-            i = row_of(layout, cone, entry)
-            for k in range(A.start[i], A.stop[i]):
-                j = A.cols[k]
-                columns += seen_by[j] != block
-                seen_by[j], lowest = block, min(lowest, degree[j])
-        if condense and size <= LONGEST_GROUPED and columns <= min(MOST_COLUMNS, size + lowest + 1):
-            continue
-        for entry in range(size):
-            rows[row_count + entry] = row_of(layout, cone, entry)
-        row_count += size
-        if cone >= 0:
-            cones[cone_count] = cone
-            cone_count += 1
-    for i in range(layout.zeros, m):
+        if width[block] > WIDEST_BLOCK:
+            for entry in range(size_of(layout, block)):
+                rows[row_count] = row_of(layout, block - layout.heads, entry)
+                row_count += 1
+            if block >= layout.heads:
+                cones[cone_count] = block - layout.heads
+                cone_count += 1
+    for i in range(layout.zeros, width.size):
         rows[row_count] = i
         row_count += 1
     return Kept(rows[:row_count], cones[:cone_count])

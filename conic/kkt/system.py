@@ -5,16 +5,17 @@ from typing import NamedTuple
 import numpy as np
 
 from conic.cones.interface import INVERSE, LISTED, KKTPart, Product, apply, weigh
-from conic.cones.layout import TAU, Layout, Shape, row_of
+from conic.cones.layout import TAU, Layout, Shape
 from conic.cones.listed import recover, reduce
+from conic.data.blocks import Blocks, add_product, add_transposed_product, load_blocks
 from conic.data.scaled import Data
+from conic.kkt.condensing import add_condensed, count_pairs, load_gram
 from conic.kkt.selection import Kept, select
-from conic.kkt.terms import CONSTANTS, MINUS_ONE, ONE, REGULARISATION, Crossings, list_terms
-from conic.linalg.matrix import Matrix, add_transposed, multiply
+from conic.kkt.terms import CONSTANTS, MINUS_ONE, ONE, REGULARISATION, list_terms
 from conic.linalg.numeric import factorise
 from conic.linalg.symbolic import Factor, lay_out
 from conic.linalg.triangular import solve
-from conic.linalg.vectors import add, assign, fill
+from conic.linalg.vectors import assign, fill
 from conic.runtime.jit import Floats, Indices, kernel
 
 # In exact arithmetic no pivot is below δ. One that rounding has spoiled becomes this.
@@ -25,16 +26,15 @@ class Assembly(NamedTuple):
     """The terms of the matrix, each with its slot in the factor's storage."""
 
     slot: Indices
-    left: Indices
-    right: Indices
-    weight: Indices
-    products: Floats  # entries[left]·entries[right]
+    source: Indices
+    constants: Floats  # the numbers of the first terms, which are entries of the data
     weights: Floats
-    crossings: Crossings
+    gram: Floats  # of the condensed blocks, whose terms are the last
 
 
 class KKT(NamedTuple):
-    condensed: Matrix  # A without its kept rows, and without those of the listed kinds
+    condensed: Blocks
+    heads: int  # the first row of a second-order cone
     kept: Kept
     inverse: Floats  # the eigenvalues of (H + δ)⁻¹
     assembly: Assembly
@@ -44,18 +44,9 @@ class KKT(NamedTuple):
 
 
 @kernel(allocates=True)
-def new_kkt(data: Data, layout: Layout, shape: Shape, structure: tuple[bool, bool, bool]) -> KKT:
-    condense, reorder, supernodal = structure
-    A, n, m = data.A, data.q.size, data.b.size
-    kept = select(A, layout, n, condense)
-    stop, second_order = np.empty(m, np.uint32), layout.tails - layout.heads
-    first_listed = row_of(layout, second_order, 0) if second_order < layout.size.size else layout.zeros
-    for i in range(m):
-        stop[i] = A.stop[i] if i < first_listed else A.start[i]
-    for i in kept.rows:
-        stop[i] = A.start[i]
-    terms, crossings = list_terms(data, Matrix(A.start, stop, A.cols, A.values), layout, kept, shape)
-
+def new_kkt(data: Data, layout: Layout, shape: Shape, reorder: bool, supernodal: bool) -> KKT:
+    n, m, kept = data.q.size, data.b.size, select(layout, data.width)
+    terms, constants = list_terms(data, layout, kept, shape)
     extra = n + shape.unknowns + kept.rows.size
     signs = np.empty(extra + 2 * kept.cones.size)
     for k in range(signs.size):
@@ -65,39 +56,41 @@ def new_kkt(data: Data, layout: Layout, shape: Shape, structure: tuple[bool, boo
         order[k] = k
     factor, slots = lay_out(terms.rows, terms.cols, signs, order, False, supernodal)
 
-    weights = np.zeros(CONSTANTS + 3 * m + crossings.first.size)
+    weights, gram = np.zeros(CONSTANTS + 3 * m), np.empty(count_pairs(data.blocks))
     weights[ONE], weights[MINUS_ONE] = 1.0, -1.0
-    assembly = Assembly(
-        slots, terms.left, terms.right, terms.weight, np.empty(terms.left.size), weights, crossings
-    )
-    condensed = Matrix(A.start[:first_listed], stop, A.cols, A.values)
+    assembly = Assembly(slots, terms.source, np.empty(constants), weights, gram)
     inverse = np.empty(shape.eigenvalues)
-    return KKT(condensed, kept, inverse, assembly, factor, np.empty(signs.size), np.zeros(m))
+    return KKT(data.blocks, layout.heads, kept, inverse, assembly, factor, np.empty(signs.size), np.zeros(m))
 
 
 @kernel
 def load_kkt(kkt: KKT, data: Data) -> None:
     """Take in the data's entries."""
-    _, left, right, _, products, _, _ = kkt.assembly
-    for t in range(products.size):
-        products[t] = data.entries[left[t]] * data.entries[right[t]]
+    _, source, constants, _, gram = kkt.assembly
+    for t in range(constants.size):
+        constants[t] = data.entries[source[t]]
+    load_blocks(kkt.condensed, data.entries)
+    load_gram(kkt.condensed, gram)
 
 
 @kernel
 def factor_kkt(kkt: KKT, cones: Product, W: Floats, delta_x: float, delta_z: float) -> None:
-    (slot, _, _, weight, products, weights, (first, second)), inverse = kkt.assembly, kkt.inverse
+    (slot, source, constants, weights, gram), inverse = kkt.assembly, kkt.inverse
     for i in range(W.size):
         inverse[i] = 1.0 / (W[i] * W[i] + delta_z)
     # The embedding's own row is no part of this system.
     inverse[TAU] = 0.0
     weights[REGULARISATION] = delta_x
-    m, own, (kept_rows, kept_cones) = kkt.spare.size, weights[CONSTANTS:], kkt.kept
-    values, crossed = kkt.factor.values, own[3 * m :]
+    m, own, (kept_rows, kept_cones), values = kkt.spare.size, weights[CONSTANTS:], kkt.kept, kkt.factor.values
     fill(values, 0.0)
-    parts = own, own[m:], own[2 * m :], crossed, first, second, kept_rows, kept_cones
-    weigh(cones, W, inverse, delta_z, KKTPart(*parts, values, slot[products.size :]))
-    for t in range(products.size):
-        values[slot[t]] += products[t] * weights[weight[t]]
+    part = KKTPart(own, own[m:], own[2 * m :], kept_rows, kept_cones, values, slot[source.size :])
+    weigh(cones, W, inverse, delta_z, part)
+    add_condensed(kkt.condensed, kkt.heads, gram, part, slot[slot.size - gram.size :])
+    for t in range(constants.size):
+        values[slot[t]] += constants[t]
+    weighted, places = source[constants.size :], slot[constants.size :]
+    for t in range(weighted.size):
+        values[places[t]] += weights[weighted[t]]
     factorise(kkt.factor, 0.1 * min(delta_x, delta_z), _SUBSTITUTE_PIVOT)
 
 
@@ -107,7 +100,7 @@ def solve_kkt(kkt: KKT, cones: Product, rx: Floats, rz: Floats, dx: Floats, dz: 
     of_rows = unknowns[unknowns.size - rows.size - 2 * kkt.kept.cones.size :]
     assign(unknowns[:n], 1.0, rx)
     apply(cones, INVERSE, kkt.inverse, rz, spare)
-    add_transposed(kkt.condensed, spare, unknowns)
+    add_transposed_product(kkt.condensed, spare, unknowns)
     for k in range(rows.size):
         of_rows[k] = rz[rows[k]]
     fill(of_rows[rows.size :], 0.0)
@@ -116,8 +109,8 @@ def solve_kkt(kkt: KKT, cones: Product, rx: Floats, rz: Floats, dx: Floats, dz: 
     solve(kkt.factor, unknowns)
 
     assign(dx, 1.0, unknowns)
-    multiply(kkt.condensed, dx, spare)
-    add(spare[: kkt.condensed.start.size], -1.0, rz)
+    assign(spare, -1.0, rz)
+    add_product(kkt.condensed, dx, spare)
     apply(cones, INVERSE, kkt.inverse, spare, dz)
     for k in range(rows.size):
         dz[rows[k]] = of_rows[k]

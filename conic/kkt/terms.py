@@ -1,145 +1,84 @@
-"""The matrix as a list of terms, each two of the data's entries times a weight that the scaling gives.
-
-The list is made once. After that, assembly is one flat loop.
-"""
+"""The matrix, apart from what is condensed, as a list of terms. The list is made once."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from conic.cones.layout import Layout, Shape, row_of
+from conic.cones.layout import Layout, Shape
 from conic.data.scaled import Data
+from conic.kkt.condensing import count_pairs, list_pairs
 from conic.kkt.selection import Kept
-from conic.linalg.matrix import Matrix
 from conic.runtime.jit import Indices, kernel, signed
 
-# The weights are these three, then three for each row, then one for each crossing.
+# The weights are these three, then three for each row.
 ONE, MINUS_ONE, REGULARISATION, CONSTANTS = 0, 1, 2, 3
 # A row's three are those of `KKTPart`.
 DIAGONAL, PLUS, MINUS = 0, 1, 2
 
 
 class Terms(NamedTuple):
-    """Term t adds entries[left[t]]·entries[right[t]]·weights[weight[t]] at (rows[t], cols[t]).
+    """Term t adds a number at (rows[t], cols[t]): the data's entry `source[t]`, or that weight.
 
-    `rows` and `cols` go on with the entries of the listed kinds, which add their own numbers.
+    The data's entries come first. After the weights, `rows` and `cols` go on with the entries of the listed
+    kinds, and then with those of the condensed blocks. Both add their own numbers.
     """
 
     rows: Indices
     cols: Indices
-    left: Indices
-    right: Indices
-    weight: Indices
-
-
-class Crossings(NamedTuple):
-    """The pairs of tail rows within the condensed cones."""
-
-    first: Indices
-    second: Indices
+    source: Indices
 
 
 @kernel(allocates=True)
-def list_terms(
-    data: Data, condensed: Matrix, layout: Layout, kept: Kept, shape: Shape
-) -> tuple[Terms, Crossings]:
-    room, crossing_room = _room(data, condensed, layout, kept)
-    room += shape.rows.size
-    table = np.empty(5 * room, np.uint32).reshape(5, room)
-    terms = Terms(table[0], table[1], table[2], table[3], table[4])
-    crossings = Crossings(np.empty(crossing_room, np.uint32), np.empty(crossing_room, np.uint32))
-    t = _objective_terms(data, terms)
-    t = _kept_terms(data, layout, kept, data.q.size + shape.unknowns, terms, t)
-    t, x = _condensed_terms(condensed, layout, terms, t, crossings, CONSTANTS + 3 * data.b.size)
+def list_terms(data: Data, layout: Layout, kept: Kept, shape: Shape) -> tuple[Terms, int]:
+    """Also returns the number of terms that are entries of the data."""
+    A, room = data.A, data.q.size + data.P.cols.size + 3 * kept.rows.size + 2 * kept.cones.size
+    for i in kept.rows:
+        room += A.stop[i] - A.start[i]
+    others = shape.rows.size + count_pairs(data.blocks)
+    rows, cols = np.empty(room + others, np.uint32), np.empty(room + others, np.uint32)
+    terms, first_kept = Terms(rows, cols, np.empty(room, np.uint32)), data.q.size + shape.unknowns
+    entries = _entry_terms(data, kept, first_kept, terms)
+    t = _weight_terms(data, layout, kept, first_kept, terms, entries)
     for k in range(shape.rows.size):
-        terms.rows[t + k], terms.cols[t + k] = shape.rows[k], shape.cols[k]
-    end = t + shape.rows.size
-    terms = Terms(table[0][:end], table[1][:end], table[2][:t], table[3][:t], table[4][:t])
-    return terms, Crossings(crossings.first[:x], crossings.second[:x])
+        rows[t + k], cols[t + k] = shape.rows[k], shape.cols[k]
+    list_pairs(data.blocks, rows[t + shape.rows.size :], cols[t + shape.rows.size :])
+    return Terms(rows[: t + others], cols[: t + others], terms.source[:t]), entries
 
 
 @kernel
-def _room(data: Data, condensed: Matrix, layout: Layout, kept: Kept) -> tuple[int, int]:
-    terms, crossings = data.q.size + data.entries.size + 3 * kept.rows.size + 2 * kept.cones.size, 0
-    for block in range(layout.tails):
-        cone, count = block - layout.heads, 0
-        size = 1 if cone < 0 else signed(layout.size[cone])
-        for entry in range(size):
-            i = row_of(layout, cone, entry)
-            count += condensed.stop[i] - condensed.start[i]
-        terms += count * (count + size) // 2
-        crossings += size * size // 2 if count else 0
-    return terms, crossings
-
-
-@kernel
-def _append(terms: Terms, t: int, row: int, col: int, left: int, right: int, weight: int) -> int:
-    terms.rows[t], terms.cols[t] = row, col
-    terms.left[t], terms.right[t], terms.weight[t] = left, right, weight
+def _append(terms: Terms, t: int, row: int, col: int, source: int) -> int:
+    terms.rows[t], terms.cols[t], terms.source[t] = row, col, source
     return t + 1
 
 
 @kernel
-def _objective_terms(data: Data, terms: Terms) -> int:
-    P, one, t = data.P, data.entries.size - 1, 0
+def _entry_terms(data: Data, kept: Kept, unknown: int, terms: Terms) -> int:
+    A, P, t = data.A, data.P, 0
     for j in range(data.q.size):
-        t = _append(terms, t, j, j, one, one, REGULARISATION)
         for k in range(signed(P.start[j]), signed(P.stop[j])):
             if P.cols[k] <= j:
-                t = _append(terms, t, j, signed(P.cols[k]), data.A.values.size + k, one, ONE)
+                t = _append(terms, t, j, signed(P.cols[k]), A.values.size + k)
+    for i in kept.rows:
+        for k in range(signed(A.start[i]), signed(A.stop[i])):
+            t = _append(terms, t, unknown, signed(A.cols[k]), k)
+        unknown += 1
     return t
 
 
 @kernel
-def _kept_terms(data: Data, layout: Layout, kept: Kept, unknown: int, terms: Terms, t: int) -> int:
-    A, m, one = data.A, data.b.size, data.entries.size - 1
-    extra, cones, remaining = unknown + kept.rows.size, 0, 0
+def _weight_terms(data: Data, layout: Layout, kept: Kept, unknown: int, terms: Terms, t: int) -> int:
+    m, extra, cones, remaining = data.b.size, unknown + kept.rows.size, 0, 0
+    for j in range(data.q.size):
+        t = _append(terms, t, j, j, REGULARISATION)
     for i in kept.rows:
-        t = _append(terms, t, unknown, unknown, one, one, CONSTANTS + DIAGONAL * m + i)
-        for k in range(signed(A.start[i]), signed(A.stop[i])):
-            t = _append(terms, t, unknown, signed(A.cols[k]), k, one, ONE)
+        t = _append(terms, t, unknown, unknown, CONSTANTS + DIAGONAL * m + i)
         if layout.heads <= i < layout.zeros:
             if remaining == 0:
                 remaining, cones = signed(layout.size[kept.cones[cones]]), cones + 1
             remaining -= 1
-            t = _append(terms, t, extra + 2 * cones - 2, unknown, one, one, CONSTANTS + PLUS * m + i)
-            t = _append(terms, t, extra + 2 * cones - 1, unknown, one, one, CONSTANTS + MINUS * m + i)
+            t = _append(terms, t, extra + 2 * cones - 2, unknown, CONSTANTS + PLUS * m + i)
+            t = _append(terms, t, extra + 2 * cones - 1, unknown, CONSTANTS + MINUS * m + i)
         unknown += 1
     for k in range(extra, extra + 2 * cones):
-        t = _append(terms, t, k, k, one, one, MINUS_ONE if (k - extra) % 2 else ONE)
-    return t
-
-
-@kernel
-def _condensed_terms(
-    G: Matrix, layout: Layout, terms: Terms, t: int, crossings: Crossings, first_crossing: int
-) -> tuple[int, int]:
-    m, x = G.start.size, 0
-    for block in range(layout.tails):
-        cone = block - layout.heads
-        for first in range(1 if cone < 0 else signed(layout.size[cone])):
-            i = row_of(layout, cone, first)
-            if G.start[i] == G.stop[i]:
-                continue
-            for second in range(first + 1):
-                j = row_of(layout, cone, second)
-                if second == first:
-                    weight = CONSTANTS + DIAGONAL * m + i
-                elif second == 0:
-                    weight = CONSTANTS + PLUS * m + i
-                else:
-                    crossings.first[x], crossings.second[x] = i, j
-                    weight, x = first_crossing + x, x + 1
-                t = _outer_product(G, i, j, weight, terms, t)
-    return t, x
-
-
-@kernel
-def _outer_product(G: Matrix, i: int, j: int, weight: int, terms: Terms, t: int) -> int:
-    """One triangle of gᵢgᵢ', or of gᵢgⱼ' + gⱼgᵢ' for two different rows."""
-    for left in range(signed(G.start[i]), signed(G.stop[i])):
-        for right in range(signed(G.start[j]), left + 1 if i == j else signed(G.stop[j])):
-            row, col = signed(G.cols[left]), signed(G.cols[right])
-            for _ in range(2 if i != j and row == col else 1):
-                t = _append(terms, t, row, col, left, right, weight)
+        t = _append(terms, t, k, k, MINUS_ONE if (k - extra) % 2 else ONE)
     return t

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from conic.linalg.vectors import fill
 from conic.runtime.jit import Floats, Indices, kernel
 
 
@@ -18,6 +19,9 @@ class Matrix(NamedTuple):
 def multiply(A: Matrix, x: Floats, out: Floats) -> None:
     """out = Ax"""
     start, stop, cols, values = A
+    if values.size == 0:
+        fill(out[: start.size], 0.0)
+        return
     for i in range(start.size):
         total = 0.0
         for k in range(start[i], stop[i]):
@@ -33,16 +37,3 @@ def add_transposed(A: Matrix, z: Floats, out: Floats) -> None:
         weight = z[i]
         for k in range(start[i], stop[i]):
             out[cols[k]] += values[k] * weight
-
-
-@kernel
-def multiply_both(A: Matrix, x: Floats, Ax: Floats, z: Floats, Atz: Floats) -> None:
-    """Ax = A·x and Atz += A'z, in one pass over A."""
-    start, stop, cols, values = A
-    for i in range(start.size):
-        total, weight = 0.0, z[i]
-        for k in range(start[i], stop[i]):
-            j, value = cols[k], values[k]
-            total += value * x[j]
-            Atz[j] += value * weight
-        Ax[i] = total

@@ -1,7 +1,11 @@
 """Dense vector kernels."""
 
-from conic.runtime.jit import Floats, kernel
+import numpy as np
+
+from conic.runtime.jit import Floats, Indices, kernel
 from conic.runtime.maximum import larger
+
+_ZERO, _ONE, _TWO, _THREE, _FOUR = np.arange(5, dtype=np.uint64)
 
 
 @kernel
@@ -42,6 +46,13 @@ def add(out: Floats, a: float, u: Floats) -> None:
 
 
 @kernel
+def update(out: Floats, a: float, b: float, u: Floats) -> None:
+    """out = a·out + b·u"""
+    for i in range(out.size):
+        out[i] = a * out[i] + b * u[i]
+
+
+@kernel
 def rescale(out: Floats, a: float) -> None:
     for i in range(out.size):
         out[i] *= a
@@ -52,3 +63,28 @@ def combine(out: Floats, a: float, u: Floats, b: float, v: Floats) -> None:
     """out = a·u + b·v"""
     for i in range(out.size):
         out[i] = a * u[i] + b * v[i]
+
+
+# These loops do not vectorise, and one entry at a time their own counting would take half of the time.
+@kernel
+def gather(out: Floats, count: int, u: Floats, places: Indices, first: int) -> None:
+    """out[c] = u[places[first + c]] for c up to `count`. Both numbers are unsigned."""
+    for c in range(_ZERO, count & ~_THREE, _FOUR):
+        k = first + c
+        out[c], out[c + _ONE] = u[places[k]], u[places[k + _ONE]]
+        out[c + _TWO], out[c + _THREE] = u[places[k + _TWO]], u[places[k + _THREE]]
+    for c in range(count & ~_THREE, count):
+        out[c] = u[places[first + c]]
+
+
+@kernel
+def scatter(out: Floats, count: int, u: Floats, places: Indices, first: int) -> None:
+    """out[places[first + c]] += u[c], likewise."""
+    for c in range(_ZERO, count & ~_THREE, _FOUR):
+        k = first + c
+        out[places[k]] += u[c]
+        out[places[k + _ONE]] += u[c + _ONE]
+        out[places[k + _TWO]] += u[c + _TWO]
+        out[places[k + _THREE]] += u[c + _THREE]
+    for c in range(count & ~_THREE, count):
+        out[places[first + c]] += u[c]

@@ -151,10 +151,13 @@ def test_the_longest_step_ends_on_the_boundary(cones, work, rng):
     for _ in range(3):
         ds, dz = 5 * noise(work, rng), 5 * noise(work, rng)
         scaled = applied(work, SCALE_PRIMAL, ds), applied(work, SCALE_DUAL, dz)
-        step = 1 / interface.inverse_step(work.cones, work.scaling.lam, *scaled, 0.0)
+        inverses = np.full(2, 1e-3)
+        interface.inverse_step(work.cones, work.scaling.lam, *scaled, inverses)
         for share, sign in ((1 - 1e-9, 1), (1 + accuracy(cones), -1)):
-            margins = smallest(work, s + share * step * ds), smallest(work, z + share * step * dz, True)
-            assert sign * min(margins) > 0
+            primal, dual = share / inverses
+            margins = np.array([smallest(work, s + primal * ds), smallest(work, z + dual * dz, True)])
+            # The listed kinds take both steps equally far.
+            assert np.all(sign * (margins.min() if cones.others else margins[inverses > 1e-3]) > 0)
 
 
 @pytest.mark.parametrize("delta", [1e-12, 0.1])

@@ -1,0 +1,79 @@
+"""What the condensed blocks G add to the matrix: G'MG, for their part M = d·I + uu' − vv' of (H + δ)⁻¹.
+
+A tile adds one triangle of pairs of its columns. The entries come pair by pair, each for all its blocks.
+"""
+
+import numpy as np
+
+from conic.cones.interface import KKTPart
+from conic.data.blocks import Blocks, column_products
+from conic.linalg.vectors import fill, scatter
+from conic.runtime.jit import Floats, Indices, kernel, signed
+
+
+@kernel
+def count_pairs(blocks: Blocks) -> int:
+    total = 0
+    for tile in range(blocks.head.size):
+        width = signed(blocks.first_column[tile + 1]) - blocks.first_column[tile]
+        total += blocks.members[tile] * (width * (width + 1) // 2)
+    return total
+
+
+@kernel
+def list_pairs(blocks: Blocks, rows: Indices, cols: Indices) -> None:
+    done = np.uint64(0)
+    for tile in range(blocks.head.size):
+        first, count = signed(blocks.first_column[tile]), blocks.members[tile]
+        for i in range(first, signed(blocks.first_column[tile + 1])):
+            for j in range(first, i + 1):
+                left, right = blocks.col_start[i], blocks.col_start[j]
+                for c in range(count):
+                    rows[done + c], cols[done + c] = blocks.cols[left + c], blocks.cols[right + c]
+                done += count
+
+
+@kernel
+def load_gram(blocks: Blocks, gram: Floats) -> None:
+    """The entries of G'G, which no scaling changes."""
+    fill(gram, 0.0)
+    first_strip, values, done = blocks.first_strip, blocks.values, np.uint64(0)
+    for tile in range(blocks.head.size):
+        first, count = signed(blocks.first_column[tile]), blocks.members[tile]
+        for i in range(first, signed(blocks.first_column[tile + 1])):
+            for j in range(first, i + 1):
+                for one in range(first_strip[i], first_strip[i + 1]):
+                    for other in range(first_strip[j], first_strip[j + 1]):
+                        if blocks.row[one] == blocks.row[other]:
+                            left, right = blocks.value_start[one], blocks.value_start[other]
+                            for c in range(count):
+                                gram[done + c] += values[left + c] * values[right + c]
+                done += count
+
+
+@kernel
+def add_condensed(blocks: Blocks, heads: int, gram: Floats, part: KKTPart, slots: Indices) -> None:
+    """The rows before `heads` are blocks of their own, and have no u and v."""
+    matrix, d, spare, done = part.values, part.diagonal, blocks.spare, np.uint64(0)
+    for tile in range(blocks.head.size):
+        first, head, count = signed(blocks.first_column[tile]), blocks.head[tile], blocks.members[tile]
+        width = blocks.first_column[tile + 1] - first
+        if head < heads:
+            for _ in range(width * (width + 1) // 2):
+                for c in range(count):
+                    spare[c] = d[head + c] * gram[done + c]
+                scatter(matrix, np.uint64(count), spare, slots, done)
+                done += count
+            continue
+        # `spare` holds one pair's entries, and then G'u and G'v of each column in turn.
+        for i in range(width):
+            ui, vi = np.uint64((2 * i + 1) * count), np.uint64((2 * i + 2) * count)
+            column_products(blocks, first + i, part.plus, ui)
+            column_products(blocks, first + i, part.minus, vi)
+            for j in range(i + 1):
+                uj, vj = np.uint64((2 * j + 1) * count), np.uint64((2 * j + 2) * count)
+                for c in range(count):
+                    bend = spare[ui + c] * spare[uj + c] - spare[vi + c] * spare[vj + c]
+                    spare[c] = d[head + c] * gram[done + c] + bend
+                scatter(matrix, np.uint64(count), spare, slots, done)
+                done += count
