@@ -12,38 +12,65 @@ import numpy as np
 from scipy import sparse
 
 from conic.data import Mask
+from conic.data.columns import Columns, columns_of, plain
 from conic.data.rotation import Rotation, find_rotation
 from conic.problem import Listed, Problem
-from conic.runtime.jit import Floats
+from conic.runtime.direct import direct
+from conic.runtime.jit import Floats, entry
 
 # b'z or q'x must be this share of its terms, or rounding alone could have made it negative.
 _SIGNIFICANT = 1e-11
 # What is dropped may carry this share of b'z or q'x.
 _TRACE = 0.5
 _ROUGHEST, _MARGIN = 1e-4, 1e-2
+_INTACT, _DROPPED, _NOTHING_LEFT = 0, 1, 2
 
 
 def proves_infeasible(problem: Problem, z: Floats, tol: float) -> bool:
     """Whether z is a Farkas certificate: in the dual cone, with A'z = 0 and b'z < 0."""
-    A, b, rotation = problem.A, problem.b, find_rotation(problem) if problem.cones.soc else None
-    if rotation is None:
-        z = z.copy()
-    else:
-        A, b, z = rotation.basis @ A, rotation.basis @ b, rotation.inverse @ z
+    cones, A, b = problem.cones, problem.A, problem.b
+    if cones.soc:
+        rotation = find_rotation(problem)
+        A, b, z = sparse.csc_matrix(rotation.basis @ A), rotation.basis @ b, rotation.inverse @ z
         if not outweighs_rounding(problem, rotation, z):
             return False
-    sizes, depth, tol = abs(A), -float(b @ z), _accuracy(b, z, tol)
+    z = z.astype(np.float64)
+    given = columns_of(A), plain(b), z, cones.zero, cones.zero + cones.nonneg
+    depth, tol = -float(b @ z), _accuracy(b, z, tol)
     while True:
-        if rotation is not None:
+        if cones.soc:
             _shrink_into_dual_cone(rotation, z)
-        for _, kind, given, rows in problem.cones.listed:
-            z[rows] = kind.repaired(given, z[rows], True)
-        if not _descends(b, z, depth):
-            return False
-        broken = ~(np.abs(z @ A) <= tol * (np.abs(z) @ sizes))
-        if not broken.any():
-            return True
-        z[sizes @ broken > 0] = 0.0
+        for _, kind, argument, rows in cones.listed:
+            z[rows] = kind.repaired(argument, z[rows], True)
+        found = direct(_drop_traces, *given, depth, float(tol))
+        if found != _DROPPED or not (cones.soc or cones.others):
+            return found != _NOTHING_LEFT
+
+
+@entry
+def _drop_traces(A: Columns, b: Floats, z: Floats, zero: int, linear: int, depth: float, tol: float) -> int:
+    """Until every equation of A'z = 0 holds. The rows from `zero` to `linear` take no negative multiplier."""
+    for i in range(zero, linear):
+        z[i] = 0.0 if z[i] < 0.0 else z[i]
+    found = _INTACT
+    while True:
+        bz = terms = 0.0
+        for i in range(b.size):
+            bz, terms = bz + b[i] * z[i], terms + abs(b[i] * z[i])
+        if not (-bz > _SIGNIFICANT * terms and -bz > _TRACE * depth):
+            return _NOTHING_LEFT
+        holds = True
+        for j in range(A.start.size - 1):
+            total = terms = 0.0
+            for k in range(A.start[j], A.start[j + 1]):
+                term = A.values[k] * z[A.rows[k]]
+                total, terms = total + term, terms + abs(term)
+            if not abs(total) <= tol * terms:
+                holds, found = False, _DROPPED
+                for k in range(A.start[j], A.start[j + 1]):
+                    z[A.rows[k]] *= A.values[k] == 0.0
+        if holds:
+            return found
 
 
 def proves_unbounded(problem: Problem, x: Floats, tol: float) -> bool:

@@ -7,15 +7,34 @@ import numpy as np
 from scipy import sparse
 
 from conic.data import Mask, Positions
-from conic.problem import Problem
+from conic.problem import Cones, Problem, unchecked
 from conic.runtime.jit import Floats
 
 # A sum this small beside its terms is what rounding has left of a zero.
 ROUNDING = 1e-13
+# The share of the size that must go.
+WORTH_USING = 0.05
+# 0 ≤ −1: what is left of a problem that a reduction has proved infeasible.
+CONTRADICTION = unchecked(
+    object.__new__(Problem),
+    q=np.empty(0),
+    A=sparse.csc_matrix((1, 0)),
+    b=np.array([-1.0]),
+    cones=Cones(nonneg=1),
+    P=None,
+    offset=0.0,
+    integers=(),
+    negated=False,
+)
+
+
+def size_of(problem: Problem) -> int:
+    """What the work of an iteration grows with."""
+    return problem.A.data.size + problem.b.size + problem.q.size
 
 
 class Program(NamedTuple):
-    """A `Problem` by rows and without its checks. Only chordal decomposition changes the cones."""
+    """A `Problem` by rows and without its checks, for the reductions of semidefinite cones."""
 
     A: sparse.csr_matrix
     b: Floats
@@ -38,25 +57,11 @@ class Program(NamedTuple):
 
     @property
     def size(self) -> int:
-        """What the work of an iteration grows with."""
         return self.A.nnz + self.b.size + self.q.size
 
     def curved(self) -> Mask:
         """The variables of the quadratic term."""
         return np.zeros(self.q.size, bool) if self.P is None else np.diff(self.P.indptr) > 0
-
-    def gradient(self, x: Floats, weight: float = 1.0) -> Floats:
-        return weight * self.q if self.P is None else weight * self.q + self.P @ x
-
-    def moved(
-        self, origin: Floats, rows: Positions, columns: Positions, A: sparse.csr_matrix, q: Floats
-    ) -> "Program":
-        """The part on `rows` and `columns`, in variables that count from `origin`, given its A and q."""
-        b = (self.b - self.A @ origin)[rows]
-        offset = self.offset + float(origin @ (self.q + self.gradient(origin))) / 2
-        P = None if self.P is None else self.P[:, columns][columns]
-        zero, linear = np.searchsorted(rows, [self.zero, self.zero + self.nonneg]).tolist()
-        return Program(A, b, P, q, offset, zero, linear - zero, self.others)
 
 
 class Point(NamedTuple):

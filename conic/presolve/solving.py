@@ -8,18 +8,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from conic.data.certificates import proves_infeasible, proves_unbounded
-from conic.data.residuals import curvature, norm, reported, residuals
+from conic.data.residuals import norm, reported
 from conic.errors import InputError
 from conic.presolve import planning
 from conic.presolve.duality import Dual, dualise
-from conic.presolve.program import Point, Program, Reduction
+from conic.presolve.judging import judged
+from conic.presolve.program import CONTRADICTION, Point, Reduction
 from conic.problem import Problem, unchecked
 from conic.settings import Settings
 from conic.solution import Solution, Status
 
-# The share of the size that must go.
-_WORTH_USING = 0.05
 # The reduced problem's tolerance is at least this share of the user's.
 _TIGHTEST = 0.03
 # The largest error of an answer that is worth keeping when the plain solve does no better.
@@ -28,6 +26,11 @@ _UNSETTLED = (Status.inaccurate, Status.failed)
 _OPPOSITE = {Status.infeasible: Status.unbounded, Status.unbounded: Status.infeasible}
 # A problem with more variables is not worth solving as given where its dual has fallen short.
 _MOST_AFTER_DUAL = 2000
+# The solution of `CONTRADICTION`. There is no point to measure.
+_REFUTED = Solution(
+    Status.infeasible, np.empty(0), np.zeros(1), np.ones(1), math.inf, math.inf, 0, *[math.inf] * 3, {}
+)
+_PHASES = ("setup", "start", "residuals", "factor", "directions", "total")
 
 
 class Reduced(NamedTuple):
@@ -41,28 +44,17 @@ class Reduced(NamedTuple):
         with np.errstate(all="ignore"):
             for reduction in reversed(self.reductions):
                 point = reduction.restore(point)
-            return _judged(self.original, point, solution, tol)
+            return judged(self.original, point, solution, tol)
 
 
 def reduce(problem: Problem, methods: list[planning.Method]) -> Reduced | None:
     """None if too little goes."""
-    program = Program.of(problem)
-    whole, reductions = program.size, []
-    exhausted: set[planning.Method] = set()
-    with np.errstate(all="ignore"):
-        for method in methods:
-            if method not in exhausted and (found := method(program)):
-                program, exhausted = found[0], set()
-                reductions.append(found[1])
-            else:
-                exhausted.add(method)
-    needed = any(hasattr(reduction, "for_accuracy") for reduction in reductions)
-    if program.size >= (1 - _WORTH_USING) * whole and not needed:
-        return None
-    try:
-        return Reduced(problem, program.problem(problem), reductions)
-    except InputError:  # a number overflowed
-        return None
+    smaller, reductions = problem, []
+    for method in methods:
+        if found := method(smaller):
+            smaller = found[0]
+            reductions.append(found[1])
+    return Reduced(problem, smaller, reductions) if reductions else None
 
 
 def applies(problem: Problem, options: Settings) -> list[planning.Method]:
@@ -98,13 +90,18 @@ def _reduce_and_solve(
     options, reduced = budget.options, reduce(problem, methods) if methods else None
     if reduced is None:
         return budget.solve(problem, tol)
-    if options.verbose:
-        print(f"Presolve leaves {_dimensions(reduced.problem)} of {_dimensions(problem)}.")
-
-    # The dual residual stays as it is, but counts relative to costs that the reductions may have raised.
-    before, after = (np.abs(each.q).max(initial=1.0) for each in (problem, reduced.problem))
-    tighter = tol * float(np.clip(before / after, _TIGHTEST, 1.0))
-    solution = reduced.restore(budget.solve(reduced.problem, tighter), tol)
+    if reduced.problem is CONTRADICTION:
+        if options.verbose:
+            print("Presolve finds a contradiction.")
+        solution = reduced.restore(_REFUTED, tol)
+    else:
+        if options.verbose:
+            print(f"Presolve leaves {_dimensions(reduced.problem)} of {_dimensions(problem)}.")
+        # The dual residual stays as it is, but counts relative to costs that the reductions may have raised.
+        before, after = (np.abs(each.q).max(initial=1.0) for each in (problem, reduced.problem))
+        solution = reduced.restore(
+            budget.solve(reduced.problem, tol * min(max(before / after, _TIGHTEST), 1)), tol
+        )
     if solution.status not in _UNSETTLED:
         return solution
     if options.verbose:
@@ -126,7 +123,7 @@ def _solve_dual(dual: Dual, budget: "_Budget", tol: float) -> Solution:
     for share in (0.5, _TIGHTEST):
         found = _reduce_and_solve(dual.problem, planning.methods(dual.problem), budget, share * tol)
         status = _OPPOSITE.get(found.status, found.status)
-        solution = _judged(dual.original, dual.restore(_point(found)), replace(found, status=status), tol)
+        solution = judged(dual.original, dual.restore(_point(found)), replace(found, status=status), tol)
         if not (found.status is Status.optimal and solution.status is Status.inaccurate):
             break
     if found.status not in _OPPOSITE:
@@ -149,27 +146,6 @@ def _point(solution: Solution) -> Point:
     return Point(x, s, np.zeros(z.size), 0.0) if solution.status is Status.unbounded else Point(x, s, z, 1.0)
 
 
-def _judged(problem: Problem, point: Point, reduced: Solution, tol: float) -> Solution:
-    """`reduced` as a solution of `problem`. A claim that fails there becomes `inaccurate` or `failed`."""
-    x, s, z = point.x, point.s, point.z
-    status: Status = reduced.status
-    if status is Status.infeasible:
-        status = status if proves_infeasible(problem, z, tol) else Status.failed
-        return replace(reduced, status=status, x=x * np.nan, s=s * np.nan, z=z)
-    if status is Status.unbounded:
-        status = status if proves_unbounded(problem, x, tol) else Status.failed
-        return replace(reduced, status=status, x=x, s=s, z=z * np.nan)
-
-    primal, dual = map(norm, residuals(problem, x, s, z).relative(), point.outside)
-    quadratic = x @ curvature(problem, x) / 2
-    objective, bound = float(problem.q @ x + quadratic), float(-(problem.b @ z) - quadratic)
-    gap = norm(objective - bound, s @ z) / max(1.0, min(abs(objective), abs(bound)))
-    if status is Status.optimal and not norm(primal, dual, gap) <= tol:
-        status = Status.inaccurate
-    objective, bound = reported(problem, objective), reported(problem, bound)
-    return Solution(status, x, s, z, objective, bound, reduced.iterations, primal, dual, gap, reduced.seconds)
-
-
 def _error(solution: Solution) -> float:
     return norm(solution.primal_residual, solution.dual_residual, solution.gap)
 
@@ -180,7 +156,7 @@ class _Budget:
     def __init__(self, options: Settings, new_solver: Callable[..., Any]) -> None:
         self.options, self.new_solver, self.started = options, new_solver, time.perf_counter()
         self.iterations = 0
-        self.seconds: dict[str, float] = {}
+        self.seconds = dict.fromkeys(_PHASES, 0.0)
 
     def solve(self, problem: Problem, tol: float) -> Solution:
         left = self.options._replace(tol=tol, max_iterations=self.options.max_iterations - self.iterations)

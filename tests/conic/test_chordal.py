@@ -11,7 +11,7 @@ import conic
 from bench.harness import check
 from conic import Cones, Problem
 from conic.cones import KINDS, semidefinite
-from conic.presolve import solving
+from conic.presolve import planning, solving
 from conic.presolve.chordal import cost, splitting
 from conic.presolve.chordal.cliques import clique_tree
 from conic.presolve.chordal.completion import complete
@@ -97,7 +97,7 @@ def cut(name, free, seed, n=14):
 
 def by_cliques(problem):
     """With no second solve to cover for a fault."""
-    reduced = solving.reduce(problem, [decompose])
+    reduced = solving.reduce(problem, [planning.by_rows(decompose)])
     assert max(reduced.problem.cones.listed[-1].given) < 8
     return reduced.restore(conic.Solver(reduced.problem, tol=1e-9).solve(), 1e-7)
 
@@ -140,4 +140,6 @@ def test_solve_splits_a_large_sparse_cone_and_leaves_a_dense_one(capsys):
     printed = capsys.readouterr().out
     assert "Presolve leaves" in printed and "without presolve" not in printed
     assert max(check.optimality_errors(problem, solution.x, solution.z)) < 1e-7
-    assert solving.reduce(dataclasses.replace(problem, b=problem.b - 1), [decompose]) is None
+    assert (
+        solving.reduce(dataclasses.replace(problem, b=problem.b - 1), [planning.by_rows(decompose)]) is None
+    )

@@ -8,11 +8,8 @@ import conic
 from bench.harness import check
 from conic import Cones, Problem, Settings, presolve
 from conic.presolve import planning, solving
-from conic.presolve.fixing import fix
-from conic.presolve.program import Program
-from conic.presolve.substitution import substitute
-
-PLANS = {"fix": [fix], "substitute": [substitute] * 3, "both": [substitute, fix, substitute]}
+from conic.presolve.linear import shrink
+from conic.presolve.program import CONTRADICTION
 
 
 def planted(seed, n=40, cones=(), curved=0):
@@ -47,9 +44,9 @@ def planted(seed, n=40, cones=(), curved=0):
     return problem, problem.objective(x)
 
 
-def restored(problem, methods, tol=1e-9):
+def restored(problem, tol=1e-9):
     """The answer by way of the reduced problem alone, with no second solve to cover for a fault."""
-    reduced = solving.reduce(problem, methods)
+    reduced = solving.reduce(problem, [shrink])
     assert reduced.problem.b.size < problem.b.size
     return reduced.restore(conic.Solver(reduced.problem, tol=tol).solve(), 1e-6)
 
@@ -66,28 +63,25 @@ def with_equality(problem, a, b):
     return dataclasses.replace(problem, A=sparse.vstack([a[None], problem.A]), b=[b, *problem.b], cones=cones)
 
 
-@pytest.mark.parametrize("plan", PLANS)
 @pytest.mark.parametrize("kind", [{}, {"curved": 3}, {"cones": (3, 2, 4)}], ids=["lp", "qp", "socp"])
-def test_planted_optima_come_back_with_their_duals(plan, kind):
+def test_planted_optima_come_back_with_their_duals(kind):
     for seed in range(25):
         problem, optimum = planted(seed, **kind)
-        assert_optimal(problem, restored(problem, PLANS[plan]), optimum)
+        assert_optimal(problem, restored(problem), optimum)
 
 
-@pytest.mark.parametrize("plan", PLANS)
-def test_a_proof_of_infeasibility_holds_for_the_problem_as_given(plan):
+def test_a_proof_of_infeasibility_holds_for_the_problem_as_given():
     for seed in range(15):
         problem, optimum = planted(seed, cones=(3,) * (seed % 2))
         cost = (-optimum if problem.negated else optimum) - problem.offset
         problem = with_equality(problem, problem.q, cost - 1)
-        solution = restored(problem, PLANS[plan])
+        solution = restored(problem)
         assert solution.status == "infeasible" and np.isnan(solution.x).all()
         assert problem.b @ solution.z == pytest.approx(-1)
         assert check.infeasibility_error(problem, solution.z) < 1e-6
 
 
-@pytest.mark.parametrize("plan", PLANS)
-def test_a_ray_holds_for_the_problem_as_given(plan):
+def test_a_ray_holds_for_the_problem_as_given():
     for seed in range(15):
         problem, _ = planted(seed, cones=(3,) * (seed % 2))
         # Two more variables, whose costs do not cancel, and whose columns cancel but for loosening one row.
@@ -95,7 +89,7 @@ def test_a_ray_holds_for_the_problem_as_given(plan):
         loosened = np.eye(column.size, 1, -problem.cones.zero - 2)
         A = np.hstack([problem.A.toarray(), column, -2 * column - loosened])
         problem = dataclasses.replace(problem, A=A, q=[*problem.q, 1.0, -3.0])
-        solution = restored(problem, PLANS[plan], 1e-7)
+        solution = restored(problem, 1e-7)
         assert solution.status == "unbounded" and np.isnan(solution.z).all()
         assert problem.q @ solution.x == pytest.approx(-1)
         assert check.unboundedness_error(problem, solution.x) < 1e-6
@@ -105,8 +99,8 @@ def test_a_chain_of_forcing_rows_leaves_nothing_to_solve():
     # x0 + x1 ≤ 0 holds both at 0, whereupon x2 + x3 = x1 holds those; x4 is in no row.
     A = np.vstack([[0, -1, 1, 1, 0], [1, 1, 0, 0, 0], -np.eye(5)])
     problem = Problem([-1, -2, -3, 1, 4], A, [0, 0, 0, 0, 0, 0, -2], Cones(1, 6))
-    assert solving.reduce(problem, [fix]).problem.A.shape == (0, 0)
-    solution = restored(problem, [fix])
+    assert solving.reduce(problem, [shrink]).problem.A.shape == (0, 0)
+    solution = restored(problem)
     assert_optimal(problem, solution, 8)
     assert solution.z == pytest.approx([3, 5, 4, 0, 0, 4, 4])
 
@@ -122,25 +116,24 @@ def test_a_chain_of_forcing_rows_leaves_nothing_to_solve():
     ],
     ids=["two values", "empty row", "activity", "forced both ways", "crossed bounds"],
 )
-def test_a_contradiction_is_never_reduced_away(rows, b, zero):
+def test_a_contradiction_is_proved_by_presolve(rows, b, zero):
     A = np.vstack([rows, np.eye(3), -np.eye(3), np.eye(3)])
     problem = Problem([1, 1, 1], A, [*b, 3, 3, 3, 0, 0, 0, 9, 9, 9], Cones(zero, len(A) - zero))
-    for methods in (PLANS["fix"], PLANS["both"]):
-        solution = restored(problem, methods)
-        assert solution.status == "infeasible" and check.infeasibility_error(problem, solution.z) < 1e-6
+    assert shrink(problem)[0] is CONTRADICTION
+    solution = restored(problem)
+    assert solution.status == "infeasible" and check.infeasibility_error(problem, solution.z) < 1e-14
 
 
 def test_the_rounding_left_by_a_repeated_row_is_not_taken_for_an_entry():
     row = np.array([0.3, 0.7])
-    program = Program.of(Problem([1, 1], [row, 0.1 * row, 1.7 * row], [0, 0, 0], Cones(3)))
-    assert substitute(program)[0].A.nnz == 0
+    assert shrink(Problem([1, 1], [row, 0.1 * row, 1.7 * row], [0, 0, 0], Cones(3)))[0].A.shape == (0, 1)
 
 
 def test_a_variable_of_the_quadratic_term_is_only_ever_fixed():
     A = [[1, 1, 1, 0], [0, 0, 0, 2]]
     problem = Problem(np.zeros(4), A, [3, 4], Cones(2), P=np.eye(4))
-    assert solving.reduce(problem, PLANS["substitute"]).problem.A.shape == (1, 3)
-    assert_optimal(problem, restored(problem, PLANS["substitute"]), 3.5)
+    assert solving.reduce(problem, [shrink]).problem.A.shape == (1, 3)
+    assert_optimal(problem, restored(problem, [shrink]), 3.5)
 
 
 class Watched:
@@ -163,6 +156,7 @@ class Watched:
 @pytest.fixture
 def any_size(monkeypatch):
     monkeypatch.setattr(planning, "LEAST_ENTRIES", 0)
+    monkeypatch.setattr(planning, "LEAST_WITH_CONES", 0)
 
 
 @pytest.mark.parametrize(
