@@ -11,6 +11,7 @@ from scipy import sparse
 
 from conic import presolve
 from conic.data import Mask
+from conic.data.completion import compile_checks
 from conic.driver import runs
 from conic.driver.attempts import Attempts
 from conic.errors import InputError
@@ -151,6 +152,8 @@ def _pivot(problem: Problem, options: Settings, start: Any) -> Solution:
 
 def _compile_interior(problem: Problem) -> None:
     runs.compile_engine()
+    if not (problem.cones.soc or problem.cones.others):
+        compile_checks()
     for name, _ in problem.cones.others:
         runs.compile_kind(name)
 

@@ -17,6 +17,7 @@ import conic
 from bench.solvers import sdpa
 from bench.solvers.forms import rebuilt
 from conic import Problem
+from conic.presolve import linear
 
 Timer = AbstractContextManager[Any]
 
@@ -56,10 +57,11 @@ def _pivoting(method: str) -> Adapter:
             solution = conic.solve(rebuilt(problem), tol=tol, method=method)
         return Answer(str(solution.status), solution.x, solution.z, solution.iterations)
 
-    return Adapter(solve, "racopf", quadratic=False, cones=_LINEAR)
+    return Adapter(solve, "racopf", quadratic=False, cones=_LINEAR, load=_load_conic)
 
 
 def _load_conic(problem: Problem) -> None:
+    linear.compile_entries()
     if problem.cones.others:
         with suppress(conic.InputError, MemoryError):  # the timed run will show it
             conic.solve(problem, max_iterations=1)

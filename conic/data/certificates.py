@@ -16,7 +16,7 @@ from conic.data.columns import Columns, columns_of, plain
 from conic.data.rotation import Rotation, find_rotation
 from conic.problem import Listed, Problem
 from conic.runtime.direct import direct
-from conic.runtime.jit import Floats, entry
+from conic.runtime.jit import Floats, entry, kernel
 
 # b'z or q'x must be this share of its terms, or rounding alone could have made it negative.
 _SIGNIFICANT = 1e-11
@@ -71,6 +71,18 @@ def _drop_traces(A: Columns, b: Floats, z: Floats, zero: int, linear: int, depth
                     z[A.rows[k]] *= A.values[k] == 0.0
         if holds:
             return found
+
+
+@kernel
+def clear_depth(b: Floats, z: Floats, tol: float) -> float:
+    """−b'z, if that shows some row to miss its side by more than the tolerance at every point; or else 0.
+
+    A lesser contradiction may be the rounding of the data, and the iteration may yet call a point optimal.
+    """
+    depth = size = 0.0
+    for i in range(b.size):
+        depth, size = depth - b[i] * z[i], size + abs(z[i]) * max(1.0, abs(b[i]))
+    return depth if depth > max(tol, _SIGNIFICANT) * size else 0.0
 
 
 def proves_unbounded(problem: Problem, x: Floats, tol: float) -> bool:

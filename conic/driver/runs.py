@@ -12,6 +12,7 @@ from scipy import sparse
 
 from conic.cones import KINDS
 from conic.cones.product import describe
+from conic.data.completion import completed
 from conic.data.residuals import reported
 from conic.data.scaled import Pattern, Values
 from conic.driver import log
@@ -27,6 +28,8 @@ from conic.solution import Iterate
 _PAUSE_SECONDS = 0.05
 # The weight of a given point in a warm start.
 _TRUST = 0.99
+# With linear rows only, a z that is this near to a certificate may be completed to one.
+_SUSPICION = 1.0
 _NAMES = state.PROGRESS.names or ()
 _FIGURES = struct.Struct("".join(state.PROGRESS[name].char for name in _NAMES))
 _BEFORE_THE_START = np.zeros(1, state.PROGRESS)
@@ -124,6 +127,8 @@ def run(
     answer = start or engine.Answer(np.empty(n), np.empty(m), np.empty(m))
     records = _BEFORE_THE_START.copy()
     given = analysis.work, records[0], rules_of(problem, options, method, spent), values_of(problem), answer
+    if not (problem.cones.soc or problem.cones.others):
+        given[1]["suspicion"] = _SUSPICION
     watched = options.verbose or options.callback is not None
     while True:
         pause_at = 0.0 if watched else min(deadline, time.perf_counter() + _PAUSE_SECONDS)
@@ -135,8 +140,19 @@ def run(
             if options.verbose:
                 log.print_iterate(iterate)
             stopped = options.callback is not None and options.callback(iterate)
+        if figures["outcome"] == state.SUSPECTED:
+            figures["outcome"] = _trial(problem, given[1], answer, options.tol)
         if stopped or figures["outcome"] != state.RUNNING or time.perf_counter() >= deadline:
             return RunResult(answer, figures, figures["outcome"], bool(stopped))
+
+
+def _trial(problem: Problem, progress: state.Progress, answer: engine.Answer, tol: float) -> int:
+    """The outcome once z has been tried. If it proves nothing, the run goes on until z is twice as good."""
+    if (z := completed(problem, answer.z, tol)) is not None:
+        answer.z[:] = z
+        return state.INFEASIBLE
+    progress["outcome"], progress["suspicion"] = state.RUNNING, 0.5 * progress["infeasibility"]
+    return state.RUNNING
 
 
 @functools.cache

@@ -12,6 +12,7 @@ from conic.runtime.jit import Floats, kernel
 
 # How a run stands.
 RUNNING, OPTIMAL, INFEASIBLE, UNBOUNDED, CUT_OFF, OUT_OF_ITERATIONS, STALLED = 0, 1, 2, 3, 4, 5, 6
+SUSPECTED = 7  # a pause, in which the driver tries to complete z to a certificate
 
 PRIMAL, DUAL = 0, 1
 
@@ -35,6 +36,7 @@ _NUMBERS = (
     *("objective", "bound", "primal_residual", "dual_residual", "gap"),  # as in `Solution`, with no offset
     *("error", "best_error"),  # the worst of those measures and their guards: now, and at `Work.best`
     *("infeasibility", "unboundedness"),  # the error of z as a Farkas certificate, and of x as a ray
+    "suspicion",  # the `infeasibility` below which the run pauses; 0 for never
     "descent",  # −q'x/τ, by which a ray becomes the iterate again
     *("best_proof", "proof_kappa"),  # the least of those two errors within the tolerance, and κ there
     "least_doubt",  # the least error so far, as an optimum or as a certificate

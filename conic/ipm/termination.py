@@ -10,6 +10,7 @@ from conic.ipm.state import (
     OUT_OF_ITERATIONS,
     RUNNING,
     STALLED,
+    SUSPECTED,
     UNBOUNDED,
     Progress,
     Rules,
@@ -44,7 +45,7 @@ def judge(work: Work, progress: Progress, rules: Rules) -> int:
     waited = progress.iteration - progress.last_gain
     if waited > _patience(progress, rules.tol) or progress.mu < _SPENT * progress.first_mu:
         return STALLED
-    return RUNNING
+    return SUSPECTED if progress.infeasibility < progress.suspicion else RUNNING
 
 
 @kernel

@@ -14,7 +14,7 @@ Method = Callable[[Problem], tuple[Problem, Reduction] | None]
 # A smaller LP or QP is solved in about the time that Python takes to call the reductions.
 LEAST_ENTRIES = 500
 # With cones they seldom gain, so a problem must be large enough to be worth their compilation.
-LEAST_WITH_CONES = 20_000
+LARGE = 20_000
 # The share of a QP's variables that must be outside P. The others can only be fixed.
 _LINEAR = 0.2
 # With cones, the share of the rows and columns that substitution must be likely to take out.
@@ -65,12 +65,12 @@ def _for_matrices(problem: Problem) -> list[Method]:
 def _may_shrink(problem: Problem) -> bool:
     A, P, cones, m, n = problem.A, problem.P, problem.cones, problem.b.size, problem.q.size
     has_cones = bool(cones.soc or cones.others)
-    if A.data.size < (LEAST_WITH_CONES if has_cones else LEAST_ENTRIES):
+    if A.data.size < (LARGE if has_cones else LEAST_ENTRIES):
         return False
     if A.shape != (m, n) or (P is not None and P.shape != (n, n)):  # resized, which the solver refuses
         return False
     if not has_cones:
-        return P is None or np.count_nonzero(P.indptr[1:] == P.indptr[:-1]) >= _LINEAR * n
+        return P is None or int(np.count_nonzero(P.indptr[1:] == P.indptr[:-1])) >= _LINEAR * n
 
     linear = cones.zero + cones.nonneg
     length, height = np.bincount(A.indices, minlength=m), np.diff(A.indptr)

@@ -28,7 +28,17 @@ _OPPOSITE = {Status.infeasible: Status.unbounded, Status.unbounded: Status.infea
 _MOST_AFTER_DUAL = 2000
 # The solution of `CONTRADICTION`. There is no point to measure.
 _REFUTED = Solution(
-    Status.infeasible, np.empty(0), np.zeros(1), np.ones(1), math.inf, math.inf, 0, *[math.inf] * 3, {}
+    Status.infeasible,
+    np.empty(0),
+    np.zeros(1),
+    np.ones(1),
+    math.inf,
+    math.inf,
+    0,
+    math.inf,
+    math.inf,
+    math.inf,
+    {},
 )
 _PHASES = ("setup", "start", "residuals", "factor", "directions", "total")
 
@@ -58,7 +68,11 @@ def reduce(problem: Problem, methods: list[planning.Method]) -> Reduced | None:
 
 
 def applies(problem: Problem, options: Settings) -> list[planning.Method]:
-    """The reductions that `solve` would try."""
+    """The reductions that `solve` would try, where they are likely to be worth more than a warm start."""
+    return _methods(problem, options) if problem.cones.others or problem.A.nnz >= planning.LARGE else []
+
+
+def _methods(problem: Problem, options: Settings) -> list[planning.Method]:
     # A callback is promised the iterates of the problem as given.
     if options.callback is not None or problem.integers:
         return []
@@ -67,7 +81,7 @@ def applies(problem: Problem, options: Settings) -> list[planning.Method]:
 
 def solve(problem: Problem, options: Settings, new_solver: Callable[..., Any]) -> Solution | None:
     """Solve with presolve, or return None at once where it cannot pay. `new_solver` is `conic.Solver`."""
-    methods = applies(problem, options)
+    methods = _methods(problem, options)
     dual = dualise(problem) if problem.cones.others and options.callback is None else None
     if not methods and dual is None:
         return None

@@ -28,6 +28,12 @@ def _search() -> None:
     solve_samples()
 
 
+def _presolve() -> None:
+    from conic.presolve.linear import compile_entries
+
+    compile_entries()
+
+
 def _simplex() -> None:
     conic.solve(conic.Problem([1.0, 1.0], [[-1.0, -1.0]], [0.0], conic.Cones(nonneg=1)), method="crossover")
 
@@ -50,6 +56,7 @@ def _real_time() -> None:
 PARTS: dict[str, Callable[[], None]] = {
     "the conic engine": _engine,
     "the DC power flow": _dc_flow,
+    "the presolve of LPs and QPs": _presolve,
     "the simplex method": _simplex,
     "the search over integers": _search,
     "the other cones": _other_cones,

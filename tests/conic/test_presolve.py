@@ -124,6 +124,38 @@ def test_a_contradiction_is_proved_by_presolve(rows, b, zero):
     assert solution.status == "infeasible" and check.infeasibility_error(problem, solution.z) < 1e-14
 
 
+def test_propagation_proves_what_no_single_row_shows():
+    # Each variable is at least the sum of the two before it, so the last is at least 21.
+    n, unit = 8, np.eye(8)
+    A = np.vstack([unit[:-2] + unit[1:-1] - unit[2:], -unit, unit])
+
+    def capped(most):
+        return Problem(
+            np.ones(n), A, np.r_[np.zeros(n - 2), -np.ones(n), np.full(n, most)], Cones(nonneg=len(A))
+        )
+
+    smaller, proof = shrink(capped(20.0))
+    assert smaller is CONTRADICTION and check.infeasibility_error(capped(20.0), proof.z) < 1e-14
+    assert_optimal(capped(21.0), restored(capped(21.0)), 54)
+
+
+@pytest.mark.parametrize("side", [-1e-11, -1e-15])
+def test_a_contradiction_within_the_tolerance_is_left_to_the_problem_as_given(any_size, side):
+    problem = Problem([1, 1, 1], np.vstack([[1, 1, 0], -np.eye(3)]), [side, 0, 0, -5], Cones(nonneg=4))
+    assert shrink(problem)[0] is not CONTRADICTION
+    assert conic.solve(problem).status == conic.Solver(problem).solve().status != "infeasible"
+
+
+def test_slacks_go_unless_they_have_two_bounds():
+    rng = np.random.default_rng(0)
+    rows, unit = np.hstack([rng.uniform(1, 2, (6, 9)), np.eye(6)]), np.eye(15)
+    A, b = np.vstack([rows, -unit, unit[-2:]]), np.r_[np.full(6, 9.0), np.zeros(15), 8, 8]
+    problem = Problem(np.r_[-rng.random(9), np.zeros(6)], A, b, Cones(6, 17))
+    smaller = shrink(problem)[0]
+    assert (smaller.cones.zero, smaller.q.size) == (2, 11)
+    assert_optimal(problem, restored(problem), conic.Solver(problem).solve().objective)
+
+
 def test_the_rounding_left_by_a_repeated_row_is_not_taken_for_an_entry():
     row = np.array([0.3, 0.7])
     assert shrink(Problem([1, 1], [row, 0.1 * row, 1.7 * row], [0, 0, 0], Cones(3)))[0].A.shape == (0, 1)
@@ -132,8 +164,8 @@ def test_the_rounding_left_by_a_repeated_row_is_not_taken_for_an_entry():
 def test_a_variable_of_the_quadratic_term_is_only_ever_fixed():
     A = [[1, 1, 1, 0], [0, 0, 0, 2]]
     problem = Problem(np.zeros(4), A, [3, 4], Cones(2), P=np.eye(4))
-    assert solving.reduce(problem, [shrink]).problem.A.shape == (1, 3)
-    assert_optimal(problem, restored(problem, [shrink]), 3.5)
+    assert shrink(problem)[0].A.shape == (1, 3)
+    assert_optimal(problem, restored(problem), 3.5)
 
 
 class Watched:
@@ -156,7 +188,7 @@ class Watched:
 @pytest.fixture
 def any_size(monkeypatch):
     monkeypatch.setattr(planning, "LEAST_ENTRIES", 0)
-    monkeypatch.setattr(planning, "LEAST_WITH_CONES", 0)
+    monkeypatch.setattr(planning, "LARGE", 0)
 
 
 @pytest.mark.parametrize(
@@ -171,7 +203,7 @@ def any_size(monkeypatch):
     ],
 )
 def test_a_claim_that_fails_on_the_given_data_leads_to_a_plain_solve(any_size, spoil):
-    (problem, optimum), solver = planted(2), Watched(spoil)
+    (problem, optimum), solver = planted(2, curved=12), Watched(spoil)
     solution = presolve.solve(problem, Settings(time_limit=1e3), solver)
     (smaller, first), (given, second) = solver.calls
     assert smaller.q.size < problem.q.size and given is problem
@@ -187,11 +219,13 @@ def test_the_first_answer_outlasts_a_worse_second_only_if_it_is_near(any_size, s
         # It also uses up the iterations, so that the plain solve ends at its starting point.
         return dataclasses.replace(solution, x=solution.x + shift, iterations=50)
 
-    assert presolve.solve(planted(2)[0], Settings(max_iterations=50), Watched(spoil)).status == status
+    assert (
+        presolve.solve(planted(2, curved=12)[0], Settings(max_iterations=50), Watched(spoil)).status == status
+    )
 
 
 def test_a_good_answer_takes_one_solve_and_a_limit_gives_a_whole_point(any_size):
-    (problem, optimum), solver = planted(2), Watched()
+    (problem, optimum), solver = planted(2, curved=12), Watched()
     assert_optimal(problem, presolve.solve(problem, Settings(), solver), optimum)
     stopped = presolve.solve(problem, Settings(max_iterations=1), solver)
     assert len(solver.calls) == 2
@@ -199,7 +233,7 @@ def test_a_good_answer_takes_one_solve_and_a_limit_gives_a_whole_point(any_size)
 
 
 def test_small_problems_and_callbacks_are_left_alone(monkeypatch):
-    problem, _ = planted(2)
+    problem, _ = planted(2, curved=12)
     assert presolve.solve(problem, Settings(), conic.Solver) is None
     monkeypatch.setattr(planning, "LEAST_ENTRIES", 0)
     assert presolve.solve(problem, Settings(callback=lambda iterate: False), conic.Solver) is None

@@ -111,9 +111,9 @@ def restore_dual(table: Table, pivot: Record, weight: float, P: Columns, x: Floa
     """The multiplier of the pivot's row makes its variable's dual equation exact."""
     column = table.columns[pivot.column]
     total, e = weight * column.cost, column.first
-    if column.curved:
+    if column.curved and weight != 0.0:
         for k in range(P.start[pivot.column], P.start[pivot.column + 1]):
-            total += weight * P.values[k] * x[P.rows[k]]
+            total += P.values[k] * x[P.rows[k]]
     while e != NONE:
         total += table.entries[e].value * table.rows[table.entries[e].row].dual
         e = table.entries[e].down

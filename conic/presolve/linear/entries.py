@@ -2,11 +2,16 @@
 
 import math
 
+from conic.data.certificates import clear_depth
 from conic.data.columns import Columns
 from conic.presolve.linear.propagation import propagate
 from conic.presolve.linear.rounds import reduce_all, restore_duals, restore_values
 from conic.presolve.linear.table import CONIC, EQUALITY, GONE, INEQUALITY, LIVE, NONE, Table, insert
 from conic.runtime.jit import Floats, entry, kernel, signed
+
+# A proof must show that no point meets this tolerance. A lesser contradiction may be rounding that the
+# reductions have laid bare, so the problem as given must judge it.
+_CLEAR = 1e-8
 
 
 @entry
@@ -105,11 +110,10 @@ def restore(
     smaller: tuple[Floats, Floats, Floats],
     whole: tuple[Floats, Floats, Floats],
 ) -> None:
-    """From x, s and z of the smaller problem to those of the whole. After a conflict, z is its proof."""
+    """From x, s and z of the smaller problem to those of the whole. A proof that is not clear becomes 0."""
     x, s, z = whole
-    if table.conflict == NONE:
-        _take(table, smaller[0], smaller[2])
-        restore_values(table, weight)
+    _take(table, smaller[0], smaller[2])
+    restore_values(table, weight)
     for i in range(b.size):
         s[i] = weight * b[i]
     for j in range(x.size):
@@ -121,11 +125,26 @@ def restore(
     for i in range(b.size):
         row = table.rows[i]
         z[i] = row.dual
-        if row.state != GONE and table.conflict == NONE:
+        if row.state != GONE:
             s[i] = smaller[1][place]
             place += 1
         elif row.kind == EQUALITY or row.dual != 0.0 or s[i] < 0.0:
             s[i] = 0.0
+    if weight == 0.0 and clear_depth(b, z, _CLEAR) == 0.0:
+        for i in range(b.size):
+            z[i] = 0.0
+
+
+@entry
+def prove(table: Table, b: Floats, P: Columns, z: Floats) -> bool:
+    """After a conflict, write its certificate. Returns whether that is clear."""
+    restore_duals(table, 0.0, P, z)
+    for i in range(b.size):
+        z[i] = table.rows[i].dual
+    depth = clear_depth(b, z, _CLEAR)
+    for i in range(b.size):
+        z[i] /= depth
+    return depth > 0.0
 
 
 @kernel
