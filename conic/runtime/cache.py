@@ -26,6 +26,7 @@ from conic.runtime.atomic import replacing
 from conic.runtime.pauses import announce_compilation
 from conic.runtime.sources import digest, source_digest
 
+_NUMBA_S_OWN = "_ZN08NumbaEnv5numba"
 _BESIDE_THE_SOURCE = Path(__file__).parents[1] / "__pycache__"
 
 
@@ -50,7 +51,10 @@ class KernelCache(NullCache):
 
     def save_overload(self, sig: Any, data: CompileResult) -> None:
         name = self._file_name(sig, data.codegen)
-        payload = serialize.dumps(data._reduce())
+        *parts, environments = data._reduce()
+        # Loading an environment imports its module. Those of Numba's own functions take 0.1 s, and are empty.
+        needed = [each for each in environments if each.consts or not each.env_name.startswith(_NUMBA_S_OWN)]
+        payload = serialize.dumps((*parts, tuple(needed)))
         for folder in _folders():
             with contextlib.suppress(OSError, InputError):
                 folder.mkdir(parents=True, exist_ok=True)

@@ -90,5 +90,8 @@ class _FieldTypes(AttributeTemplate):
 def _field(context: Any, builder: Any, lent: _Lent, address: Any, name: str) -> Any:
     whole = builder.bitcast(address, context.get_data_type(lent.held).as_pointer())
     index = lent.held.fields.index(name)
-    value = context.unpack_value(builder, lent.held[index], cgutils.gep_inbounds(builder, whole, 0, index))
-    return impl_ret_borrowed(context, builder, lent.held[index], value)
+    kind, place = lent.held[index], cgutils.gep_inbounds(builder, whole, 0, index)
+    # Only a bool is stored in another form than it is used, and converting takes apart every array.
+    as_used = context.get_data_type(kind) == context.get_value_type(kind)
+    value = builder.load(place) if as_used else context.unpack_value(builder, kind, place)
+    return impl_ret_borrowed(context, builder, kind, value)

@@ -9,25 +9,70 @@ from typing import Any
 
 import llvmlite.binding as llvm
 from numba import TypingError, types
+from numba.core.cgutils import normalize_ir_text
 from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
+
+from conic.runtime.lowering import LeanCompiler
 
 
 class _KernelLibrary(JITCodeLibrary):
-    """LLVM code that only waits to be linked into an entry."""
+    """The text of a kernel's own LLVM code, which only waits to be linked into an entry."""
 
-    def _optimize_functions(self, module: Any) -> None:
+    def __init__(self, codegen: Any, name: str) -> None:
+        super().__init__(codegen, name)
+        self.texts: list[str] = []
+
+    def add_ir_module(self, module: Any) -> None:
+        for function in module.functions:
+            if not function.is_declaration and function.linkage in ("", "external"):
+                function.linkage = "linkonce_odr"
         module.data_layout = self._codegen._data_layout
+        self.texts.insert(0, normalize_ir_text(str(module)))  # a function is added after its helpers
 
-    def _optimize_final_module(self) -> None:
-        pass
-
-    def _finalize_final_module(self) -> None:
+    def finalize(self) -> None:
         self._finalized = True
+
+    def _get_module_for_linking(self) -> Any:
+        """For a caller that Numba compiles in its own way, such as an overload."""
+        if self._shared_module is None:
+            self._shared_module, *others = map(llvm.parse_assembly, self.texts)
+            for module in others:
+                self._shared_module.link_in(module)
+            _link(self._shared_module, self._linking_libraries)
+        return self._shared_module
+
+
+def _link(module: Any, libraries: list[Any]) -> None:
+    """Link in each library that these lead to, once. LLVM takes only what is called, so callers go first."""
+    callees_first: list[Any] = []
+    seen = set()
+
+    def visit(library: Any) -> None:
+        if library not in seen:
+            seen.add(library)
+            for callee in library._linking_libraries if isinstance(library, _KernelLibrary) else ():
+                visit(callee)
+            callees_first.append(library)
+
+    for library in libraries:
+        visit(library)
+    for library in reversed(callees_first):
+        if isinstance(library, _KernelLibrary):
+            for text in library.texts:
+                module.link_in(llvm.parse_assembly(text))
+        else:
+            module.link_in(library._get_module_for_linking(), preserve=True)
 
 
 class _EntryLibrary(JITCodeLibrary):
-    _optimize_functions = _KernelLibrary._optimize_functions
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+    def finalize(self) -> None:
+        _link(self._final_module, self._linking_libraries)
+        self._linking_libraries: list[Any] = []
+        self._final_module.verify()
+        super().finalize()
 
     def _optimize_final_module(self) -> None:
         # Only a private function can lose its unused arguments, and a named tuple of arrays makes hundreds.
@@ -60,7 +105,7 @@ def _check_counts(state: Any) -> None:
             )
 
 
-class KernelCompiler(Compiler):
+class KernelCompiler(LeanCompiler):
     def compile_extra(self, function: Any) -> Any:
         self.state.library = _KernelLibrary(self.state.targetctx.codegen(), function.__name__)
         self.state.flags.no_compile = True
@@ -72,13 +117,13 @@ class KernelCompiler(Compiler):
         return result._replace(entry_point=key)
 
 
-class EntryCompiler(Compiler):
+class EntryCompiler(LeanCompiler):
     def compile_extra(self, function: Any) -> Any:
         self.state.library = _EntryLibrary(self.state.targetctx.codegen(), function.__name__)
         self.state.library.enable_object_caching()
         # Compiling makes millions of objects that live to its end. Walking them often takes a tenth of it.
         thresholds = gc.get_threshold()
-        gc.set_threshold(200_000, *thresholds[1:])
+        gc.set_threshold(500_000, 1000)
         try:
             result = super().compile_extra(function)
         finally:

@@ -17,13 +17,16 @@ _INTERNALS = {
     "numba.core.base": "BaseContext.insert_user_function",
     "numba.core.caching": "NullCache.load_overload NullCache.save_overload",
     "numba.core.codegen": "JITCodeLibrary._optimize_functions JITCodeLibrary._optimize_final_module "
-    "JITCodeLibrary._finalize_final_module JITCodeLibrary.enable_object_caching JITCPUCodegen.magic_tuple",
+    "JITCodeLibrary._get_module_for_linking JITCodeLibrary.enable_object_caching JITCPUCodegen.magic_tuple",
     "numba.core.compiler": "Compiler.compile_extra CompileResult._reduce CompileResult._rebuild",
     "numba.core.cpu": "CPUTargetOptions._nrt CPUTargetOptions.no_cpython_wrapper "
     "CPUTargetOptions.no_cfunc_wrapper",
+    "numba.core.lowering": "Lower.lower_binop Lower.lower_getitem Lower.lower_setitem Lower._cast_var",
     "numba.core.registry": "CPUDispatcher.get_call_template CPUDispatcher.add_overload CPUDispatcher.compile",
     "numba.core.runtime": "rtsys.initialize",
     "numba.core.serialize": "dumps",
+    "numba.core.typed_passes": "NativeLowering.lowering_class NopythonRewrites",
+    "numba.core.untyped_passes": "InlineClosureLikes",
 }
 # Handles are written on the low-level extension interface, and need only these beside it, in any series.
 _FOR_LENDING = {

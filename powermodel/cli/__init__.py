@@ -1,6 +1,8 @@
 """The `racopf` command. A subcommand is a module here, with `EXAMPLES`, `add_arguments` and `run`."""
 
 import argparse
+import atexit
+import gc
 import importlib
 import io
 import os
@@ -58,7 +60,15 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _run(argv: list[str]) -> int:
-    args = _parser(argv[0] if argv else None).parse_args(argv)
+    # Imports make many objects and no garbage. Walking them, now and on the way out, takes a tenth of a run.
+    atexit.register(gc.freeze)
+    collects = gc.isenabled()
+    gc.disable()
+    try:
+        args = _parser(argv[0] if argv else None).parse_args(argv)
+    finally:
+        if collects:
+            gc.enable()
 
     from conic.errors import InputError
 
