@@ -2,7 +2,7 @@
 
 from conic.linalg.analysis import analyse
 from conic.linalg.numeric import factorise, negative_pivots
-from conic.linalg.symbolic import Factor
+from conic.linalg.factor import Factor
 from conic.linalg.triangular import solve
 from conic.runtime.blas import blas_threads
 

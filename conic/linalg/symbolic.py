@@ -1,40 +1,16 @@
 """The storage of L, and where each entry and each update goes in it."""
 
-from typing import NamedTuple
-
 import numpy as np
 
-from conic.linalg.graph import counts_to_ends, graph_of
+from conic.linalg.factor import WIDEST_PANEL, Factor, Panels, padded
+from conic.linalg.graph import Graph, both_triangles, indices, lower_triangle
 from conic.linalg.ordering import minimum_degree
-from conic.linalg.tree import WIDEST_PANEL, Tree, elimination_tree, panel_starts, schedule
+from conic.linalg.schedule import Schedule, cut_panels, schedule
+from conic.linalg.tree import Tree, elimination_tree
 from conic.runtime.jit import Floats, Indices, kernel, signed
+from conic.runtime.lanes import LANES, bare
 
-
-class Panels(NamedTuple):
-    """Runs of columns that share their rows. Each is a dense block by columns, and starts at the diagonal.
-
-    The first `thin` panels are single columns. For those `row_start` and `value_start` agree.
-    """
-
-    thin: int
-    first_column: Indices
-    row_start: Indices
-    value_start: Indices
-    rows: Indices
-    of_column: Indices
-
-
-class Factor(NamedTuple):
-    """A symmetric matrix in the storage of its factors, which `factorise` turns into L and D in place."""
-
-    values: Floats
-    inverse_pivots: Floats
-    signs: Floats  # of the pivots, as expected; 0 where either will do
-    order: Indices  # the unknown of each column
-    panels: Panels
-    targets: Indices  # where each product of two entries of a thin column is subtracted
-    links: Indices  # work space
-    scratch: Floats  # work space
+__all__ = ["Factor", "lay_out"]
 
 
 @kernel(allocates=True)
@@ -45,101 +21,90 @@ def lay_out(
 
     An empty `order` asks for a fill-reducing one.
     """
-    n = signs.size
-    graph = graph_of(n, rows, cols)
+    lower, slots = lower_triangle(signs.size, rows, cols)
     if order.size == 0:
-        order = minimum_degree(graph, signs, defer_negative)
-    tree, thin = schedule(elimination_tree(graph, order), supernodal)
-    panels, tallest = _size_panels(tree, thin, panel_starts(tree, thin))
-    slots, targets = _fill_rows(tree, panels, rows, cols)
-
-    count = panels.first_column.size - 1
-    ordered_signs = np.empty(n, np.float64)
-    for j in range(n):
-        ordered_signs[j] = signs[tree.order[j]]
-    values = np.zeros(signed(panels.value_start[count]), np.float64)
-    links = np.empty(n + 3 * count, np.uint32)
-    scratch = np.empty(2 * n + (tallest + WIDEST_PANEL) * min(tallest, WIDEST_PANEL), np.float64)
-    inverse_pivots = np.zeros(n, np.float64)
-    return Factor(values, inverse_pivots, ordered_signs, tree.order, panels, targets, links, scratch), slots
+        order = minimum_degree(both_triangles(lower), signs, defer_negative)
+    tree, _ = elimination_tree(lower, order)
+    plan = schedule(tree, supernodal)
+    factor = _allocate(tree, plan, supernodal)
+    _fill_rows(lower, tree, plan, factor, indices(4 * signs.size))
+    _finish(lower, tree, plan, factor, signs, slots)
+    return factor, slots
 
 
 @kernel(allocates=True)
-def _size_panels(tree: Tree, thin: int, first: Indices) -> tuple[Panels, int]:
-    row_start, value_start = np.zeros(first.size, np.uint32), np.zeros(first.size, np.uint32)
-    of_column = np.empty(tree.order.size, np.uint32)
-    rows = values = tallest = 0
-    for p in range(first.size - 1):
-        width = signed(first[p + 1]) - first[p]
-        height = width + tree.below[first[p + 1] - 1]
-        rows, values, tallest = rows + height, values + width * height, max(tallest, height)
-        row_start[p + 1], value_start[p + 1] = rows, values
-        for j in range(first[p], first[p + 1]):
-            of_column[j] = p
-    if values >= 2**32:
-        raise MemoryError("the factor would have more than 2^32 entries")
-    return Panels(thin, first, row_start, value_start, np.empty(rows, np.uint32), of_column), tallest
+def _allocate(tree: Tree, plan: Schedule, supernodal: bool) -> Factor:
+    n = tree.order.size
+    runs, first, row_start, value_start = indices(n + 1), indices(n + 1), indices(n + 1), indices(n + 1)
+    of_column = indices(n)
+    run_count, count, targets, tallest = cut_panels(
+        tree, plan, Panels(runs, first, row_start, value_start, runs, of_column), supernodal
+    )
+    rows = indices(signed(row_start[count]))
+    panels = Panels(runs[: run_count + 1], first[: count + 1], row_start, value_start, rows, of_column)
+    # Dense products read a little past the end of a wide panel.
+    values = np.zeros(signed(value_start[count]) + min(tallest, LANES))
+    scratch = np.empty(padded(n + 1) + (tallest + WIDEST_PANEL) * min(tallest, WIDEST_PANEL))
+    links = indices(3 * count + n + 1 + tallest + LANES)
+    return Factor(values, np.zeros(n), np.empty(n), indices(n), panels, indices(targets), links, scratch)
 
 
-@kernel(allocates=True)
-def _group_by_row(position: Indices, rows: Indices, cols: Indices) -> tuple[Indices, Indices]:
-    """The entries, sorted by their row in the reordered lower triangle, and where each row starts."""
-    start, entries = np.zeros(position.size + 1, np.uint32), np.empty(rows.size, np.uint32)
-    for k in range(rows.size):
-        start[max(position[rows[k]], position[cols[k]])] += 1
-    counts_to_ends(start)
-    for k in range(rows.size):
-        i = max(position[rows[k]], position[cols[k]])
-        start[i] -= 1
-        entries[start[i]] = k
-    return start, entries
-
-
-@kernel(allocates=True)
-def _fill_rows(tree: Tree, panels: Panels, rows: Indices, cols: Indices) -> tuple[Indices, Indices]:
-    """Append each row i in turn to the panels that hold it.
+@kernel
+def _fill_rows(lower: Graph, tree: Tree, plan: Schedule, factor: Factor, work: Indices) -> None:
+    """Append each row i in turn to the panels that hold it. The entries of `lower` become their slots.
 
     While i is the last row of those panels, the place of any entry (i, j) is known without a search.
     """
-    n = tree.order.size
-    _, first, row_start, value_start, panel_rows, of_column = panels
-    entry_start, entries = _group_by_row(tree.position, rows, cols)
-    table = np.zeros(5 * n, np.uint32).reshape(5, n)
-    column_start, next_target, filled, visited_by, thin_visited = (
-        table[0],
-        table[1],
-        table[2],
-        table[3],
-        table[4],
-    )
-    products = 0
-    for j in range(n):
-        p = of_column[j]
-        column_start[j] = value_start[p] + (j - first[p]) * (signed(row_start[p + 1]) - row_start[p])
-        if j < panels.thin:
-            next_target[j] = products
-            products += tree.below[j] * (tree.below[j] + 1) // 2
-    if products >= 2**32:
-        raise MemoryError("the factor is too dense to be computed without supernodes")
-    slots, targets = np.empty(rows.size, np.uint32), np.empty(products, np.uint32)
+    panels, n = factor.panels, len(tree.order)
+    first, row_start = bare(panels.first_column, 0), bare(panels.row_start, 0)
+    value_start, rows, of_column = bare(panels.value_start, 0), bare(panels.rows, 0), bare(panels.of_column, 0)
+    start, left, entries = bare(tree.left.start, 0), bare(tree.left.neighbours, 0), bare(tree.entries, 0)
+    old, new, parent, order = bare(plan.old, 0), bare(plan.new, 0), bare(tree.parent, 0), bare(tree.order, 0)
+    diagonal, slot, targets = bare(lower.start, 0), bare(lower.neighbours, 0), bare(factor.targets, 0)
+    # The slot of (i, j) is offset[j] plus the place of i in `rows`.
+    offset, next_target = bare(work, 0), bare(work, n)
+    visited_by, thin_visited = bare(work, 2 * n), bare(work, 3 * n)
+    count, thin, products = len(first) - 1, signed(panels.runs[len(panels.runs) - 1]), 0
+    end, above = bare(factor.links, 0), bare(factor.links, count)
+    for p in range(count):
+        width, height = first[p + 1] - first[p], row_start[p + 1] - row_start[p]
+        for c in range(width):
+            offset[first[p] + c] = value_start[p] + c * height - row_start[p]
+        end[p], next_target[p] = row_start[p], products
+        above[p] = of_column[min(new[parent[old[first[p + 1] - 1]]], n - 1)]
+        products += (height - width) * (height - width + 1) // 2 if p < thin else 0
+    for k in range(row_start[thin], row_start[count]):
+        rows[k] = n
 
     for i in range(n):
-        p = of_column[i]
-        panel_rows[row_start[p] + filled[p]] = visited_by[p] = i
-        filled[p] += 1
+        p, row = of_column[i], old[i]
+        slot[diagonal[order[row]]] = offset[i] + end[p]
+        rows[end[p]] = visited_by[p] = i
+        end[p] += 1
         thin_count = 0
-        for k in entries[entry_start[i] : entry_start[i + 1]]:
-            j = min(tree.position[rows[k]], tree.position[cols[k]])
+        for k in range(start[row], start[row + 1]):
+            j = new[left[k]]
             p = of_column[j]
             while visited_by[p] != i:
-                panel_rows[row_start[p] + filled[p]] = visited_by[p] = i
-                filled[p] += 1
+                rows[end[p]] = visited_by[p] = i
+                end[p] += 1
                 thin_visited[thin_count] = p
-                thin_count += p < panels.thin
-                p = of_column[tree.parent[first[p + 1] - 1]]
-            slots[k] = column_start[j] + filled[of_column[j]] - 1
-        for p in thin_visited[:thin_count]:
-            for j in panel_rows[row_start[p] + 1 : row_start[p] + filled[p]]:
-                targets[next_target[p]] = column_start[j] + filled[of_column[j]] - 1
-                next_target[p] += 1
-    return slots, targets
+                thin_count += p < thin
+                p = above[p]
+            slot[entries[k]] = offset[j] + end[of_column[j]] - 1
+        for visit in range(thin_count):
+            p = thin_visited[visit]
+            target = next_target[p]
+            for k in range(row_start[p] + first[p + 1] - first[p], end[p]):
+                targets[target] = offset[rows[k]] + end[of_column[rows[k]]] - 1
+                target += 1
+            next_target[p] = target
+
+
+@kernel
+def _finish(lower: Graph, tree: Tree, plan: Schedule, factor: Factor, signs: Floats, slots: Indices) -> None:
+    for j in range(len(signs)):
+        factor.order[j] = node = tree.order[plan.old[j]]
+        factor.signs[j] = signs[node]
+    for t in range(len(slots)):
+        slots[t] = lower.neighbours[slots[t]]
