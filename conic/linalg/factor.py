@@ -26,7 +26,8 @@ class Panels(NamedTuple):
 
 
 class Factor(NamedTuple):
-    """A symmetric matrix in the storage of its factors. `factorise` turns it into L, with D⁻¹ for diagonal."""
+    """A symmetric matrix in the storage of its factors. `factorise` turns it into L, with D⁻¹ for
+    diagonal."""
 
     values: Floats
     pivots: Floats  # D

@@ -97,7 +97,10 @@ def _update_panel(L: View, p: int, source: int, begin: int, place: Bare, relativ
         relative[i] = place[rows[i]]
         columns += rows[i] < first[p + 1]
     width, stride = first[source + 1] - first[source], row_start[source + 1] - row_start[source]
-    block, D = bare(L.values, L.value_start[source] + begin - row_start[source]), bare(L.pivots, first[source])
+    block, D = (
+        bare(L.values, L.value_start[source] + begin - row_start[source]),
+        bare(L.pivots, first[source]),
+    )
     panel, height = bare(L.values, L.value_start[p]), row_start[p + 1] - row_start[p]
 
     in_place = m % LANES == 0 and relative[m - 1] - relative[0] == m - 1
@@ -113,7 +116,9 @@ def _update_panel(L: View, p: int, source: int, begin: int, place: Bare, relativ
 
 @for_widths
 @kernel
-def _add_columns(width: int, m: int, update: Bare, ldc: int, panel: Bare, height: int, relative: Bare) -> None:
+def _add_columns(
+    width: int, m: int, update: Bare, ldc: int, panel: Bare, height: int, relative: Bare
+) -> None:
     starts = relative[0] * height, relative[1] * height, relative[2] * height, relative[3] * height
     for i in range(m):
         row = bare(panel, relative[i])

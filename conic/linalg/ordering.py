@@ -4,10 +4,28 @@ Pivots are ranked by the mean fill that the degrees imply (Rothberg and Eisensta
 """
 
 from conic.linalg.graph import Graph, cleared, indices
-from conic.linalg.quotient import (DEGREE, END, NEIGHBOURS, OUTSIDE, RECORD, RING, START, TOUCHED, WEIGHT, Quotient, compact, eliminate_lowest, link, load_graph, rank_of, retire, unlink)
-from conic.runtime.unrolling import choose
+from conic.linalg.quotient import (
+    DEGREE,
+    END,
+    NEIGHBOURS,
+    OUTSIDE,
+    RECORD,
+    RING,
+    START,
+    TOUCHED,
+    WEIGHT,
+    Quotient,
+    compact,
+    eliminate_lowest,
+    link,
+    load_graph,
+    rank_of,
+    retire,
+    unlink,
+)
 from conic.runtime.jit import Floats, Indices, kernel
 from conic.runtime.lanes import Bare, bare
+from conic.runtime.unrolling import choose
 
 _CHECKSUMS = 1024
 _HEAVY = 8
@@ -20,18 +38,28 @@ def minimum_degree(graph: Graph, signs: Floats, defer_negative: bool) -> Indices
     With `defer_negative`, a node of negative sign waits until one of its neighbours has gone.
     """
     n, edges = signs.size, graph.neighbours.size
-    order, nodes, pool, links = indices(n), indices(RECORD * n), indices(2 * edges + 2 * n), indices(4 * n + 2)
+    order, nodes, pool, links = (
+        indices(n),
+        indices(RECORD * n),
+        indices(2 * edges + 2 * n),
+        indices(4 * n + 2),
+    )
     _order(graph, signs, defer_negative, (nodes, pool, links, order), indices(n + _CHECKSUMS))
     return order
 
 
 @kernel
-def _order(graph: Graph, signs: Floats, defer_negative: bool, arrays: tuple[Indices, ...], work: Indices) -> None:
+def _order(
+    graph: Graph, signs: Floats, defer_negative: bool, arrays: tuple[Indices, ...], work: Indices
+) -> None:
     n, links = len(signs), arrays[2]
-    q = Quotient(cleared(arrays[0]), bare(arrays[1], 0), bare(links, 0), bare(links, 2 * n + 1), bare(arrays[3], 0))
+    q = Quotient(
+        cleared(arrays[0]), bare(arrays[1], 0), bare(links, 0), bare(links, 2 * n + 1), bare(arrays[3], 0)
+    )
     nodes, pool, listed_by, with_checksum = q.nodes, q.pool, cleared(work), bare(work, n)
     active = load_graph(graph, q, bare(signs, 0), defer_negative)
-    done = eliminate_lowest(q)
+    # With fewer edges than nodes the graph may be a forest, which one pivot at a time orders with no fill.
+    done = eliminate_lowest(q) if len(graph.neighbours) >= 2 * n else 0
     used, rank = len(graph.neighbours), 0
     while done < active:
         while q.after[n + rank] == n + rank:
@@ -64,7 +92,8 @@ def _order(graph: Graph, signs: Floats, defer_negative: bool, arrays: tuple[Indi
 
 @kernel
 def _promote_neighbours(q: Quotient, heavy: int, rank: int) -> int:
-    """A heavy node is a clique that its neighbours' ranks miss. Move up those that would then come before it."""
+    """A heavy node is a clique that its neighbours' ranks miss. Move up those that would then come before
+    it."""
     nodes, lowest = q.nodes, rank
     for k in range(nodes[heavy + NEIGHBOURS], nodes[heavy + END]):
         node = q.pool[k]
@@ -104,7 +133,9 @@ def _measure_overlaps(q: Quotient, begin: int, end: int, this_round: int) -> Non
         weight = nodes[node + WEIGHT]
         for k in range(nodes[node + START], nodes[node + NEIGHBOURS]):
             element = pool[k]
-            so_far = choose(nodes[element + TOUCHED] == this_round, nodes[element + OUTSIDE], nodes[element + DEGREE])
+            so_far = choose(
+                nodes[element + TOUCHED] == this_round, nodes[element + OUTSIDE], nodes[element + DEGREE]
+            )
             nodes[element + OUTSIDE], nodes[element + TOUCHED] = max(so_far - weight, 0), this_round
 
 

@@ -10,7 +10,6 @@ from typing import NamedTuple
 from conic.linalg.graph import Graph
 from conic.runtime.jit import kernel
 from conic.runtime.lanes import Bare, bare
-from conic.runtime.unrolling import choose
 
 # All that is known of a node lies in one record, and so in one cache line. Node i is named RECORD·i.
 RECORD = 8
@@ -163,7 +162,9 @@ def compact(q: Quotient, spare: Bare) -> int:
         length = nodes[node + END] - begin if nodes[node + WEIGHT] + nodes[node + DEGREE] > 0 else 0
         for k in range(length):
             spare[used + k] = pool[begin + k]
-        nodes[node + NEIGHBOURS] = used + max(nodes[node + NEIGHBOURS] - begin, 0) * (nodes[node + WEIGHT] > 0)
+        nodes[node + NEIGHBOURS] = used + max(nodes[node + NEIGHBOURS] - begin, 0) * (
+            nodes[node + WEIGHT] > 0
+        )
         nodes[node + START], nodes[node + END] = used, used + length
         used += length
     for k in range(used):

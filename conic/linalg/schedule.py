@@ -51,8 +51,9 @@ def _join_thin(tree: Tree, ranks: Indices, joined: Indices, sizes: Indices, wide
         descendants[above] += descendants[j] + 1
         if rank[j] == 0 or below[j] >= TALLEST_THIN:
             rank[j] = rank[above] = 0
-        elif above < n and rank[above] > 0 and rank[j] < min(widest, TALLEST_THIN - below[above]):
-            if below[j] >= below[above] + (rank[above] > 1):
+        elif above < n and rank[above] > 0:
+            fits = rank[j] < min(widest, TALLEST_THIN - below[above])
+            if fits and below[j] >= below[above] + (rank[above] > 1):
                 rank[above], child[above] = rank[j] + 1, j
 
 
@@ -111,8 +112,14 @@ def _invert(plan: Schedule) -> None:
 
 @kernel
 def cut_panels(tree: Tree, plan: Schedule, panels: Panels, supernodal: bool) -> tuple[int, int, int, int]:
-    """Fill in all but the rows. Returns the counts of runs, panels and targets, and the tallest wide panel."""
-    parent, below, old, rank = bare(tree.parent, 0), bare(tree.below, 0), bare(plan.old, 0), bare(plan.rank, 0)
+    """Fill in all but the rows. Returns the counts of runs, panels and targets, and the tallest wide
+    panel."""
+    parent, below, old, rank = (
+        bare(tree.parent, 0),
+        bare(tree.below, 0),
+        bare(plan.old, 0),
+        bare(plan.rank, 0),
+    )
     runs, first, of_column = bare(panels.runs, 0), bare(panels.first_column, 0), bare(panels.of_column, 0)
     row_start, value_start, n = bare(panels.row_start, 0), bare(panels.value_start, 0), len(old)
     j = p = run = thin = rows = values = targets = tallest = 0
@@ -142,7 +149,8 @@ def cut_panels(tree: Tree, plan: Schedule, panels: Panels, supernodal: bool) -> 
 
 @kernel
 def _wide_shape(parent: Bare, below: Bare, columns: Bare, widest: int) -> tuple[int, int]:
-    """A panel takes in the next column while that stores few zeros, if it is the last one's parent or sibling.
+    """A panel takes in the next column while that stores few zeros, if it is the last one's parent or
+    sibling.
 
     The rows of siblings lie among those of their parent.
     """

@@ -57,7 +57,11 @@ def _fill_rows(lower: Graph, tree: Tree, plan: Schedule, factor: Factor, work: I
     """
     panels, n = factor.panels, len(tree.order)
     first, row_start = bare(panels.first_column, 0), bare(panels.row_start, 0)
-    value_start, rows, of_column = bare(panels.value_start, 0), bare(panels.rows, 0), bare(panels.of_column, 0)
+    value_start, rows, of_column = (
+        bare(panels.value_start, 0),
+        bare(panels.rows, 0),
+        bare(panels.of_column, 0),
+    )
     start, left, entries = bare(tree.left.start, 0), bare(tree.left.neighbours, 0), bare(tree.entries, 0)
     old, new, parent, order = bare(plan.old, 0), bare(plan.new, 0), bare(tree.parent, 0), bare(tree.order, 0)
     diagonal, slot, targets = bare(lower.start, 0), bare(lower.neighbours, 0), bare(factor.targets, 0)

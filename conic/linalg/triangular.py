@@ -131,7 +131,11 @@ def _backward_strip(width: int, block: Bare, stride: int, height: int, y: Bare) 
         store(partial, c * LANES, 0.0)
     for i in range(height - LANES, 0, -LANES):
         for c in unrolled(width):
-            store(partial, c * LANES, less_product(load(partial, c * LANES), load(block, c * stride + i), load(y, i)))
+            store(
+                partial,
+                c * LANES,
+                less_product(load(partial, c * LANES), load(block, c * stride + i), load(y, i)),
+            )
     for c in unrolled(LANES):
         sums[c] = y[c] + total(load(partial, c * LANES)) if c < width else y[c]
     for back in unrolled(LANES):

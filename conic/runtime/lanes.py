@@ -33,7 +33,8 @@ register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, 
 
 
 def bare(array: Any, start: int) -> Bare:
-    """`array[start:]`. It does not keep the array alive, so take it only in a kernel that does not allocate."""
+    """`array[start:]`. It does not keep the array alive, so take it only in a kernel that does not
+    allocate."""
     return memoryview(array)[start:]
 
 

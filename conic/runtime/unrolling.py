@@ -17,7 +17,8 @@ _REGISTERS = 64
 
 
 def unrolled(count: int) -> range:
-    """`range(count)`, written out. The kernel is merged into its callers, where `count` must be a constant."""
+    """`range(count)`, written out. The kernel is merged into its callers, where `count` must be a
+    constant."""
     return range(count)
 
 

@@ -35,6 +35,7 @@ from conic.runtime.clock import now
 from conic.runtime.handle import borrow, hold
 from conic.runtime.indirect import call
 from conic.runtime.jit import bound_to, entry, kernel
+from conic.runtime.lanes import bare
 from conic.linalg.vectors import norm
 
 Work = namedtuple("Work", "a b")
@@ -49,7 +50,7 @@ def size(c):
 
 @kernel
 def update(work, c):
-    subtract_product(3, 4, 2, work.a, 4, work.b, 2.0, c, 5)
+    subtract_product(3, 4, 2, bare(work.a, 0), 4, bare(work.b, 0), 4, 2.0, bare(c, 0), 5)
 
 @entry(allocates=True)
 def run(work, c):

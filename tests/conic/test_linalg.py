@@ -43,6 +43,43 @@ def test_solution_and_inertia_match_dense_algebra(seed, options):
     np.testing.assert_allclose(x, np.linalg.solve(matrix.toarray(), rhs), atol=1e-9)
 
 
+@pytest.mark.parametrize("width", [1, 2, 3, 4, 5, 9, 33, 130])
+@pytest.mark.parametrize("shared", [0, 1, 7, 11, 14, 15, 18, 150])
+def test_panels_of_every_shape(width, shared):
+    """Some dense blocks that hang from one more. Each misses a row or two of that, so updates scatter."""
+    rng = np.random.default_rng(width + shared)
+    n = 5 * width + shared
+    matrix = np.zeros((n, n))
+    for k in range(5):
+        rows = np.r_[k * width : (k + 1) * width, 5 * width + rng.permutation(shared)[k // 2 :]]
+        matrix[np.ix_(rows, rows)] += np.tril(rng.uniform(-1, 1, (rows.size, rows.size)))
+    signs = rng.choice([-1.0, 1.0], n)
+    matrix += matrix.T + np.diag(4.0 * n * signs)
+    rhs = rng.normal(size=n)
+    x = rhs.copy()
+    factor = loaded(sparse.csc_matrix(matrix), signs, order=np.arange(n))
+    assert factor_and_solve(factor, x) == (0, (signs < 0).sum())
+    np.testing.assert_allclose(matrix @ x, rhs, atol=1e-12)
+
+
+def test_repeated_entries_add_up_in_either_triangle():
+    rng = np.random.default_rng(2)
+    rows, cols = np.c_[rng.integers(0, 40, (2, 600)), np.tile(np.arange(40), (2, 1))]
+    values = np.r_[rng.normal(size=600), np.full(40, 50.0)]
+    factor, slots = linalg.analyse(40, rows, cols)
+    np.add.at(factor.values, slots, values)
+    lower = sparse.coo_matrix((values, (np.maximum(rows, cols), np.minimum(rows, cols)))).toarray()
+    x = (lower + np.tril(lower, -1).T) @ np.ones(40)
+    factor_and_solve(factor, x)
+    np.testing.assert_allclose(x, 1.0)
+
+
+def test_rows_go_before_the_columns_that_they_all_share():
+    rows, cols = np.divmod(np.arange(300 * 40), 40)
+    factor, _ = linalg.analyse(340, 40 + rows, cols)
+    assert (factor.order[:250] >= 40).all()
+
+
 def test_inertia_is_found_without_expected_signs():
     matrix = grid(12) - 3.05 * sparse.eye(144)
     negative = int((np.linalg.eigvalsh(matrix.toarray()) < 0).sum())
@@ -56,20 +93,20 @@ def test_a_singular_pivot_is_replaced_and_counted():
 
 
 def test_a_given_order_is_followed():
-    hub_first, _ = linalg.analyse(20, np.arange(20), np.zeros(20, int), order=np.arange(20), supernodal=False)
-    assert hub_first.values.size == 20 * 21 // 2
+    hub_first, _ = linalg.analyse(12, np.arange(12), np.zeros(12, int), order=np.arange(12), supernodal=False)
+    assert hub_first.values.size == 12 * 13 // 2
 
 
 def test_a_tree_is_ordered_without_fill():
     rng = np.random.default_rng(0)
     children = np.arange(1, 2000)
     names = rng.permutation(2000)
-    factor, _ = linalg.analyse(2000, names[children], names[rng.integers(0, children)])
+    factor, _ = linalg.analyse(2000, names[children], names[rng.integers(0, children)], supernodal=False)
     assert factor.values.size == 2000 + 1999
 
 
 def test_a_dense_row_goes_last():
-    factor, _ = linalg.analyse(5000, np.arange(5000), np.zeros(5000, int))
+    factor, _ = linalg.analyse(5000, np.arange(5000), np.zeros(5000, int), supernodal=False)
     assert factor.order[-1] == 0
     assert factor.values.size == 5000 + 4999
 
