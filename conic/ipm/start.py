@@ -2,15 +2,16 @@
 
 import math
 
-from conic.cones.interface import add_identity, smallest_eigenvalue, trace
+from conic.cones.interface import add_identity, keep_inside, smallest_eigenvalue, trace
 from conic.cones.layout import TAU
 from conic.ipm.newton import scale_cones
 from conic.ipm.state import Work
 from conic.kkt.system import factor_kkt, solve_kkt
 from conic.linalg.vectors import add, assign, dot, fill, rescale
-from conic.runtime.jit import kernel
+from conic.runtime.jit import Floats, kernel
 
 _REGULARISATION = 1e-8
+_MARGIN = 0.1
 
 
 @kernel
@@ -51,14 +52,22 @@ def _least_squares(work: Work) -> None:
 
 @kernel
 def _move_inside(work: Work) -> None:
-    """Shift s and z into the cones, and then on until their products are of a size (Mehrotra 1992)."""
+    """Bring s and z into the cones, and then on until their products are of a size (Mehrotra 1992)."""
     cones, (_, _, s, z) = work.cones, work.point
-    add_identity(cones, s, 1.2 * max(-smallest_eigenvalue(cones, s, False, math.inf), 0.0) + 0.1)
-    add_identity(cones, z, 1.2 * max(-smallest_eigenvalue(cones, z, True, math.inf), 0.0) + 0.1)
+    _enter(work, s, False)
+    _enter(work, z, True)
     products, s_sum, z_sum = dot(s, z), trace(cones, s, 0.0), trace(cones, z, 0.0)
     add_identity(cones, s, 0.5 * products / z_sum)
     add_identity(cones, z, 0.5 * products / s_sum)
     z[TAU], s[TAU] = 1.0, dot(s, z) / work.degree
+
+
+@kernel
+def _enter(work: Work, u: Floats, dual: bool) -> None:
+    """Raise each cone by its own shortfall. One shift for all would let the worst cone swamp the rest."""
+    shortfall = max(-smallest_eigenvalue(work.cones, u, dual, math.inf), 0.0)
+    keep_inside(work.cones, u, dual)
+    add_identity(work.cones, u, _MARGIN * (1.0 + shortfall))
 
 
 @kernel

@@ -18,8 +18,8 @@ from conic.runtime.jit import kernel
 _ATTEMPTS = 3
 _SHORTEST_STEP = 1e-10
 _FIXED_CENTRING = 0.1
-# Gondzio's correctors end at this step, and hold each product s∘z between these multiples of σμ.
-_LONG_ENOUGH, _LOW, _HIGH = 0.9, 0.5, 10.0
+# Gondzio's correctors end at this step, and hold each product s∘z between these multiples of their centre.
+_LONG_ENOUGH, _LOW, _HIGH = 0.9, 0.8, 10.0
 # The step falls short of its aim, and takes only that share of a corrector. So the corrector pulls harder.
 _PULL = 1.4
 # A factor with this many times the entries of the data is so dear that twice the correctors pay.
@@ -134,7 +134,9 @@ def correct(work: Work, progress: Progress, second_order: bool) -> None:
 @kernel
 def improve_centrality(work: Work, progress: Progress, correctors: int) -> Direction:
     """Aim at a longer step, and pull the products s∘z that it would give toward σμ, while that pays."""
-    lam, direction, trial, centre = work.scaling.lam, work.direction, work.trial, progress.sigma * progress.mu
+    lam, direction, trial = work.scaling.lam, work.direction, work.trial
+    # A short step will leave the products above σμ, and so its centre is higher.
+    centre = (progress.sigma + 0.1 * (1.0 - _reach(direction))) * progress.mu
     is_dear = work.kkt.factor.values.size > _DEAR_FILL * work.data.entries.size
     for _ in range(2 * correctors if is_dear else correctors):
         reach = _reach(direction)
