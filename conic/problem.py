@@ -4,7 +4,7 @@ import array
 import operator
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -143,6 +143,8 @@ class Problem:
     negated: bool
     indicators: tuple[Indicator, ...] = ()
     sos: tuple[OrderedSet, ...] = ()
+    # The part of `offset` that presolve took out of the objective. The gap must count relative to it too.
+    shift: ClassVar[float] = 0.0
 
     def __init__(
         self,

@@ -57,6 +57,7 @@ def in_natural_units(problem: Problem) -> Natural:
         P=None if problem.P is None else sparse.csc_matrix(D @ problem.P @ D / objective).sorted_indices(),
         q=problem.q * columns / objective,
         offset=problem.offset / objective,
+        shift=problem.shift / objective,
     )
     return Natural(natural, rotation, columns, rows, objective)
 

@@ -129,6 +129,8 @@ def run(
     given = analysis.work, records[0], rules_of(problem, options, method, spent), values_of(problem), answer
     if not (problem.cones.soc or problem.cones.others):
         given[1]["suspicion"] = _SUSPICION
+    if problem.shift:
+        given[1]["shift"] = problem.shift
     watched = options.verbose or options.callback is not None
     while True:
         pause_at = 0.0 if watched else min(deadline, time.perf_counter() + _PAUSE_SECONDS)

@@ -37,6 +37,7 @@ _NUMBERS = (
     *("error", "best_error"),  # the worst of those measures and their guards: now, and at `Work.best`
     *("infeasibility", "unboundedness"),  # the error of z as a Farkas certificate, and of x as a ray
     "suspicion",  # the `infeasibility` below which the run pauses; 0 for never
+    "shift",  # the problem's; 0 unless the driver sets it
     "descent",  # −q'x/τ, by which a ray becomes the iterate again
     *("best_proof", "proof_kappa"),  # the least of those two errors within the tolerance, and κ there
     "least_doubt",  # the least error so far, as an optimum or as a certificate

@@ -32,7 +32,7 @@ _NEAR, _PATIENCE_NEAR, _PATIENCE = 1e-5, 15, 50
 def judge(work: Work, progress: Progress, rules: Rules) -> int:
     """The outcome at the point just measured."""
     _keep_best(work, progress, rules.tol)
-    if progress.error <= rules.tol:
+    if progress.error <= rules.tol and not _gap_is_open(progress, rules.tol):
         return OPTIMAL
     if progress.infeasibility <= _CONCLUSIVE * rules.tol:
         return INFEASIBLE
@@ -46,6 +46,15 @@ def judge(work: Work, progress: Progress, rules: Rules) -> int:
     if waited > _patience(progress, rules.tol) or progress.mu < _SPENT * progress.first_mu:
         return STALLED
     return SUSPECTED if progress.infeasibility < progress.suspicion else RUNNING
+
+
+@kernel
+def _gap_is_open(progress: Progress, tol: float) -> bool:
+    """Whether the gap is too wide for the objective as it was before presolve, and is still closing."""
+    objective, bound, shift = progress.objective, progress.bound, progress.shift
+    gap = progress.gap * max(1.0, min(abs(objective), abs(bound)))
+    is_wide = shift != 0.0 and gap > tol * max(1.0, abs(objective + shift))
+    return is_wide and progress.last_gain == progress.iteration
 
 
 @kernel

@@ -11,8 +11,8 @@ from conic.problem import Problem
 # It returns None if too little would go.
 Method = Callable[[Problem], tuple[Problem, Reduction] | None]
 
-# A smaller LP or QP is solved in about the time that Python takes to call the reductions.
-LEAST_ENTRIES = 500
+# A smaller LP or QP seldom wins back the fixed cost of the reductions.
+LEAST_ENTRIES = 1000
 # With cones they seldom gain, so a problem must be large enough to be worth their compilation.
 LARGE = 20_000
 # The share of a QP's variables that must be outside P. The others can only be fixed.

@@ -60,8 +60,8 @@ def shrink(problem: Problem) -> tuple[Problem, Reduction] | None:
         return None
     smaller = Cones(zero, m - zero - (problem.b.size - linear), cones.soc, cones.others)
     curvature = None if problem.P is None or not new_P.start[-1] else as_matrix(new_P, n)
-    offset = problem.offset + table.offset
-    after = unchecked(problem, q=q, A=as_matrix(new_A, m), b=b, cones=smaller, P=curvature, offset=offset)
+    constant = {"offset": problem.offset + table.offset, "shift": problem.shift + table.offset}
+    after = unchecked(problem, q=q, A=as_matrix(new_A, m), b=b, cones=smaller, P=curvature, **constant)
     return after, Reductions(problem, table)
 
 

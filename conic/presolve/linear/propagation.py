@@ -5,8 +5,6 @@ row and of earlier bounds, so the trail, read backward, gives a Farkas certifica
 nothing else: in the smaller problem they would only be more rows.
 """
 
-import math
-
 from conic.presolve.linear.activity import binding_activities, implied_value, measure, note_conflict
 from conic.presolve.linear.table import (
     CONIC,
@@ -16,38 +14,29 @@ from conic.presolve.linear.table import (
     Table,
     bound_met,
     note_step,
-    touch_rows,
 )
 from conic.runtime.jit import kernel, signed
 
-# The work allowed, in passes over the entries. A problem that is feasible gains nothing by it.
-_PASSES = 4
-# A bound must gain this share of its size, or of the variable's range.
-_GAIN = 0.05
+# A bound must gain this share of its size, or rounding alone could tighten it.
+_GAIN = 1e-6
 
 
 @kernel
 def propagate(table: Table) -> None:
-    """If a conflict is known or found, leave its proof in the rows' multipliers."""
-    start, work, changed = table.depth, _PASSES * table.entries_left, True
-    for i in range(table.rows.size):
-        table.rows[i].pending = True
-    while changed and work > 0 and table.conflict == NONE:
-        before = table.depth
-        for i in range(table.rows.size):
-            row = table.rows[i]
-            if row.pending and row.state == LIVE and row.kind != CONIC:
-                if row.stale:
-                    measure(table, i)
-                if note_conflict(table, i):
-                    break
-                for a in range(2 * i, binding_activities(table, i)):
-                    if table.activities[a].unlimited <= 1:
-                        _tighten(table, a)
-                row.pending = False
-                work -= row.length
-        changed = table.depth > before
-        work -= table.rows.size >> 4
+    """If a conflict is known or found, leave its proof in the rows' multipliers.
+
+    One pass finds most of what many would, and a problem that is feasible gains nothing by any.
+    """
+    start = table.depth
+    for i in range(table.rows.size if table.conflict == NONE else 0):
+        row = table.rows[i]
+        if row.state == LIVE and row.kind != CONIC:
+            measure(table, i)
+            if note_conflict(table, i):
+                break
+            for a in range(2 * i, binding_activities(table, i)):
+                if table.activities[a].unlimited <= 1:
+                    _tighten(table, a)
     if table.conflict != NONE:
         _explain(table, start)
     table.depth = start
@@ -58,14 +47,11 @@ def _tighten(table: Table, a: int) -> None:
     e = signed(table.rows[a >> 1].first)
     while e != NONE and table.depth < table.steps.size:
         entry = table.entries[e]
-        met, value = bound_met(entry, a), implied_value(table, entry, a)
-        bound, opposite = table.bounds[met ^ 1], table.bounds[met].value
-        scale = abs(value) if opposite == math.inf else value + opposite
-        if abs(value) < HUGE and value + _GAIN * scale + 1e-9 * (1.0 + abs(value)) < bound.value:
+        bound, value = table.bounds[bound_met(entry, a) ^ 1], implied_value(table, entry, a)
+        if abs(value) < HUGE and value + _GAIN * (1.0 + abs(value)) < bound.value:
             bound.value = value
             note_step(table, a & 1, e)
-            touch_rows(table, table.columns[entry.column])
-            # An equality's other activity has changed, and this one has not.
+            # An equality's other activity is now out of date, and this one is not.
             table.activities[a ^ 1].unlimited = 2
         e = entry.right
 

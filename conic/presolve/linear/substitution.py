@@ -1,4 +1,4 @@
-"""Solving an equality for a variable, where that adds no entries.
+"""Solving an equality for a variable, where that adds few entries or none.
 
 The variable's bounds are dropped if rows imply them, and else become rows in the other variables. So this
 covers a fixed variable, a doubleton equation, a slack, a free or implied free column, and a variable that
@@ -23,9 +23,9 @@ from conic.presolve.program import ROUNDING
 from conic.runtime.jit import kernel, signed
 
 # A pivot is at least this share of the largest entry in its row.
-_THRESHOLD = 0.01
-# A pivot takes out r + c − 1 entries and puts in (r − 1)(c − 1): no more, if (r − 2)(c − 2) ≤ 2.
-_MOST_FILL = 2
+_THRESHOLD = 1e-3
+# A pivot takes out r + c − 1 entries and puts in (r − 1)(c − 1): at most 6 more, if (r − 2)(c − 2) ≤ 8.
+_MOST_FILL = 8
 # A longer row is measured once in a round, however often it changes.
 _SHORT = 32
 
@@ -39,8 +39,11 @@ def substitute(table: Table, j: int) -> bool:
     needs_upper, needs_lower = _is_needed(table, 2 * j), _is_needed(table, 2 * j + 1)
     if row.kind == INEQUALITY and (needs_upper if column.cost < 0.0 else needs_lower):
         return False
+    # A bound that is needed becomes a copy of the row. That pays for a slack, and where the copy is a bound.
     height = column.length + needs_upper + needs_lower
-    if (row.length - 2) * (height - 2) > _MOST_FILL or table.used + row.length * height > table.entries.size:
+    if height > max(column.length, 2) and row.length > 2:
+        return False
+    if table.used + row.length * height > table.entries.size:
         return False
     for bound in range(2 * j + 1 - needs_upper, 2 * j + 1 + needs_lower):
         reopened = table.rows[table.bounds[bound].row]
