@@ -15,6 +15,10 @@ class DefaultLimit(int):
     """A limit on iterations that no caller chose. It suits the interior point, so pivots ignore it."""
 
 
+class DefaultMethod(str):
+    """The interior point, where no caller chose it. `solve` may then pivot on an LP."""
+
+
 class Settings(NamedTuple):
     """The keywords of `solve` and `Solver`. From `presolve` to `supernodal`, each can switch off a device."""
 
@@ -39,7 +43,8 @@ class Settings(NamedTuple):
     reorder: bool = True
     supernodal: bool = True
 
-    method: str = "interior"  # one of `METHODS`; the other two are for LPs, and end with a basis
+    # One of `METHODS`. The other two are for LPs, and end with a basis.
+    method: str = DefaultMethod("interior")
 
 
 DEFAULTS = Settings()

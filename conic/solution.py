@@ -18,6 +18,9 @@ class Status(StrEnum):
     failed = "failed"  # progress ended far from any answer
 
 
+UNSETTLED = (Status.inaccurate, Status.failed)
+
+
 @dataclass(frozen=True, eq=False)
 class Solution:
     """At an optimum, Px + q + A'z = 0 and Ax + s = b, with s'z = 0.

@@ -19,7 +19,8 @@ from conic.ipm import engine
 from conic.linalg.intake import checked_matrix, checked_number, checked_vector
 from conic.problem import Problem, unchecked
 from conic.settings import DEFAULTS, STRUCTURAL, Settings, changed
-from conic.solution import Iterate, Solution
+from conic.simplex import choice
+from conic.solution import UNSETTLED, Iterate, Solution
 
 
 def solve(
@@ -37,9 +38,20 @@ def solve(
     if options.method != "interior":
         return _pivot(problem, options, None)
     _compile_interior(problem)
-    if options.presolve and (found := presolve.solve(problem, options, _Once)) is not None:
-        return found
-    return Attempts(problem, options, time.perf_counter()).finish(None, None)
+    found = presolve.solve(problem, options, _Once) if options.presolve else None
+    found = found or _solve_once(problem, options)
+    return choice.rescued(problem, options, found) if found.status in UNSETTLED else found
+
+
+def _solve_once(problem: Problem, options: Settings) -> Solution:
+    started = time.perf_counter()
+    analysis = runs.analyse(problem, options)
+    if choice.suits_pivots(problem, options, analysis.entries):
+        found, spent = choice.by_pivots(problem, options, time.perf_counter() - started)
+        if found is not None:
+            return found
+        started = time.perf_counter() - spent  # without any compiling
+    return Attempts(problem, options, started).finish(analysis, None)
 
 
 class _Once:
@@ -50,7 +62,7 @@ class _Once:
 
     def solve(self) -> Solution:
         _compile_interior(self._problem)
-        return Attempts(self._problem, self._settings, time.perf_counter()).finish(None, None)
+        return _solve_once(self._problem, self._settings)
 
 
 class Solver:

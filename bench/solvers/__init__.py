@@ -62,6 +62,12 @@ def _pivoting(method: str) -> Adapter:
 
 def _load_conic(problem: Problem) -> None:
     linear.compile_entries()
+    if problem.P is None and not (
+        problem.cones.soc or problem.cones.others
+    ):  # an LP may be given to the simplex
+        conic.solve(
+            conic.Problem([1.0, 1.0], [[-1.0, -1.0]], [0.0], conic.Cones(nonneg=1)), method="crossover"
+        )
     if problem.cones.others:
         with suppress(conic.InputError, MemoryError):  # the timed run will show it
             conic.solve(problem, max_iterations=1)

@@ -16,13 +16,12 @@ from conic.presolve.judging import judged
 from conic.presolve.program import CONTRADICTION, Point, Reduction
 from conic.problem import Problem, unchecked
 from conic.settings import Settings
-from conic.solution import Solution, Status
+from conic.solution import UNSETTLED, Solution, Status
 
 # The reduced problem's tolerance is at least this share of the user's.
 _TIGHTEST = 0.03
 # The largest error of an answer that is worth keeping when the plain solve does no better.
 _NEAR = 1e-4
-_UNSETTLED = (Status.inaccurate, Status.failed)
 _OPPOSITE = {Status.infeasible: Status.unbounded, Status.unbounded: Status.infeasible}
 # A problem with more variables is not worth solving as given where its dual has fallen short.
 _MOST_AFTER_DUAL = 2000
@@ -91,7 +90,7 @@ def solve(problem: Problem, options: Settings, new_solver: Callable[..., Any]) -
             print("Solving the dual, whose Schur complement is smaller. The log is that of the dual.")
         budget.options = options._replace(cutoff=None)
         solution = _solve_dual(dual, budget, options.tol)
-        if solution.status not in _UNSETTLED or problem.q.size > _MOST_AFTER_DUAL:
+        if solution.status not in UNSETTLED or problem.q.size > _MOST_AFTER_DUAL:
             return budget.total(solution)
         budget.options = options
         return budget.total(_better(solution, _reduce_and_solve(problem, methods, budget, options.tol)))
@@ -116,7 +115,7 @@ def _reduce_and_solve(
         solution = reduced.restore(
             budget.solve(reduced.problem, tol * min(max(before / after, _TIGHTEST), 1)), tol
         )
-    if solution.status not in _UNSETTLED:
+    if solution.status not in UNSETTLED:
         return solution
     if options.verbose:
         print("The answer falls short on the problem as given; solving that without presolve.")
@@ -127,7 +126,7 @@ def _reduce_and_solve(
 
 
 def _better(unsettled: Solution, plain: Solution) -> Solution:
-    worse = plain.status in (*_UNSETTLED, Status.limit) and _error(plain) > _error(unsettled)
+    worse = plain.status in (*UNSETTLED, Status.limit) and _error(plain) > _error(unsettled)
     near = unsettled.status is Status.inaccurate and _error(unsettled) <= _NEAR
     return unsettled if worse and near else plain
 
@@ -173,7 +172,9 @@ class _Budget:
         self.seconds = dict.fromkeys(_PHASES, 0.0)
 
     def solve(self, problem: Problem, tol: float) -> Solution:
-        left = self.options._replace(tol=tol, max_iterations=self.options.max_iterations - self.iterations)
+        left = self.options._replace(tol=tol)
+        if self.iterations:  # else a limit that no caller chose stays one
+            left = left._replace(max_iterations=left.max_iterations - self.iterations)
         if left.time_limit is not None:
             left = left._replace(time_limit=max(self.started + left.time_limit - time.perf_counter(), 0.0))
         solution = self.new_solver(problem, **left._asdict()).solve()

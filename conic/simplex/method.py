@@ -34,12 +34,14 @@ _INACCURATE = 1e-4
 Start = Flags | tuple[Floats, Floats] | None
 
 
-def solve(problem: Problem, options: Settings, start: Start, interior: Callable[..., Solution]) -> Solution:
+def solve(
+    problem: Problem, options: Settings, start: Start, interior: Callable[..., Solution] | None = None
+) -> Solution:
     """`interior` is `conic.solve`, which crossover calls if it has no start."""
     _admit(problem, options)
     with stopwatch(options.time_limit) as watch, announcing():
         spent = 0
-        if options.method == "crossover" and start is None:
+        if options.method == "crossover" and start is None and interior is not None:
             found = interior(problem, **options._replace(method="interior")._asdict())
             if found.status in (Status.infeasible, Status.unbounded, Status.limit):
                 return found

@@ -172,9 +172,13 @@ def test_an_unknown_method_is_refused():
         conic.solve(small(1), method="dual")
 
 
-def test_the_default_method_imports_none_of_it():
+def test_the_default_method_imports_none_of_its_kernels():
     solve = "conic.solve(conic.Problem([1], [[-1]], [0], conic.Cones(nonneg=1)))"
     subprocess.run(
-        [sys.executable, "-c", f"import conic, sys; {solve}; assert 'conic.simplex' not in sys.modules"],
+        [
+            sys.executable,
+            "-c",
+            f"import conic, sys; {solve}; assert 'conic.simplex.state' not in sys.modules",
+        ],
         check=True,
     )
