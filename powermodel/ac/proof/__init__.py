@@ -3,6 +3,8 @@
 supply        what each bus can be given at one wind
 imbalance     the operating point nearest to balance, whose duals say where the trouble is
 relaxation    a convex relaxation of that part of the network, with the law of its loops
+currents      a semidefinite relaxation of a larger part, in which no current flows for nothing
+forms         the method that solves it
 certificate   lower bounds that hold however inexact the solver's answer is
 search        the choice of wind and part, and the tightening of the relaxation
 """

@@ -10,7 +10,7 @@ from powermodel.ac import grid, start
 from powermodel.ac.proof.supply import Supply
 from powermodel.data.dispatch import Limit
 from powermodel.data.limits import LimitDuals, ranked_limits
-from powermodel.data.network import Floats, Network
+from powermodel.data.network import Complexes, Floats, Network
 
 # A limit is named if easing it removes this much imbalance, per unit for each per unit.
 BLAMELESS = 1e-3
@@ -22,6 +22,7 @@ class Imbalance(NamedTuple):
     weight: Floats  # by bus: how much its balance matters to the total, up to 2
     limits: tuple[Limit, ...]  # with their shares of the blame
     lacking: Floats  # a row of active power by bus and one of reactive, per unit; negative where spare
+    voltage: Complexes
 
 
 def least_imbalance(
@@ -62,7 +63,10 @@ def least_imbalance(
     blame = sum(limit.value for limit in ranked)
     shares = tuple(limit._replace(value=limit.value / blame) for limit in ranked)
     weight = abs(dual(state.active)) + abs(dual(state.reactive))
-    return Imbalance(solution.objective, weight, shares, solution.value(lacking - spare).reshape(2, count))
+    voltage = solution.value(vm) * np.exp(1j * solution.value(va))
+    return Imbalance(
+        solution.objective, weight, shares, solution.value(lacking - spare).reshape(2, count), voltage
+    )
 
 
 def described(network: Network, imbalance: Imbalance) -> dict[str, Any]:

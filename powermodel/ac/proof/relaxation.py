@@ -39,6 +39,7 @@ class Part:
         self.lines = lines = np.flatnonzero(inside[branches.from_bus] | inside[branches.to_bus])
         ends = np.concatenate([branches.from_bus[lines], branches.to_bus[lines], np.flatnonzero(inside)])
         own, places = np.unique(ends, return_inverse=True)
+        self.buses = own
         self.start, self.end, self.inside = np.split(places, [len(lines), 2 * len(lines)])
         self.supply, self.shunt = Supply(*(side[:, inside] for side in supply)), buses.shunt[inside]
         self.v_min, self.v_max = np.maximum(buses.v_min[own] - TOLERANCE, 0.0), buses.v_max[own] + TOLERANCE

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from conic.runtime.stopwatch import Stopwatch
+from powermodel.ac.proof.currents import CurrentRelaxation
 from powermodel.ac.proof.imbalance import Imbalance, least_imbalance
 from powermodel.ac.proof.relaxation import Part, Relaxation
 from powermodel.ac.proof.supply import Supply, supply_at
@@ -20,6 +21,10 @@ CORES = (4, 16, 64)
 EFFORT, STAGNANT = 40_000, 0.9
 # The relaxation is built anew after so many branches.
 BATCH = 10
+# The most buses that must balance in the semidefinite relaxation, which is dense.
+DENSE = 400
+# The share of the imbalance that may be given up for a smaller part.
+SPARED = 0.1
 
 
 class Finding(NamedTuple):
@@ -53,6 +58,11 @@ def refute(
         own = hint if inside.all() else _imbalance(network, supply.within(inside), limits, watch)
         if own and has_no_point(Part(network, inside, supply, limits), watch):
             return Finding(error, own, int(inside.sum()))
+    if dense := _dense_part(network, supply, hint, limits, watch):
+        inside, own = dense
+        part = Part(network, inside, supply, limits)
+        if CurrentRelaxation(network, part, own.voltage).has_no_point(watch):
+            return Finding(error, own, int(inside.sum()))
     hint, error = hints[0]
     return Finding(error, hint, 0)
 
@@ -84,6 +94,33 @@ def has_no_point(part: Part, watch: Stopwatch) -> bool:
 def _imbalance(network: Network, supply: Supply, limits: str, watch: Stopwatch) -> Imbalance | None:
     found = least_imbalance(network, supply, limits, watch.left) if watch.left != 0 else None
     return found if found and found.total > LEAST_IMBALANCE else None
+
+
+def _dense_part(
+    network: Network, supply: Supply, hint: Imbalance, limits: str, watch: Stopwatch
+) -> tuple[Mask, Imbalance] | None:
+    """At most DENSE buses that still seem to have no operating point, found by freeing half at a time.
+
+    To free a bus takes from the imbalance about its weight times what its branches can carry.
+    """
+    count = len(network.buses)
+    inside = np.ones(count, bool)
+    whole = Part(network, inside, supply, limits)
+    # A tie carries no more than the lines beyond it.
+    carried = np.minimum(whole.current, np.quantile(whole.current, 0.95)) if len(whole.lines) else []
+    capacity = np.bincount(np.r_[whole.start, whole.end], np.tile(carried, 2), count)
+    while (size := inside.sum()) > DENSE and watch.left != 0:
+        order = np.argsort(-np.where(inside, hint.weight * capacity, -1.0), kind="stable")
+        inside = np.isin(np.arange(count), order[: max(size // 2, DENSE)])
+        # If the local solver fails, the last weights serve again.
+        hint = least_imbalance(network, supply.within(inside), limits, watch.left) or hint
+        if hint.total <= LEAST_IMBALANCE:
+            return None
+    # The buses that hardly matter would take as much time as any.
+    stake = np.where(inside, hint.weight * capacity, 0.0)
+    order = np.argsort(stake, kind="stable")
+    inside[order[np.cumsum(stake[order]) < SPARED * hint.total]] = False
+    return (inside, hint) if inside.any() and watch.left != 0 else None
 
 
 def _parts(network: Network, weight: Floats) -> Iterator[Mask]:

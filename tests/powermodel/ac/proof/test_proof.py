@@ -61,6 +61,7 @@ def test_a_forecast_with_no_operating_point():
 
 def test_without_a_proof_the_limits_are_still_named(monkeypatch):
     monkeypatch.setattr(search, "has_no_point", lambda *_: False)
+    monkeypatch.setattr(search.CurrentRelaxation, "has_no_point", lambda *_: False)
     result = powermodel.solve(triangle(), Wind([3], [30], [5]), model="ac")
     assert result.status == "failed" and "proof" not in result.details
     # Bus 3 needs 170 MW, and can be sent 150.
