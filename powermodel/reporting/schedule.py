@@ -92,7 +92,9 @@ def _energy(schedule: Schedule) -> Iterator[str]:
     sources = f"units {output:z,.0f} MWh" + (
         f" + wind {wind:,.0f} MWh" if len(schedule.periods[0].wind) else ""
     )
-    yield f"{sources} = load {load:,.0f} MWh + losses {output + wind - load:z,.0f} MWh"
+    stored = -schedule.storage_mw.sum() * hours
+    into_stores = f" + {stored:z,.0f} MWh net into storage" if len(schedule.storage) else ""
+    yield f"{sources} = load {load:,.0f} MWh{into_stores} + losses {output + wind - load - stored:z,.0f} MWh"
 
 
 def _wind(schedule: Schedule) -> Iterator[str]:

@@ -7,6 +7,7 @@ import branchbound
 import powermodel
 from bench.commands.schedule import REFERENCE, relaxed_cost
 from powermodel import InputError
+from powermodel.reporting.schedule import report
 from powermodel.scheduling import search
 from powermodel.scheduling.verification import breaches
 from tests.powermodel.formulation import networks
@@ -66,6 +67,7 @@ def test_a_store_carries_the_price():
     day = Day([Unit(1, 0, 100, 10), Unit(2, 0, 100, 50)], [70, 130], hours=0.5, store=(40, 100, 0.8, 5))
     found = day.schedule(commit=False)
     assert found.storage_mw[:, 0] == pytest.approx([-12.5, 10], abs=1e-5)
+    assert "load 100 MWh + 1 MWh net into storage + losses 0 MWh" in " ".join(report(found).split())
     assert found.energy_mwh[:, 0] == pytest.approx([5 + 6.25 * 0.8**0.5, 5], abs=1e-5)
     assert found.price[:, 1] == pytest.approx([10, 12.5], abs=1e-5)
     assert found.load_mw == pytest.approx(day.load)
