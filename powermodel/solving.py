@@ -11,9 +11,9 @@ import branchbound
 import conic
 from conic.problem import unchecked
 from conic.runtime.stopwatch import Stopwatch, stopwatch
+from powermodel.data.arrays import Floats
 from powermodel.data.cautions import cautions
 from powermodel.data.dispatch import Dispatch
-from powermodel.data.network import Floats
 from powermodel.data.options import Options
 from powermodel.data.security import by_outage, rounded_up, with_security
 from powermodel.formulation import Formulation

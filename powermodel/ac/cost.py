@@ -4,9 +4,10 @@ import numpy as np
 
 from conic.nlp import Expression, Program
 from powermodel.ac import grid
-from powermodel.data.network import Cost, Network
+from powermodel.data.network import Network
 from powermodel.data.options import Options
 from powermodel.data.policy import Policy
+from powermodel.data.units import Cost
 from powermodel.formulation.problems.cost import RobustCost
 
 

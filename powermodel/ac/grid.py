@@ -5,9 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from conic.nlp import Expression, Program, concatenate, phasor_product
-from powermodel.data.network import Complexes, Cost, Floats, Integers, Network
+from powermodel.data.arrays import Complexes, Floats, Integers
+from powermodel.data.network import Network
 from powermodel.data.policy import Policy
 from powermodel.data.topology import Ties, find_ties, winding
+from powermodel.data.units import Cost
 from powermodel.data.wind import Wind
 
 

@@ -11,10 +11,11 @@ from conic.nlp import Expression, NlpSolution, Program
 from conic.runtime.stopwatch import Stopwatch, stopwatch
 from conic.solution import Status
 from powermodel.ac import grid, start
+from powermodel.data.arrays import Floats
 from powermodel.data.dispatch import Dispatch
 from powermodel.data.limits import LimitDuals, binding_limits, by_value
 from powermodel.data.naming import element_name
-from powermodel.data.network import Floats, Network
+from powermodel.data.network import Network
 from powermodel.data.options import Options
 from powermodel.data.policy import Policy
 from powermodel.data.wind import Wind

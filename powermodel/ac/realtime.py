@@ -13,7 +13,8 @@ from numpy.typing import ArrayLike
 from conic.errors import InputError
 from conic.nlp import Attempt, Expression, NlpSolver, Program, concatenate
 from powermodel.ac import grid, start
-from powermodel.data.network import Floats, Integers, Mask, Network
+from powermodel.data.arrays import Floats, Integers, Mask
+from powermodel.data.network import Network
 from powermodel.data.wind import Wind
 
 OFF_POLICY_PENALTY = 10.0

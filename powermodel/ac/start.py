@@ -10,8 +10,9 @@ import numpy as np
 
 from conic.nlp import Program
 from powermodel.ac import grid
+from powermodel.data.arrays import Complexes, Floats
 from powermodel.data.dispatch import Dispatch
-from powermodel.data.network import Complexes, Floats, Network
+from powermodel.data.network import Network
 from powermodel.data.topology import TIE, unwind
 
 

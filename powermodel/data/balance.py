@@ -7,7 +7,8 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from powermodel.data.network import Branches, Complexes, Floats, Integers, Mask, Network
+from powermodel.data.arrays import Complexes, Floats, Integers, Mask
+from powermodel.data.network import Branches, Network
 from powermodel.data.topology import is_tie
 
 # Half the last digit of a voltage, a tap or an impedance as PSS/E prints them, and of an angle in radians.

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from powermodel.data.arrays import Floats
 from powermodel.data.dispatch import Dispatch
 from powermodel.data.naming import element_name
-from powermodel.data.network import Floats
 from powermodel.data.options import USUAL_RISK
 from powermodel.data.reserve import ramp_mw, reserve_max_mw
 from powermodel.data.sets import history

@@ -11,7 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from conic.runtime.atomic import replacing
-from powermodel.data.network import Complexes, Floats, Mask, Network
+from powermodel.data.arrays import Complexes, Floats, Mask
+from powermodel.data.network import Network
 from powermodel.data.options import USUAL_RISK, Options
 from powermodel.data.reserve import reserve_price
 from powermodel.data.uncertainty import UncertaintySet

@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from conic.errors import InputError
+from powermodel.data.arrays import Floats, Integers, Mask
 from powermodel.data.columns import GenCost
 from powermodel.data.naming import element_name, generator_names
-from powermodel.data.network import Floats, Integers, Mask, Network
+from powermodel.data.network import Network
 from powermodel.data.options import Options
 from powermodel.data.storage import Storage
 from powermodel.data.wind import Wind

@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from conic.modelling import Label
+from powermodel.data.arrays import Floats, Integers
 from powermodel.data.dispatch import Limit
 from powermodel.data.naming import element_name
-from powermodel.data.network import Floats, Integers, Network
+from powermodel.data.network import Network
 
 # A limit can bind only if its slack, per unit, is below this.
 _TIGHT = 1e-5

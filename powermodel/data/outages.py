@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from conic.errors import InputError
+from powermodel.data.arrays import Floats, Integers, Mask, positions
 from powermodel.data.columns import Branch
-from powermodel.data.network import Floats, Integers, Mask, Network, positions
+from powermodel.data.network import Network
 
 ALL = "all"
 UNLIMITED_MVA = 1e10  # as for RATE_A

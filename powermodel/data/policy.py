@@ -3,7 +3,8 @@
 import numpy as np
 
 from conic.errors import InputError
-from powermodel.data.network import Floats, Mask, Network
+from powermodel.data.arrays import Floats, Mask
+from powermodel.data.network import Network
 from powermodel.data.options import Options
 from powermodel.data.reserve import reserve_max_mw, reserve_price, responsive
 from powermodel.data.wind import Wind

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from powermodel.data.arrays import Floats, Mask
 from powermodel.data.columns import Gen
-from powermodel.data.network import Floats, Mask, Network
+from powermodel.data.network import Network
 
 RAMPS = {10: Gen.RAMP_10, 30: Gen.RAMP_30}
 

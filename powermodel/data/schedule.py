@@ -10,11 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from conic.runtime.atomic import replacing
+from powermodel.data.arrays import Floats, Mask, freeze
 from powermodel.data.columns import Bus
 from powermodel.data.dispatch import Dispatch, Limit, plain
 from powermodel.data.horizon import Horizon, Rules, State
 from powermodel.data.naming import generator_names
-from powermodel.data.network import Floats, Mask, Network, freeze
+from powermodel.data.network import Network
 from powermodel.data.options import Options
 from powermodel.data.outages import Outages
 from powermodel.data.storage import COLUMNS, Storage

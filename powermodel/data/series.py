@@ -10,8 +10,9 @@ import numpy as np
 
 from conic.errors import InputError
 from powermodel.data import times
+from powermodel.data.arrays import Floats, Integers, freeze
 from powermodel.data.columns import Bus, Gen
-from powermodel.data.network import Floats, Integers, Network, freeze
+from powermodel.data.network import Network
 from powermodel.data.wind import Wind
 
 

@@ -6,7 +6,8 @@ from typing import Any, NoReturn
 import numpy as np
 
 from conic.errors import InputError
-from powermodel.data.network import Floats, Integers, Network, freeze
+from powermodel.data.arrays import Floats, Integers, freeze
+from powermodel.data.network import Network
 
 COLUMNS = ("bus", "power_mw", "energy_mwh", "efficiency", "initial_mwh")
 

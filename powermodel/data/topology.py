@@ -6,7 +6,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from powermodel.data.network import Complexes, Floats, Integers, Mask, Network
+from powermodel.data.arrays import Complexes, Floats, Integers, Mask
+from powermodel.data.network import Network
 
 TURN = 2 * np.pi
 # Per unit. Below this impedance, the voltages at a branch's ends have too few digits to tell its flow.

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from conic.modelling import Affine, Model
-from powermodel.data.network import Floats, Integers, Mask
+from powermodel.data.arrays import Floats, Integers, Mask
 
 NOISE = 1e-9  # a smaller share of a figure is rounding
 

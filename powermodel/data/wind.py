@@ -12,7 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from conic.errors import InputError
-from powermodel.data.network import NETTED_WIND, Floats, Integers, Network, digest, freeze
+from powermodel.data.arrays import Floats, Integers, digest, freeze
+from powermodel.data.network import NETTED_WIND, Network
 from powermodel.data.options import USUAL_RISK, Options
 from powermodel.data.sets import history
 from powermodel.data.sets.box import BoxSet

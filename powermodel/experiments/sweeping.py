@@ -16,9 +16,9 @@ from typing import Any, NamedTuple
 from conic.errors import InputError
 from powermodel.ac.verify.changes import read_past
 from powermodel.ac.verify.verification import share_broken_by
+from powermodel.data.arrays import Floats
 from powermodel.data.dispatch import Dispatch, describe_set, plain
 from powermodel.data.models import MODELS, can_cover
-from powermodel.data.network import Floats
 from powermodel.data.options import CHOICES, Options
 from powermodel.experiments.parallel import progress_bar, threads, worker_count
 from powermodel.solving import Session

@@ -9,8 +9,8 @@ from conic.errors import InputError
 from powermodel.ac.verify import verification
 from powermodel.ac.verify.contingency import Findings, OutageJob
 from powermodel.ac.verify.verification import SCENARIOS, TOLERANCE, Verification
+from powermodel.data.arrays import Integers
 from powermodel.data.dispatch import Dispatch
-from powermodel.data.network import Integers
 
 # With fewer buses a power flow is over too soon for threads to gain on the interpreter's lock.
 _BUSES_FOR_THREADS = 500

@@ -9,7 +9,7 @@ import branchbound
 import conic
 from conic.modelling import AssembledModel
 from conic.runtime.stopwatch import Stopwatch
-from powermodel.data.network import Floats
+from powermodel.data.arrays import Floats
 from powermodel.data.outages import LEAST_FACTOR
 from powermodel.formulation.networks.security import LABEL
 from powermodel.formulation.screening import Screen

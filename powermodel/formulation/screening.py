@@ -10,7 +10,7 @@ from typing import Protocol
 import numpy as np
 
 from conic.modelling import Block, Model
-from powermodel.data.network import Floats, Integers, Mask
+from powermodel.data.arrays import Floats, Integers, Mask
 
 # An answer may use this much of a missing limit: about what the solver allows on the others.
 _BROKEN = 1 + 1e-7

@@ -7,9 +7,11 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
+from powermodel.data.arrays import Floats, Integers, Mask, freeze, positions
 from powermodel.data.columns import NONE, PQ, PV, REF, Branch, Bus, DcLine, Gen
-from powermodel.data.network import Branches, Buses, Floats, Integers, Mask, Network, Units, freeze, positions
+from powermodel.data.network import Branches, Buses, Network
 from powermodel.data.topology import Ties, find_ties
+from powermodel.data.units import Units
 from powermodel.readers.pandapower import fold_conductances
 from powermodel.readers.source import CaseRows, Source, listed, read_tables, with_infinities
 from powermodel.readers.units import read_curves, read_units, without_noise

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from powermodel.data.arrays import Floats, Integers
 from powermodel.data.columns import POLYNOMIAL, PW_LINEAR, GenCost
-from powermodel.data.network import Cost, Floats, Integers
+from powermodel.data.units import Cost
 from powermodel.readers.source import CaseRows, listed
 
 # Points that were rounded for printing can make a straight stretch bend the wrong way. Such a curve is taken

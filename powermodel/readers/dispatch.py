@@ -13,8 +13,9 @@ import numpy as np
 
 from conic.errors import InputError
 from powermodel.data import times
+from powermodel.data.arrays import Complexes, Floats
 from powermodel.data.dispatch import FORMAT, Dispatch, Exactness, Limit
-from powermodel.data.network import Complexes, Floats, Network
+from powermodel.data.network import Network
 from powermodel.data.options import Options
 from powermodel.data.sets.history import Fit
 from powermodel.data.terms import TERMS

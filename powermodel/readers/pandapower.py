@@ -5,8 +5,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from powermodel.data.arrays import Floats, positions
 from powermodel.data.columns import NONE, Branch, Bus
-from powermodel.data.network import Floats, Tables, positions
+from powermodel.data.network import Tables
 from powermodel.readers.source import CaseRows, Source
 
 # In pandapower's own branch table these follow MATPOWER's columns; `to_ppc` moves them to fields.

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from conic.errors import InputError
+from powermodel.data.arrays import Floats
 from powermodel.data.columns import POLYNOMIAL, Branch, Bus, DcLine, Gen, GenCost
-from powermodel.data.network import Floats
 from powermodel.readers.source import Source, listed
 
 NO_LIMIT = 1e9  # MW or MVAr, as pandapower writes it

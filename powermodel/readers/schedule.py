@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from conic.errors import InputError
+from powermodel.data.arrays import Floats
 from powermodel.data.dispatch import Limit
-from powermodel.data.network import Floats, Network
+from powermodel.data.network import Network
 from powermodel.data.options import Options
 from powermodel.data.schedule import FORMAT, Rolling, Schedule, Shortfall, Stage, with_injections
 from powermodel.data.series import Series

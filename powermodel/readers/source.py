@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from conic.errors import InputError
+from powermodel.data.arrays import Floats, Integers
 from powermodel.data.columns import Branch, Bus, DcLine, Gen, GenCost
-from powermodel.data.network import BRANCH_SHUNT, NETTED_WIND, Floats, Integers, Tables
+from powermodel.data.network import BRANCH_SHUNT, NETTED_WIND, Tables
 from powermodel.readers.matlab.evaluator import Origin
 
 # The columns that each table must have, and the inputs that it is padded to with zeros.

@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from powermodel.data.arrays import Floats, Integers, freeze
 from powermodel.data.columns import POLYNOMIAL, DcLine, Gen, GenCost
-from powermodel.data.network import Cost, Curves, DcLines, Floats, Integers, Network, Tables, Units, freeze
+from powermodel.data.network import Network, Tables
+from powermodel.data.units import Cost, Curves, DcLines, Units
 from powermodel.readers.costs import read_cost
 from powermodel.readers.source import CaseRows, Source, listed
 

@@ -10,9 +10,10 @@ import numpy as np
 
 from conic.errors import InputError
 from conic.runtime.atomic import replacing
+from powermodel.data.arrays import Floats
 from powermodel.data.columns import NONE, PV, REF, Branch, Bus, DcLine, Gen, GenCost
 from powermodel.data.dispatch import Dispatch
-from powermodel.data.network import NETTED_WIND, Floats, Network, Tables
+from powermodel.data.network import NETTED_WIND, Network, Tables
 from powermodel.readers.text import PathLike
 
 HEADINGS: dict[str, type[IntEnum]] = {

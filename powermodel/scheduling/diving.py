@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from powermodel.data.network import Floats
+from powermodel.data.arrays import Floats
 from powermodel.scheduling.model import DayModel, Point
 
 WHOLE = 1e-5  # a value this near a whole number is one

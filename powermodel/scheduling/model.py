@@ -9,9 +9,9 @@ import conic
 from conic import Status
 from conic.modelling import AssembledModel, Model
 from conic.runtime.stopwatch import Stopwatch
+from powermodel.data.arrays import Floats, Integers, Mask
 from powermodel.data.dispatch import Dispatch
 from powermodel.data.horizon import Horizon
-from powermodel.data.network import Floats, Integers, Mask
 from powermodel.data.schedule import Stage, with_injections
 from powermodel.formulation.problems.day import Day
 from powermodel.formulation.screening import Screen

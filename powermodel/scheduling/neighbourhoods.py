@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from powermodel.data.network import Mask
+from powermodel.data.arrays import Mask
 from powermodel.scheduling.diving import WHOLE
 from powermodel.scheduling.model import DayModel, Point
 

@@ -7,7 +7,7 @@ from scipy import sparse
 
 import conic
 from conic.problem import unchecked
-from powermodel.data.network import Floats
+from powermodel.data.arrays import Floats
 
 # A row whose variables are all held may be broken by this much, as it may be in the point that they are from.
 _TOLERANCE = 1e-5

@@ -8,7 +8,7 @@ import numpy as np
 import branchbound
 from conic import Status
 from conic.problem import unchecked
-from powermodel.data.network import Floats, Mask
+from powermodel.data.arrays import Floats, Mask
 from powermodel.scheduling.diving import WHOLE, dive
 from powermodel.scheduling.model import DayModel, Point
 from powermodel.scheduling.neighbourhoods import neighbourhoods

@@ -10,10 +10,10 @@ import numpy as np
 from conic.modelling import Affine, AssembledModel, Label, Model
 from conic.problem import unchecked
 from conic.runtime.stopwatch import Stopwatch, stopwatch
+from powermodel.data.arrays import Integers
 from powermodel.data.dispatch import Limit
 from powermodel.data.horizon import Horizon
 from powermodel.data.naming import element_name
-from powermodel.data.network import Integers
 from powermodel.data.schedule import Shortfall
 from powermodel.formulation.problems.day import Day
 from powermodel.formulation.problems.duals import conflicts

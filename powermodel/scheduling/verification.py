@@ -10,9 +10,9 @@ import numpy as np
 
 from conic.errors import InputError
 from powermodel.ac.verify.verification import TOLERANCE, Verification, verify
+from powermodel.data.arrays import Floats
 from powermodel.data.dispatch import plain
 from powermodel.data.horizon import unit_title
-from powermodel.data.network import Floats
 from powermodel.data.schedule import Schedule, band
 from powermodel.experiments.parallel import threads, worker_count
 

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from powermodel.data.arrays import Floats
 from powermodel.data.balance import stored_balance
 from powermodel.data.dispatch import Dispatch
-from powermodel.data.network import Floats, Network
+from powermodel.data.network import Network
 from powermodel.data.policy import fixed_shares
 from powermodel.studies.inputs import Case, Farms, prepare
 

@@ -8,7 +8,7 @@ from powermodel.ac.commitment.program import Relaxed, StartCut
 from powermodel.ac.commitment.relaxation import TRACE, Relaxation
 from powermodel.ac.commitment.trials import Trial
 from powermodel.ac.robust.pace import Pace
-from powermodel.data.network import Floats
+from powermodel.data.arrays import Floats
 
 # The relaxation and a trial agree no better than this share of the cost, so no smaller saving is sought.
 LEAST_SAVING = 1e-3

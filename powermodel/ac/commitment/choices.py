@@ -5,9 +5,11 @@ import dataclasses
 import numpy as np
 
 from conic.modelling import Model
-from powermodel.data.network import Cost, Floats, Mask, Network
+from powermodel.data.arrays import Floats, Mask
+from powermodel.data.network import Network
 from powermodel.data.options import Options
 from powermodel.data.policy import fixed_shares
+from powermodel.data.units import Cost
 from powermodel.data.wind import Wind
 from powermodel.formulation.devices.decisions import Decisions
 from powermodel.formulation.devices.roster import Roster

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from powermodel.data.network import Floats, Mask, Network
+from powermodel.data.arrays import Floats, Mask
+from powermodel.data.network import Network
 from powermodel.data.outages import emergency_ratings, without
 
 

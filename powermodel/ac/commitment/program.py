@@ -18,7 +18,9 @@ from powermodel.ac.commitment.losses import Loss
 from powermodel.ac.cost import ProgramCost
 from powermodel.ac.powerflow import Schedule
 from powermodel.ac.powerflow.reactive import ReactivePools
-from powermodel.data.network import Cost, Floats, Integers, Mask, Network
+from powermodel.data.arrays import Floats, Integers, Mask
+from powermodel.data.network import Network
+from powermodel.data.units import Cost
 
 PENALTY = 100.0  # an imbalance costs this many times a typical price
 BOUNDLESS = 20.0  # a reactive range that is never used up, per unit, so that its bus keeps its set-point

@@ -8,7 +8,7 @@ from powermodel.ac.commitment.losses import Loss
 from powermodel.ac.commitment.program import Relaxed, RelaxedProgram, StartCut
 from powermodel.ac.robust.security.scenario import Contingency
 from powermodel.ac.verify.region import Region
-from powermodel.data.network import Floats
+from powermodel.data.arrays import Floats
 
 TRACE = 1e-4  # a smaller imbalance, per unit and in all, counts as none
 # Once a rating that was left out is broken, all that are loaded beyond this share are held.

@@ -10,7 +10,7 @@ import numpy as np
 
 from powermodel.ac.commitment.candidates import Candidates
 from powermodel.ac.commitment.program import Relaxed
-from powermodel.data.network import Floats
+from powermodel.data.arrays import Floats
 
 # Running the rest of a unit that runs in part is taken to cost this share of that part's outlay.
 ROUNDING = 0.5

@@ -12,7 +12,7 @@ from powermodel.ac.robust.problem import RobustProblem
 from powermodel.ac.robust.security.generation import SecureGeneration, generation_for
 from powermodel.ac.robust.security.master import secure
 from powermodel.ac.robust.security.scenario import Contingency
-from powermodel.data.network import Floats
+from powermodel.data.arrays import Floats
 
 # A wind matters if its limits are worth this share of a typical price.
 TELLING = 0.05

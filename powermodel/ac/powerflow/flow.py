@@ -20,7 +20,8 @@ from powermodel.ac.powerflow.newton import (
     tangents,
 )
 from powermodel.ac.powerflow.reactive import ReactivePools
-from powermodel.data.network import Complexes, Floats, Integers, Mask, Network, positions
+from powermodel.data.arrays import Complexes, Floats, Integers, Mask, positions
+from powermodel.data.network import Network
 from powermodel.data.outages import without
 from powermodel.data.policy import fixed_shares
 from powermodel.data.topology import is_tie, no_load_angles

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from powermodel.data.network import Floats, Network
+from powermodel.data.arrays import Floats
+from powermodel.data.network import Network
 from powermodel.data.topology import find_ties
 
 

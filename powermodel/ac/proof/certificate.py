@@ -4,7 +4,7 @@ import numpy as np
 
 import conic
 from powermodel.ac.proof.forms import Forms
-from powermodel.data.network import Complexes, Floats
+from powermodel.data.arrays import Complexes, Floats
 
 # Of the size of the terms: far more than the rounding in the data and in the sums below.
 ROUNDING = 1e-11

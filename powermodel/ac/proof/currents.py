@@ -13,7 +13,8 @@ from conic.runtime.stopwatch import Stopwatch
 from powermodel.ac.proof.certificate import least_excess
 from powermodel.ac.proof.forms import Forms, multipliers
 from powermodel.ac.proof.relaxation import Part
-from powermodel.data.network import Complexes, Floats, Integers, Network
+from powermodel.data.arrays import Complexes, Floats, Integers
+from powermodel.data.network import Network
 
 # So many ends of branches keep their ratings. The time grows with the cube of the number of rows.
 RATED = 400

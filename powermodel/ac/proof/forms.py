@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, sparse
 
-from powermodel.data.network import Complexes, Floats, Integers
+from powermodel.data.arrays import Complexes, Floats, Integers
 
 ITERATIONS = 60
 # A step goes this share of the way to the boundary.

@@ -8,9 +8,10 @@ from conic.modelling import Label
 from conic.nlp import Program
 from powermodel.ac import grid, start
 from powermodel.ac.proof.supply import Supply
+from powermodel.data.arrays import Complexes, Floats
 from powermodel.data.dispatch import Limit
 from powermodel.data.limits import LimitDuals, ranked_limits
-from powermodel.data.network import Complexes, Floats, Network
+from powermodel.data.network import Network
 
 # A limit is named if easing it removes this much imbalance, per unit for each per unit.
 BLAMELESS = 1e-3

@@ -22,7 +22,8 @@ from conic.runtime.stopwatch import Stopwatch
 from powermodel.ac.proof.certificate import safe_bound
 from powermodel.ac.proof.supply import Supply
 from powermodel.ac.verify.verification import TOLERANCE
-from powermodel.data.network import Floats, Mask, Network
+from powermodel.data.arrays import Floats, Mask
+from powermodel.data.network import Network
 from powermodel.data.topology import winding
 
 # Radians. A wider range of θ says too little to be of use.

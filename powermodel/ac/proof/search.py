@@ -10,7 +10,8 @@ from powermodel.ac.proof.currents import CurrentRelaxation
 from powermodel.ac.proof.imbalance import Imbalance, least_imbalance
 from powermodel.ac.proof.relaxation import Part, Relaxation
 from powermodel.ac.proof.supply import Supply, supply_at
-from powermodel.data.network import Floats, Mask, Network
+from powermodel.data.arrays import Floats, Mask
+from powermodel.data.network import Network
 from powermodel.data.policy import Policy
 
 # Per unit. A smaller imbalance is the solver's noise.

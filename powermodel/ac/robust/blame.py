@@ -8,9 +8,9 @@ from powermodel.ac.robust.generation import ScenarioGeneration
 from powermodel.ac.robust.master import Candidate
 from powermodel.ac.robust.problem import RobustProblem
 from powermodel.ac.verify.limits import Quantity
+from powermodel.data.arrays import Floats
 from powermodel.data.dispatch import Limit
 from powermodel.data.limits import LimitDuals, binding_limits, by_value, ranked_limits
-from powermodel.data.network import Floats
 
 # A limit binds if it is worth this share of a marginal cost, and is in the way with this share of the blame.
 WORTHLESS, BLAMELESS = 1e-4, 1e-3

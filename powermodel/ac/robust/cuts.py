@@ -17,7 +17,7 @@ from powermodel.ac.robust.problem import RobustProblem
 from powermodel.ac.robust.subproblem import WorstCases
 from powermodel.ac.verify.limits import Quantity
 from powermodel.ac.verify.search import WorstCaseSearch
-from powermodel.data.network import Complexes, Floats, Integers
+from powermodel.data.arrays import Complexes, Floats, Integers
 
 # A wind gets a cut only if it is worse for the limit than every modelled wind, by more than this.
 DISTINCT = 2e-6

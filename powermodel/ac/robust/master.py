@@ -21,8 +21,8 @@ from powermodel.ac.robust.cuts import LimitCuts
 from powermodel.ac.robust.problem import RobustProblem
 from powermodel.ac.robust.scenario import add_forecast, add_wind
 from powermodel.ac.verify.limits import Quantity
+from powermodel.data.arrays import Complexes, Floats, Integers, Mask
 from powermodel.data.limits import LimitDuals
-from powermodel.data.network import Complexes, Floats, Integers, Mask
 
 # In the proximal term, a step in a voltage counts as much as this many times that step in a power.
 VOLTAGE_WEIGHT = 10.0

@@ -9,7 +9,8 @@ from powermodel.ac import grid
 from powermodel.ac.powerflow import PowerFlow
 from powermodel.ac.verify.limits import LimitMonitor
 from powermodel.ac.verify.region import Region
-from powermodel.data.network import Complexes, Floats, Network
+from powermodel.data.arrays import Complexes, Floats
+from powermodel.data.network import Network
 from powermodel.data.options import Options
 from powermodel.data.policy import Policy
 from powermodel.data.wind import Wind

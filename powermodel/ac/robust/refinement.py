@@ -16,7 +16,7 @@ from powermodel.ac.robust.master import Candidate
 from powermodel.ac.robust.problem import RobustProblem
 from powermodel.ac.robust.scenario import cheaper_modes
 from powermodel.ac.robust.subproblem import ALLOWED, WorstCases
-from powermodel.data.network import Floats, Mask
+from powermodel.data.arrays import Floats, Mask
 
 # Shares of the cost: what holding a bus may cost, and what the offsets of all cuts may be worth. The master
 # problem cannot see how to shrink an offset, which forgoes about a tenth of it.

@@ -18,7 +18,7 @@ from powermodel.ac import grid
 from powermodel.ac.powerflow import FlowState
 from powermodel.ac.powerflow.newton import AT_MAX, AT_MIN, HOLDS
 from powermodel.ac.robust.problem import RobustProblem
-from powermodel.data.network import Floats, Mask
+from powermodel.data.arrays import Floats, Mask
 
 # A bus is at the corner if it is this near, per unit; and a dual below this share of the price is noise.
 CORNER_VOLTAGE, CORNER_POWER, NOISE = 1e-6, 1e-5, 1e-4

@@ -9,7 +9,7 @@ from powermodel.ac.robust.problem import RobustProblem
 from powermodel.ac.verify.limits import LimitMonitor
 from powermodel.ac.verify.search import WorstCaseSearch
 from powermodel.ac.verify.verification import SCENARIOS, TOLERANCE, Checked, examine
-from powermodel.data.network import Floats, Mask
+from powermodel.data.arrays import Floats, Mask
 
 # The excess that a schedule may leave, per unit: well inside what a verification tolerates.
 ALLOWED = 0.3 * TOLERANCE

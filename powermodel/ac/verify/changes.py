@@ -7,8 +7,8 @@ import numpy as np
 
 from conic.errors import InputError
 from powermodel import readers
+from powermodel.data.arrays import Floats
 from powermodel.data.dispatch import Dispatch
-from powermodel.data.network import Floats
 from powermodel.data.options import USUAL_RISK
 from powermodel.data.outages import Outages, checked_factor
 from powermodel.data.wind import Wind

@@ -13,9 +13,10 @@ from powermodel.ac.verify.outages import MOST_VERTICES, search_after
 from powermodel.ac.verify.search import WorstCaseSearch
 from powermodel.ac.verify.subject import monitor_of, region_of
 from powermodel.ac.verify.violations import Violation, no_solution, violation_of
+from powermodel.data.arrays import Integers, Mask
 from powermodel.data.dispatch import Dispatch
 from powermodel.data.naming import after_outage
-from powermodel.data.network import Integers, Mask, Network
+from powermodel.data.network import Network
 from powermodel.data.outages import Outages, branch_record
 
 CHUNK = 32  # outages in one task

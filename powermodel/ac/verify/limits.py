@@ -9,9 +9,9 @@ import numpy as np
 from conic.modelling import Label
 from powermodel.ac.powerflow import PowerFlow
 from powermodel.ac.powerflow.newton import FlowState
+from powermodel.data.arrays import Complexes, Floats, Integers
 from powermodel.data.limits import unit_size
 from powermodel.data.naming import EMERGENCY_RATING, element_name
-from powermodel.data.network import Complexes, Floats, Integers
 from powermodel.data.topology import nearest_turn, winding
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from powermodel.ac.verify.limits import LimitMonitor
 from powermodel.ac.verify.region import Region
 from powermodel.ac.verify.search import WorstCaseSearch
-from powermodel.data.network import Floats
+from powermodel.data.arrays import Floats
 
 # Up to this many vertices, all are tried after each outage. Beyond it, those of the limits that may come
 # this near, per unit.

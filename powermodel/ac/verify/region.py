@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from powermodel.data.network import Floats, Integers
+from powermodel.data.arrays import Floats, Integers
 from powermodel.data.sets.box import BoxSet
 from powermodel.data.uncertainty import UncertaintySet
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from powermodel.ac.verify.limits import LimitMonitor
 from powermodel.ac.verify.reserve import ReserveMonitor
+from powermodel.data.arrays import Floats
 from powermodel.data.dispatch import Dispatch
 from powermodel.data.naming import element_name
-from powermodel.data.network import Floats
 
 NO_SOLUTION = ("no power flow solution", "network")
 

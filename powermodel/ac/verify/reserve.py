@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from powermodel.data.arrays import Floats, Mask
 from powermodel.data.dispatch import Dispatch
-from powermodel.data.network import Floats, Mask
 from powermodel.data.reserve import reserve_max_mw
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from powermodel.ac.powerflow.newton import FlowState
 from powermodel.ac.verify.limits import LimitMonitor
 from powermodel.ac.verify.region import Region
-from powermodel.data.network import Floats, Integers, Mask
+from powermodel.data.arrays import Floats, Integers, Mask
 
 MOST_VERTICES = 1024  # up to this many, every vertex is tried
 MOST_LIMITS = 2000  # beyond it, this many limits that look safe have their worst vertex tried

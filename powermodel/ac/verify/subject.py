@@ -5,8 +5,8 @@ import numpy as np
 from powermodel.ac.powerflow import PowerFlow, Schedule
 from powermodel.ac.verify.limits import LimitMonitor
 from powermodel.ac.verify.region import Region
+from powermodel.data.arrays import Floats
 from powermodel.data.dispatch import Dispatch
-from powermodel.data.network import Floats
 
 
 def monitor_of(dispatch: Dispatch, emergency: Floats | None = None) -> LimitMonitor:

@@ -23,10 +23,10 @@ from powermodel.ac.verify.violations import (
     short_reserves,
     turned_references,
 )
+from powermodel.data.arrays import Floats, Mask
 from powermodel.data.cautions import cautions
 from powermodel.data.dispatch import Dispatch, plain
 from powermodel.data.naming import split_outage
-from powermodel.data.network import Floats, Mask
 
 FORMAT = 1
 TOLERANCE = 1e-4

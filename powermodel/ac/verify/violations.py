@@ -9,9 +9,9 @@ from powermodel.ac.verify.limits import LimitMonitor, Quantity
 from powermodel.ac.verify.replay import NO_SOLUTION
 from powermodel.ac.verify.reserve import ReserveMonitor
 from powermodel.ac.verify.search import WorstCaseSearch
+from powermodel.data.arrays import Floats
 from powermodel.data.dispatch import Dispatch
 from powermodel.data.naming import element_name
-from powermodel.data.network import Floats
 from powermodel.data.topology import nearest_turn
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from conic.modelling import Affine, Model
-from powermodel.data.network import Floats, Mask
+from powermodel.data.arrays import Floats, Mask
 from powermodel.data.uncertainty import NOISE, Sensitivity, UncertaintySet
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from conic.modelling import Affine, Model
-from powermodel.data.network import Floats, Mask
+from powermodel.data.arrays import Floats, Mask
 from powermodel.data.sets.box import BoxSet
 from powermodel.data.uncertainty import NOISE, Sensitivity, UncertaintySet
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from powermodel.data.network import Floats, digest
+from powermodel.data.arrays import Floats, digest
 from powermodel.data.wind import Wind
 
 

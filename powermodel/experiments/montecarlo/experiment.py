@@ -16,8 +16,8 @@ from numpy.typing import ArrayLike
 from conic.errors import InputError
 from powermodel import readers
 from powermodel.ac.verify.changes import read_past
+from powermodel.data.arrays import Floats, digest
 from powermodel.data.models import can_cover
-from powermodel.data.network import Floats, digest
 from powermodel.data.options import Options
 from powermodel.experiments.montecarlo.draws import Draws
 from powermodel.experiments.montecarlo.folder import Folder

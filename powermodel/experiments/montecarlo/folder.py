@@ -20,8 +20,8 @@ import numpy as np
 
 from conic.errors import InputError
 from conic.runtime.atomic import replacing
+from powermodel.data.arrays import Floats
 from powermodel.data.dispatch import plain
-from powermodel.data.network import Floats
 from powermodel.experiments.montecarlo.job import ChunkOutcomes, Plan
 from powermodel.readers.text import opened
 

@@ -10,8 +10,9 @@ import numpy as np
 
 from powermodel.ac.realtime import RealTime
 from powermodel.ac.verify.verification import share_broken_by
+from powermodel.data.arrays import Floats, Mask
 from powermodel.data.dispatch import Dispatch
-from powermodel.data.network import Floats, Mask, Network
+from powermodel.data.network import Network
 from powermodel.data.options import Options
 from powermodel.data.reserve import reserve_max_mw
 from powermodel.data.wind import Wind

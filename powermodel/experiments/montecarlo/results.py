@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from powermodel.data.arrays import Mask
 from powermodel.data.dispatch import plain
-from powermodel.data.network import Mask
 from powermodel.experiments.montecarlo.job import ChunkOutcomes, Plan
 from powermodel.experiments.montecarlo.statistics import Histogram, Moments
 from powermodel.studies import letter

@@ -5,7 +5,7 @@ from collections import Counter
 
 import numpy as np
 
-from powermodel.data.network import Floats
+from powermodel.data.arrays import Floats
 
 
 class Moments:

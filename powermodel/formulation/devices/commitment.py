@@ -9,8 +9,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from conic.modelling import Affine, Label, Model
+from powermodel.data.arrays import Floats, Integers, Mask
 from powermodel.data.horizon import Horizon
-from powermodel.data.network import Floats, Integers, Mask
 from powermodel.formulation.devices.roster import Roster, rank_in_group
 from powermodel.formulation.devices.units import Fleet
 

@@ -5,7 +5,7 @@ import numpy as np
 from conic.errors import InputError
 from conic.modelling import Affine, Block, Label, Model
 from conic.modelling.model import Attribution
-from powermodel.data.network import Floats, Integers, Mask
+from powermodel.data.arrays import Floats, Integers, Mask
 from powermodel.formulation.devices.roster import Roster, rank_in_group, shares_by_rule
 from powermodel.formulation.snapshot import Snapshot
 

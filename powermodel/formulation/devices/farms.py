@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from conic.modelling import Affine, Label, Model
-from powermodel.data.network import Floats
+from powermodel.data.arrays import Floats
 from powermodel.formulation.snapshot import Snapshot
 
 # A farm that is curtailed by less than this, per unit, is at its forecast but for the solver's noise.

@@ -6,10 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from conic.errors import InputError
+from powermodel.data.arrays import Integers, Mask
 from powermodel.data.horizon import Horizon
-from powermodel.data.network import Cost, Integers, Mask, Network
+from powermodel.data.network import Network
 from powermodel.data.options import Options
 from powermodel.data.policy import Policy
+from powermodel.data.units import Cost
 from powermodel.formulation.snapshot import Snapshot
 
 

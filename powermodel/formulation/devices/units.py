@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from conic.modelling import Affine, Label, Model
-from powermodel.data.network import Floats, Mask
+from powermodel.data.arrays import Floats, Mask
 from powermodel.data.policy import fixed_shares
 from powermodel.formulation.devices.decisions import Decisions
 from powermodel.formulation.devices.roster import Roster

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from typing import Any, NamedTuple
 
 from conic.modelling import Affine, Block, Model
-from powermodel.data.network import Floats
+from powermodel.data.arrays import Floats
 from powermodel.formulation.screening import Screen
 from powermodel.formulation.snapshot import Snapshot
 

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from powermodel.data.network import Floats, Mask, Network
+from powermodel.data.arrays import Floats, Mask
+from powermodel.data.network import Network
 from powermodel.data.policy import Policy
 from powermodel.formulation.networks.dcflow import DcFlow
 

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from conic.modelling import Affine, Block, Label
-from powermodel.data.network import Floats, Integers, Mask
+from powermodel.data.arrays import Floats, Integers, Mask
 from powermodel.data.outages import Outages
 from powermodel.data.policy import fixed_shares
 from powermodel.data.uncertainty import Sensitivity

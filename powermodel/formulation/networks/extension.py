@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from powermodel.data.network import Floats, Integers
+from powermodel.data.arrays import Floats, Integers
 
 
 class Edges:

@@ -13,8 +13,8 @@ import numpy as np
 from conic.errors import InputError
 from conic.linalg import Factor, solve
 from conic.runtime.jit import Floats, Indices, entry, kernel
+from powermodel.data.arrays import Integers
 from powermodel.data.naming import element_name
-from powermodel.data.network import Integers
 from powermodel.formulation.networks.dcflow import DcFlow
 
 _BATCH = 2**18  # pairs that are handed over at once

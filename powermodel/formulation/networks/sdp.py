@@ -16,7 +16,8 @@ import numpy as np
 
 from conic.modelling import Affine, stack
 from conic.presolve.chordal.cliques import clique_tree
-from powermodel.data.network import Complexes, Floats, Integers, Network
+from powermodel.data.arrays import Complexes, Floats, Integers
+from powermodel.data.network import Network
 from powermodel.data.topology import ROUNDING, Forest, is_tie
 from powermodel.formulation.networks.extension import Edges, shortest_trees
 from powermodel.formulation.networks.soc import SocNetwork

@@ -13,8 +13,8 @@ import numpy as np
 
 from conic.errors import InputError
 from conic.modelling import Affine, Label, Model
+from powermodel.data.arrays import Floats, Integers, Mask
 from powermodel.data.naming import AFTER_OUTAGE, EMERGENCY_RATING
-from powermodel.data.network import Floats, Integers, Mask
 from powermodel.data.outages import Outages
 from powermodel.formulation.networks.dcflow import DcFlow
 from powermodel.formulation.networks.lodf import Lodf

@@ -17,8 +17,9 @@ import numpy as np
 
 from conic.modelling import Affine, Block, Label
 from conic.modelling.model import Attribution
+from powermodel.data.arrays import Complexes, Floats, Integers
 from powermodel.data.dispatch import Exactness
-from powermodel.data.network import Complexes, Floats, Integers, Network
+from powermodel.data.network import Network
 from powermodel.data.topology import ROUNDING, Ties, find_ties, nearest_turn, winding
 from powermodel.formulation.networks.base import NetworkModel
 from powermodel.formulation.networks.congestion import ratings_that_may_bind

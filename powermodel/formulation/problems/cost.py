@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 
 from conic.modelling import Affine, Model
-from powermodel.data.network import Cost, Floats, Mask, Network
+from powermodel.data.arrays import Floats, Mask
+from powermodel.data.network import Network
 from powermodel.data.options import Options
 from powermodel.data.policy import Policy
+from powermodel.data.units import Cost
 from powermodel.formulation.devices.units import Fleet
 from powermodel.formulation.snapshot import Snapshot
 

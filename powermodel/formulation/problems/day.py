@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from conic.modelling import Affine, Model
+from powermodel.data.arrays import Integers
 from powermodel.data.horizon import Horizon
-from powermodel.data.network import Integers
 from powermodel.formulation.devices.commitment import Commitment
 from powermodel.formulation.devices.ramps import limit_ramps, limit_starts_and_stops
 from powermodel.formulation.devices.roster import Roster

@@ -8,9 +8,10 @@ from scipy import sparse
 
 import conic
 from conic.modelling import AssembledModel, Block
+from powermodel.data.arrays import Floats, Mask
 from powermodel.data.dispatch import Limit
 from powermodel.data.limits import LimitDuals, binding_limits, ranked_limits, unit_size
-from powermodel.data.network import Floats, Mask, Network
+from powermodel.data.network import Network
 from powermodel.formulation.snapshot import Snapshot
 
 # A limit binds if it is tight, and its dual is above this share of the dearest cost.

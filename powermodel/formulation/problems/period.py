@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from conic.modelling import Affine, AssembledModel, Block, Label, Model
-from powermodel.data.network import Floats, Mask
+from powermodel.data.arrays import Floats, Mask
 from powermodel.formulation.devices.farms import Farms
 from powermodel.formulation.devices.roster import Roster
 from powermodel.formulation.devices.units import Fleet

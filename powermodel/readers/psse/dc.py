@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from powermodel.data.arrays import Floats
 from powermodel.data.columns import Bus
-from powermodel.data.network import Floats
 from powermodel.readers.psse.draft import Draft, Injection, Link
 from powermodel.readers.psse.records import Records
 from powermodel.readers.sheets.sheet import quoted

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from powermodel.data.arrays import Complexes, Floats, Integers, Mask, positions
 from powermodel.data.columns import NONE, PQ, PV, REF, Branch, Bus, DcLine, Gen
 from powermodel.data.naming import CIRCUIT, GEN_ID
-from powermodel.data.network import BRANCH_SHUNT, Complexes, Floats, Integers, Mask, positions
+from powermodel.data.network import BRANCH_SHUNT
 from powermodel.readers.matlab.evaluator import Origin
 from powermodel.readers.psse.records import Records
 from powermodel.readers.psse.sections import RawFile

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from powermodel.data.arrays import Floats
 from powermodel.data.columns import Bus
-from powermodel.data.network import Floats
 from powermodel.readers.psse.draft import Draft
 from powermodel.readers.psse.records import Records
 from powermodel.readers.source import listed

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from conic.errors import InputError
-from powermodel.data.network import Complexes, Floats, Integers, Mask
+from powermodel.data.arrays import Complexes, Floats, Integers, Mask
 from powermodel.readers.psse.layouts import layout
 from powermodel.readers.sheets.sheet import quoted, tidy
 

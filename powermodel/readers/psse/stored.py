@@ -4,9 +4,10 @@ from collections import defaultdict
 
 import numpy as np
 
+from powermodel.data.arrays import Complexes, Integers, positions
 from powermodel.data.balance import branch_outflow
 from powermodel.data.columns import PQ, PV, REF, Branch, Bus, Gen
-from powermodel.data.network import Branches, Complexes, Integers, positions
+from powermodel.data.network import Branches
 from powermodel.readers.psse.draft import Draft, Injection
 from powermodel.readers.psse.equipment import TIE_REACTANCE
 from powermodel.readers.source import listed

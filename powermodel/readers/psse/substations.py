@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from powermodel.data.network import Integers
+from powermodel.data.arrays import Integers
 from powermodel.readers.psse.draft import Draft
 from powermodel.readers.psse.records import Records, number
 from powermodel.readers.psse.transformers import OPEN_AT

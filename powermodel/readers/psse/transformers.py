@@ -7,8 +7,9 @@ also of three windings, as the cases that PSS/E has solved show.
 
 import numpy as np
 
+from powermodel.data.arrays import Complexes, Floats, Integers, Mask
 from powermodel.data.columns import NONE, PQ, Bus
-from powermodel.data.network import LEAST_IMPEDANCE, Complexes, Floats, Integers, Mask
+from powermodel.data.network import LEAST_IMPEDANCE
 from powermodel.readers.psse.draft import Draft
 from powermodel.readers.psse.equipment import TIE_REACTANCE, ratings
 from powermodel.readers.psse.records import Records

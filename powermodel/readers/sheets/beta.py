@@ -7,8 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from conic.errors import InputError
+from powermodel.data.arrays import Floats, Integers
 from powermodel.data.columns import Gen
-from powermodel.data.network import Floats, Integers, Network
+from powermodel.data.network import Network
 from powermodel.readers.sheets.headings import BUS, ColumnSpec, find_columns
 from powermodel.readers.sheets.numbers import Column, read_numbers
 from powermodel.readers.sheets.sheet import opened

@@ -5,7 +5,7 @@ from itertools import islice
 import numpy as np
 
 from conic.errors import InputError
-from powermodel.data.network import Floats
+from powermodel.data.arrays import Floats
 from powermodel.data.wind import Wind, checked_covariance
 from powermodel.readers import limits
 from powermodel.readers.sheets.headings import Farms

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from conic.errors import InputError
-from powermodel.data.network import Floats
+from powermodel.data.arrays import Floats
 from powermodel.data.wind import Wind
 from powermodel.readers import limits
 from powermodel.readers.sheets.frames import Table, is_frame

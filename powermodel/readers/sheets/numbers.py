@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from conic.errors import InputError
-from powermodel.data.network import Floats
+from powermodel.data.arrays import Floats
 from powermodel.readers import limits
 from powermodel.readers.sheets.sheet import Row, quoted
 

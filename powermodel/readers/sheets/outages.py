@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from conic.errors import InputError
+from powermodel.data.arrays import Floats
 from powermodel.data.naming import Directory
-from powermodel.data.network import Floats, Network
+from powermodel.data.network import Network
 from powermodel.data.outages import ALL, Listed, checked_list
 from powermodel.readers.sheets.frames import is_frame
 from powermodel.readers.sheets.headings import ColumnSpec, find_columns

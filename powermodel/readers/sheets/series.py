@@ -11,9 +11,10 @@ import numpy as np
 
 from conic.errors import InputError
 from powermodel.data import times
+from powermodel.data.arrays import Floats, Integers
 from powermodel.data.columns import Bus, Gen
 from powermodel.data.naming import element_name, generator_names
-from powermodel.data.network import NETTED_WIND, Floats, Integers, Network
+from powermodel.data.network import NETTED_WIND, Network
 from powermodel.data.series import Profiles, Series
 from powermodel.data.wind import Wind
 from powermodel.readers import limits

@@ -8,9 +8,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from conic.errors import InputError
+from powermodel.data.arrays import Floats, freeze
 from powermodel.data.columns import Gen
 from powermodel.data.naming import GEN_ID, Directory, generator_names
-from powermodel.data.network import Floats, Network, freeze
+from powermodel.data.network import Network
 from powermodel.data.terms import COSTS, TERMS, UnitTerms
 from powermodel.readers.sheets.frames import Table
 from powermodel.readers.sheets.headings import BUS, ColumnSpec, find_columns, key

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from powermodel.data.arrays import Floats, Mask
 from powermodel.data.horizon import Horizon
-from powermodel.data.network import Floats, Mask
 
 TRACE = 1e-6  # per unit
 

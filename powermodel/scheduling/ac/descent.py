@@ -12,7 +12,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from powermodel.data.network import Floats, Mask
+from powermodel.data.arrays import Floats, Mask
 from powermodel.scheduling.ac.corridors import Band, Corridors
 from powermodel.scheduling.ac.hour import Estimate, Hour
 from powermodel.scheduling.ac.patterns import cheapest_pattern

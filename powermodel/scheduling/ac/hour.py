@@ -23,8 +23,9 @@ from powermodel.ac.robust.security.generation import SecureGeneration
 from powermodel.ac.robust.security.outcome import insecure
 from powermodel.ac.robust.security.scenario import Contingency
 from powermodel.ac.verify.verification import TOLERANCE
+from powermodel.data.arrays import Floats, Mask
 from powermodel.data.dispatch import Dispatch
-from powermodel.data.network import Floats, Mask, Network
+from powermodel.data.network import Network
 from powermodel.data.options import Options
 from powermodel.data.schedule import Shortfall, band
 from powermodel.formulation.devices.roster import Roster

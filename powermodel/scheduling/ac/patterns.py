@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from powermodel.data.arrays import Floats, Mask
 from powermodel.data.horizon import Horizon
-from powermodel.data.network import Floats, Mask
 
 
 def cheapest_pattern(horizon: Horizon, unit: int, costs: Floats) -> tuple[float, Mask]:

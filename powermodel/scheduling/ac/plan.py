@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from conic import Status
+from powermodel.data.arrays import Floats
 from powermodel.data.dispatch import Dispatch
 from powermodel.data.horizon import Horizon
-from powermodel.data.network import Floats, Network
+from powermodel.data.network import Network
 from powermodel.data.schedule import Stage, with_injections
 from powermodel.formulation.devices.roster import Roster
 from powermodel.scheduling.model import DayModel, Point

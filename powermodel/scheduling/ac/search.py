@@ -5,8 +5,8 @@ import dataclasses
 import numpy as np
 
 from conic import Status
+from powermodel.data.arrays import Integers, Mask
 from powermodel.data.dispatch import Dispatch
-from powermodel.data.network import Integers, Mask
 from powermodel.data.schedule import Stage, band, total_cost
 from powermodel.experiments.parallel import threads
 from powermodel.scheduling.ac.corridors import Band, Corridors

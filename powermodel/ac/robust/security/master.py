@@ -10,9 +10,9 @@ from conic.nlp import Expression, NlpSolution, concatenate
 from powermodel.ac import grid
 from powermodel.ac.robust.master import Candidate, Master
 from powermodel.ac.robust.security.scenario import LEEWAY, TIGHT, Contingency, OutageState, Ratings
+from powermodel.data.arrays import Floats, Integers
 from powermodel.data.limits import LimitDuals
 from powermodel.data.naming import AFTER_OUTAGE
-from powermodel.data.network import Floats, Integers
 
 # Less of the uncertainty set is no way to withstand an outage, so the whole is worth this much relief.
 WHOLE_SET = 10.0

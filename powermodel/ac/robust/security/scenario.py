@@ -20,9 +20,9 @@ from powermodel.ac.powerflow import FlowState
 from powermodel.ac.powerflow.reactive import ReactivePools
 from powermodel.ac.robust.problem import RobustProblem
 from powermodel.ac.robust.scenario import Scenario
+from powermodel.data.arrays import Floats, Integers, Mask
 from powermodel.data.limits import LimitDuals
 from powermodel.data.naming import AFTER_OUTAGE, EMERGENCY_RATING
-from powermodel.data.network import Floats, Integers, Mask
 from powermodel.data.outages import without
 
 # A bus is in neither mode if it is this far from both, per unit: in voltage, and in reactive power.

@@ -11,7 +11,7 @@ import numpy as np
 
 from powermodel.ac.powerflow import FlowState, PowerFlow
 from powermodel.ac.verify.limits import LimitMonitor, Quantity, flow_change
-from powermodel.data.network import Floats, Integers
+from powermodel.data.arrays import Floats, Integers
 
 _BATCH = 2**17  # outages times buses, for each factorisation
 # The true change of a limit's value may be this many times the estimate.

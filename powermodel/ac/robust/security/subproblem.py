@@ -14,7 +14,7 @@ from powermodel.ac.robust.subproblem import ALLOWED
 from powermodel.ac.verify.limits import LimitMonitor, Quantity
 from powermodel.ac.verify.outages import search_after
 from powermodel.ac.verify.search import WorstCaseSearch
-from powermodel.data.network import Floats, Integers, Mask
+from powermodel.data.arrays import Floats, Integers, Mask
 
 # A rating is held in a scenario once this share of it is used there.
 LOADED = 0.8
