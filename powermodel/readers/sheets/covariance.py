@@ -6,7 +6,8 @@ import numpy as np
 
 from conic.errors import InputError
 from powermodel.data.arrays import Floats
-from powermodel.data.wind import Wind, checked_covariance
+from powermodel.data.covariance import checked_covariance
+from powermodel.data.wind import Wind
 from powermodel.readers import limits
 from powermodel.readers.sheets.headings import Farms
 from powermodel.readers.sheets.numbers import Column, read_numbers
