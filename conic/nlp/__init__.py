@@ -8,11 +8,13 @@ barrier       the barrier problem's residuals and Newton direction
 work          what the iteration reads and writes
 linesearch    the filter line search
 ipm           the iteration
-solver        set-up, starting points, and the solution
+statement     what the solver is given, and its solution
+solver        set-up, starting points, and reading the answer
 """
 
 from conic.nlp.expression import Expression, concatenate, phasor_product
 from conic.nlp.program import Program
-from conic.nlp.solver import Attempt, NlpSolution, NlpSolver
+from conic.nlp.solver import Attempt, NlpSolver
+from conic.nlp.statement import NlpSolution
 
 __all__ = ["Attempt", "Expression", "Program", "NlpSolution", "NlpSolver", "concatenate", "phasor_product"]

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from conic.nlp.expression import Expression, Integers, TermTable, concatenate
-from conic.nlp.solver import Interval, NlpSolution, NlpSolver, Statement
+from conic.nlp.solver import NlpSolver
+from conic.nlp.statement import Interval, NlpSolution, Statement
 from conic.runtime.jit import Floats
 
 

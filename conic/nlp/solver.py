@@ -2,7 +2,6 @@
 
 import sys
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +10,8 @@ from scipy import sparse
 from conic import linalg
 from conic.nlp import derivatives, ipm, newton
 from conic.nlp.barrier import NlpBounds, NlpPoint
-from conic.nlp.expression import Expression, Integers, Mask, TermTable
+from conic.nlp.expression import Expression, Integers, Mask
+from conic.nlp.statement import Interval, NlpSolution, Statement
 from conic.nlp.work import CONVERGED, RUNNING, allocate, initial_state
 from conic.runtime.jit import Floats
 from conic.runtime.stopwatch import stopwatch
@@ -24,57 +24,6 @@ RELAXATION = 1e-9
 LARGEST_COEFFICIENT = 10.0
 # An acceptable point ends a solve only after so many iterations, and with no larger a dual residual.
 PATIENCE, ACCEPTABLE_DUAL = 10, 1e-2
-
-
-class Interval(NamedTuple):
-    lower: Floats
-    upper: Floats
-
-    def slack(self, values: Floats) -> Floats:
-        return np.minimum(values - self.lower, self.upper - values)
-
-
-class Statement(NamedTuple):
-    """Minimise `objective` with the variables and the rows within their boxes."""
-
-    terms: TermTable
-    variables: Integers  # their term numbers
-    variable_box: Interval
-    start: Floats
-    rows: Expression
-    row_box: Interval
-    objective: Expression
-    price: float  # a typical derivative of the objective
-    term_group: Integers  # what is eliminated together has one label; -1 for none
-    row_group: Integers
-
-
-@dataclass(frozen=True)
-class NlpSolution:
-    """The last iterate. If `converged`, it meets the first-order conditions of a local minimum."""
-
-    converged: bool
-    out_of_time: bool
-    objective: float
-    violation: float  # the most by which a row misses its bounds
-    iterations: int
-    terms: Floats
-    row_duals: Floats
-    row_slacks: Floats
-    bound_duals: Floats  # by term
-    bound_slacks: Floats
-
-    def value(self, expression: Expression) -> Floats:
-        """The expression's entries at this point."""
-        return expression.coefficients[:, : len(self.terms)] @ self.terms
-
-    def dual(self, rows: "slice | Integers | Expression") -> Floats:
-        """How fast the optimum rises with the binding bound of each of these rows, or variables."""
-        return self.bound_duals[rows.variables] if isinstance(rows, Expression) else self.row_duals[rows]
-
-    def slack(self, rows: "slice | Integers | Expression") -> Floats:
-        """How far each of these rows, or variables, is inside its nearer bound."""
-        return self.bound_slacks[rows.variables] if isinstance(rows, Expression) else self.row_slacks[rows]
 
 
 class Attempt(NamedTuple):

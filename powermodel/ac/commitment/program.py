@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from conic.nlp import Expression, NlpSolution, Program, concatenate
-from conic.nlp.solver import Interval, NlpSolver
+from conic.nlp.solver import NlpSolver
+from conic.nlp.statement import Interval
 from powermodel.ac import grid
 from powermodel.ac.commitment.choices import Choices
 from powermodel.ac.commitment.losses import Loss
