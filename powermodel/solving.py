@@ -20,7 +20,6 @@ from powermodel.formulation import Formulation
 from powermodel.formulation.bounding import tightened
 from powermodel.formulation.build import Constraints
 from powermodel.formulation.early_stop import EarlyStop, StoppedEarly
-from powermodel.formulation.emergency import least_emergency
 from powermodel.formulation.fitting import Fitted, fitted
 from powermodel.formulation.screening import Screen
 from powermodel.studies.inputs import Case, Farms, Inputs, prepare
@@ -112,6 +111,8 @@ class Session:
         return findings
 
     def _least_emergency(self, inputs: Inputs, clock: Stopwatch) -> float | None:
+        from powermodel.formulation.emergency import least_emergency
+
         network, wind, options = inputs
 
         def build(factor: float) -> Formulation:

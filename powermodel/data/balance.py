@@ -4,12 +4,10 @@ import dataclasses
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
-from scipy.sparse.csgraph import connected_components
 
 from powermodel.data.arrays import Complexes, Floats, Integers, Mask
 from powermodel.data.network import Branches, Network
-from powermodel.data.topology import is_tie
+from powermodel.data.topology import components, is_tie
 
 # Half the last digit of a voltage, a tap or an impedance as PSS/E prints them, and of an angle in radians.
 DIGIT, ANGLE_DIGIT = 5e-6, 9e-7
@@ -33,8 +31,7 @@ def branch_outflow(
     outflow, rounding = np.zeros(len(voltage), complex), np.zeros(len(voltage))
     np.add.at(outflow, ends, flows)
     np.add.at(rounding, ends, np.array([error, error]))
-    graph = sp.csr_matrix((np.ones(tied.sum()), tuple(ends[:, tied])), (len(voltage), len(voltage)))
-    group = connected_components(graph, directed=False)[1]
+    group = components(len(voltage), ends[:, tied])
     return np.multiply(outflow, base_mva), rounding * base_mva + CONVERGED, group
 
 

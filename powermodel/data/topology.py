@@ -1,10 +1,9 @@
-"""What the loops of a network imply: how phase shifts wind around them, and how ties share a flow."""
+"""A network's islands, and what its loops imply: how phase shifts wind around them, how ties share a flow."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse import csgraph
 
 from powermodel.data.arrays import Complexes, Floats, Integers, Mask
 from powermodel.data.network import Network
@@ -18,6 +17,21 @@ ROUNDING = 1e-13
 _LARGE = np.radians(20)
 
 
+def components(nodes: int, ends: Integers) -> Integers:
+    """A label for each node's connected component, in the order of their first nodes.
+
+    Each tree hangs itself from its least neighbour, and paths are then halved. SciPy's routine would bring
+    all of its linear algebra into every command, which takes longer to import than most cases do to solve.
+    """
+    root = np.arange(nodes)
+    while (ends := ends[:, ends[0] != ends[1]]).size:
+        np.minimum.at(root, np.maximum(*ends), np.minimum(*ends))
+        while ((above := root[root]) != root).any():
+            root = above
+        ends = root[ends]
+    return (np.cumsum(root == np.arange(nodes)) - 1)[root]
+
+
 class Forest:
     """A spanning forest of the `chosen` branches, the stiffest first. No bus in `roots` is a child.
 
@@ -26,6 +40,8 @@ class Forest:
     """
 
     def __init__(self, network: Network, chosen: Integers, impedance: Floats, roots: Integers) -> None:
+        from scipy.sparse import csgraph
+
         branches, count = network.branches, len(network.buses)
         chosen = chosen[np.argsort(impedance[chosen], kind="stable")]
         low, high = np.sort([branches.from_bus[chosen], branches.to_bus[chosen]], axis=0)

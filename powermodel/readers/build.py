@@ -4,13 +4,11 @@ import dataclasses
 from enum import IntEnum
 
 import numpy as np
-import scipy.sparse as sp
-from scipy.sparse.csgraph import connected_components
 
 from powermodel.data.arrays import Floats, Integers, Mask, freeze, positions
 from powermodel.data.columns import NONE, PQ, PV, REF, Branch, Bus, DcLine, Gen
 from powermodel.data.network import Branches, Buses, Network
-from powermodel.data.topology import Ties, find_ties
+from powermodel.data.topology import Ties, components, find_ties
 from powermodel.data.units import Units
 from powermodel.readers.pandapower import fold_conductances
 from powermodel.readers.source import CaseRows, Source, listed, read_tables, with_infinities
@@ -42,7 +40,7 @@ def build_network(source: Source, name: str, path: str | None) -> Network:
     if not len(gens):
         source.refuse("gen", "no generator is in service")
 
-    island = _components(len(buses), ends)
+    island = components(len(buses), ends)
     supplied = _supplied(island, gen_at[0], line_at)
     _leave_out(buses.where(live & ~supplied), island[live & ~supplied])
     buses, index = buses.where(supplied), np.cumsum(supplied) - 1
@@ -128,15 +126,9 @@ def _bus_rows(rows: CaseRows, column: IntEnum, numbers: Floats) -> Integers:
     return found
 
 
-def _components(nodes: int, ends: Integers) -> Integers:
-    """A label for each node's connected component, in the order of their first nodes."""
-    graph = sp.csr_matrix((np.ones(ends.shape[1]), tuple(ends)), (nodes, nodes))
-    return connected_components(graph, directed=False)[1].astype(np.int64)
-
-
 def _supplied(island: Integers, gen_at: Integers, line_at: Integers) -> Mask:
     """The buses that some generator reaches, through branches and DC lines."""
-    system = _components(island.max() + 1, island[line_at])[island]
+    system = components(island.max() + 1, island[line_at])[island]
     return np.isin(system, system[gen_at])
 
 

@@ -61,8 +61,7 @@ RUN = 100  # rows taken one by one before the quick way is tried again and the l
 
 # A thousand tokens, found without making them. It passes over all that could be a plain row, so it finds
 # too few rather than too many.
-THOUSAND_TOKENS = re.compile(
-    r"""(?:
+THOUSAND_TOKENS = r"""(?x)(?:
         (?: (?: (?<=[\n\[{]) | (?<=;)(?![;\n]) )                            # where a row can start:
             (?: [-+0-9.eE \t,;\nIinfNa]+ (?: (?<=[;\n]) | (?=[\]%\#]|\.\.\.) )  # numbers
               | [ \t]*+ '(?:[^'\n]++|'')*+' [ \t]*+ ;?+ [ \t]*+ \n?+ )      # or a name
@@ -72,9 +71,7 @@ THOUSAND_TOKENS = re.compile(
         )*+
         (?> (?<![\w)\]}.']) '(?:[^'\n]++|'')*+'? | "[^"\n]*+"?              # a string
           | [0-9]++ \.?+ [0-9]*+ (?:[eEdD][-+]?[0-9]++)?+ | \.?\w++ | [.=~!<>&|][*/^'=&|] | (?s:.) )
-    ){1000}+""",
-    re.VERBOSE,
-)
+    ){1000}+"""
 LOOK_AHEAD_AT = 20_000  # tokens; ordinary cases have fewer, and do not pay for the count
 
 
@@ -101,8 +98,8 @@ class MatlabScanner:
 
     def _has_more(self, tokens: int) -> bool:
         """Whether the rest of the text has more tokens than this. Parsing that many would take seconds."""
-        at = self.at
-        while tokens >= 0 and (match := THOUSAND_TOKENS.match(self.text, at)):
+        at, thousand = self.at, re.compile(THOUSAND_TOKENS)
+        while tokens >= 0 and (match := thousand.match(self.text, at)):
             at, tokens = match.end(), tokens - 1000
         return tokens < 0
 

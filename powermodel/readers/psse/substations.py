@@ -3,10 +3,9 @@
 from collections.abc import Iterator
 
 import numpy as np
-import scipy.sparse as sp
-from scipy.sparse.csgraph import connected_components
 
 from powermodel.data.arrays import Integers
+from powermodel.data.topology import components
 from powermodel.readers.psse.draft import Draft
 from powermodel.readers.psse.records import Records, number
 from powermodel.readers.psse.transformers import OPEN_AT
@@ -43,8 +42,7 @@ def refuse_split_buses(draft: Draft) -> None:
 
     ends, node_on = np.array([find(switches, "NI"), find(switches, "NJ")]), nodes.in_service()
     closed = (switches.numbers("STATUS", 1) != 0) & node_on[ends].all(axis=0)
-    graph = sp.csr_matrix((np.ones(closed.sum()), tuple(ends[:, closed])), (len(nodes), len(nodes)))
-    part, at = connected_components(graph, directed=False)[1], find(terminals, "NI")
+    part, at = components(len(nodes), ends[:, closed]), find(terminals, "NI")
 
     idle, live, seen = (
         set(_out_of_service(draft)),

@@ -2,10 +2,13 @@
 
 import numpy as np
 import pytest
+from scipy import sparse
+from scipy.sparse import csgraph
 
 import powermodel
 from powermodel import Wind
 from powermodel.ac.realtime import RealTime
+from powermodel.data.topology import components
 from tests.powermodel.formulation import networks
 from tests.powermodel.formulation.networks import branch, bus, case, quadratic, unit
 
@@ -200,3 +203,10 @@ def test_references_that_no_branch_joins():
     robust = solved(network, Wind([3], [10], [5]), model="ac")
     assert robust.va_deg[1] == pytest.approx(-2) and "at the forecast only" in robust.remarks[-1]
     assert powermodel.verify(robust).holds
+
+
+@pytest.mark.parametrize(("nodes", "edges"), [(1, 0), (5, 0), (40, 25), (300, 160), (300, 900)])
+def test_components_are_those_that_scipy_finds(nodes, edges):
+    for ends in np.random.default_rng(edges).integers(nodes, size=(10, 2, edges)):
+        graph = sparse.csr_matrix((np.ones(edges), tuple(ends)), (nodes, nodes))
+        assert (components(nodes, ends) == csgraph.connected_components(graph, directed=False)[1]).all()
