@@ -92,16 +92,17 @@ class Affine:
             index = np.atleast_1d(np.arange(len(self))[index])
         place, own = np.full(len(self), -1), np.arange(len(index))
         place[index] = own
-        if (place[index] == own).all():
+        if not np.count_nonzero(place[index] != own):
             rows = place[self.rows]
-            terms = np.flatnonzero(rows >= 0)
+            terms = (rows >= 0).nonzero()[0]
             rows = rows[terms]
         else:
             counts = np.bincount(self.rows, minlength=len(self))
-            rows = np.repeat(own, counts[index])
+            asked = counts[index]
+            rows = own.repeat(asked)
             # Sorted by row, each entry's terms are one run: copy the runs that are asked for.
-            shift = np.cumsum(counts)[index] - np.cumsum(counts[index])
-            terms = np.argsort(self.rows, kind="stable")[np.arange(len(rows)) + shift[rows]]
+            shift = counts.cumsum()[index] - asked.cumsum()
+            terms = self.rows.argsort(kind="stable")[np.arange(len(rows)) + shift[rows]]
         return Affine(rows, self.columns[terms], self.values[terms], self.constant[index])
 
     def sum_by(self, group: Integers, size: int) -> "Affine":
@@ -142,9 +143,9 @@ class Affine:
         return self._with(operation(self.values, of_terms), operation(self.constant, factor))
 
     def _with(self, values: NDArray[Any], constant: NDArray[Any]) -> "Affine":
-        if values.all():
+        if np.count_nonzero(values) == len(values):
             return Affine(self.rows, self.columns, values, constant)
-        terms = np.flatnonzero(values)
+        terms = values.nonzero()[0]
         return Affine(self.rows[terms], self.columns[terms], values[terms], constant)
 
 

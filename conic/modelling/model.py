@@ -266,6 +266,11 @@ def _needed_rows(A: Any, b: Floats, zero: int, linear: int) -> NDArray[np.bool_]
     rows = zero + np.flatnonzero(needed[zero:linear])
     probe = np.exp(1j * np.arange(1.0, A.shape[1] + 1) ** 1.5) + (2 + 2j)
     signature = (A @ probe)[rows]
+    # Few are repeated, so a quick sort picks out those that may be.
+    order = signature.real.argsort()
+    ties = np.diff(signature.real[order]) == 0
+    suspects = np.union1d(order[1:][ties], order[:-1][ties])
+    rows, signature = rows[suspects], signature[suspects]
     order = np.lexsort((b[rows], signature.imag, signature.real))
     needed[rows[order[1:][signature[order[1:]] == signature[order[:-1]]]]] = False
     return needed

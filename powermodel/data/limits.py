@@ -49,7 +49,9 @@ def ranked_limits(network: Network, duals: Iterable[LimitDuals], least: float = 
 def binding_limits(network: Network, duals: Iterable[LimitDuals], least: float = 0.0) -> tuple[Limit, ...]:
     """The limits that cost money, with the $/h saved for each `unit` of easing. Dearest first, by kind."""
     limits = ranked_limits(network, duals, least)
-    return tuple(limit._replace(value=limit.value / unit_size(network, limit.unit)) for limit in limits)
+    return tuple(
+        Limit(kind, name, value / unit_size(network, unit), unit) for kind, name, value, unit in limits
+    )
 
 
 def by_value(limits: Iterable[Limit]) -> tuple[Limit, ...]:

@@ -66,7 +66,7 @@ def _cells(network: Network, field: str, count: int) -> np.ndarray:
 
 
 def _id(network: Network, field: str, count: int, row: int) -> str:
-    return _as_id(_cells(network, field, count)[row])
+    return _as_id(_cells(network, field, count)[row]) if field in network.tables.extras else ""
 
 
 def _as_id(cell: object) -> str:

@@ -1,6 +1,7 @@
 """From a file or a study's name, and a few flags, to the three things that define a dispatch problem."""
 
 import dataclasses
+import functools
 import os
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -15,6 +16,10 @@ from powermodel.readers import tables
 
 Case = Network | str | os.PathLike[str] | Mapping[str, Any]
 Farms = Wind | str | os.PathLike[str] | Mapping[str, Any] | None  # or a data frame
+
+# To read a study takes as long as all the rest of a small solve. Its files are fixed, and its arrays frozen.
+_bundled_study = functools.cache(studies.load)
+_NO_WIND = Wind()
 
 
 class Inputs(NamedTuple):
@@ -52,7 +57,7 @@ def prepare(
 
     usual_correlation = None
     if isinstance(case, str) and case in bundled.NAMES:
-        study = studies.load(case)
+        study = _bundled_study(case)
         network, usual_correlation = study.network, study.correlation or None
         wind = study.wind if wind is None else wind
         flags = flags if options else {**study.options, **flags}
@@ -63,7 +68,7 @@ def prepare(
         network = readers.read_units(tables.named(units, "units"), network)
 
     if wind is None:
-        wind = Wind()
+        wind = _NO_WIND
     elif not isinstance(wind, Wind):
         wind = readers.read_wind(tables.named(wind, "farms"))
         correlation = usual_correlation if correlation is None else correlation

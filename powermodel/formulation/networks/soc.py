@@ -218,11 +218,16 @@ def _angles_along_tree(network: Network, start: Integers, end: Integers, differe
     drop = np.concatenate([difference, -difference])
     order = np.argsort(near, kind="stable")
     first = np.searchsorted(near[order], np.arange(len(va) + 1))
-    level = network.all_references
+    level, degree, chosen = network.all_references, np.diff(first), np.full(len(va), len(order))
     while len(level):
-        counts = first[level + 1] - first[level]
-        links = order[np.arange(counts.sum()) + np.repeat(first[level + 1] - np.cumsum(counts), counts)]
-        links = links[np.isnan(va[far[links]])]
-        level, once = np.unique(far[links], return_index=True)
-        va[level] = va[near[links[once]]] - drop[links[once]]
+        counts = degree[level]
+        places = (first[level + 1] - counts.cumsum()).repeat(counts)
+        places += np.arange(len(places))
+        places = places[np.isnan(va[far[order[places]]])]
+        # Of the links that reach a bus, the first counts.
+        reached = far[order[places]]
+        np.minimum.at(chosen, reached, places)
+        links = order[places[chosen[reached] == places]]
+        level = far[links]
+        va[level] = va[near[links]] - drop[links]
     return va
