@@ -147,7 +147,7 @@ def test_vector_groups_around_a_loop_change_nothing(model, shifts):
             branch(*pair, 0.02 + 0.1j, shift=s, angles=(s - 2, s + 2))
             for pair, s in zip(ends, shifts, strict=True)
         ]
-        return solved(market(*lines, count=3), Wind([3], [10], [3]), model=model)
+        return solved(market(*lines, count=3), Wind([3], [10], [3]), model=model, beta="fixed")
 
     plain, shifted = ring((0, 0, 0)), ring(shifts)
     assert "angle difference" in {limit.kind for limit in shifted.binding}
