@@ -45,10 +45,9 @@ class Cones:
     soc: tuple[int, ...]
     others: tuple[tuple[str, Any], ...] = ()  # the keyword and the argument of each kind that is present
     if TYPE_CHECKING:  # not fields
-        soc_array: array.array[int] = field(init=False)  # `soc` again, which NumPy can read at once
-        _ends: list[int] = field(
-            init=False
-        )  # the row after the second-order cones, and after each other kind
+        _rows: int = field(init=False)
+        _listed: list[Listed] = field(init=False)
+        soc_array: array.array[int] = field(init=False)  # `soc` in a form that NumPy reads at once
 
     def __init__(
         self, zero: int = 0, nonneg: int = 0, soc: Iterable[int] = (), others: Any = (), **kinds: Any
@@ -63,11 +62,13 @@ class Cones:
         soc = tuple(sizes)
         if soc and min(set(soc)) < 1:
             raise InputError("cones: a second-order cone needs at least one row")
-        others = _checked_kinds(dict(others, **kinds)) if others or kinds else ()
-        ends = [zero + nonneg + sum(soc)]
-        for name, given in others:
-            ends.append(ends[-1] + sum(KINDS[name].sizes(given)))
-        vars(self).update(zero=zero, nonneg=nonneg, soc=soc, others=others, soc_array=sizes, _ends=ends)
+        rows, listed = zero + nonneg + sum(soc), []
+        if others or kinds:
+            listed = _checked_kinds(dict(others, **kinds), rows)
+            rows = listed[-1].rows.stop if listed else rows
+        others = tuple([(each.name, each.given) for each in listed]) if listed else ()
+        vars(self).update(zero=zero, nonneg=nonneg, soc=soc, others=others)
+        vars(self).update(_rows=rows, _listed=listed, soc_array=sizes)
 
     def __getstate__(self) -> dict[str, Any]:
         return {"zero": self.zero, "nonneg": self.nonneg, "soc": self.soc, "others": self.others}
@@ -98,12 +99,11 @@ class Cones:
     @property
     def listed(self) -> list[Listed]:
         """The kinds after the second-order cones that are present, with their rows."""
-        rows = map(slice, self._ends, self._ends[1:])
-        return [Listed(name, KINDS[name], given, next(rows)) for name, given in self.others]
+        return self._listed.copy()
 
     @property
     def rows(self) -> int:
-        return self._ends[-1]
+        return self._rows
 
     def refuse_others(self, user: str) -> None:
         """For code that knows only linear rows and second-order cones."""
@@ -111,11 +111,14 @@ class Cones:
             raise InputError(f"{user} takes no cones of the kind '{self.others[0][0]}'")
 
 
-def _checked_kinds(kinds: dict[str, Any]) -> tuple[tuple[str, Any], ...]:
-    if unknown := kinds.keys() - KINDS.data.keys():
-        raise InputError(f"cones: there is no kind '{min(unknown)}'")
-    checked = [(name, KINDS[name].checked(kinds[name])) for name in KINDS if name in kinds]
-    return tuple(pair for pair in checked if pair[1])
+def _checked_kinds(kinds: dict[str, Any], row: int) -> list[Listed]:
+    listed = []
+    for name in KINDS.data:
+        if name in kinds and (given := (kind := KINDS[name]).checked(kinds.pop(name))):
+            listed.append(Listed(name, kind, given, slice(row, row := row + sum(kind.sizes(given)))))
+    if kinds:
+        raise InputError(f"cones: there is no kind '{min(kinds)}'")
+    return listed
 
 
 @dataclass(frozen=True, init=False, eq=False)

@@ -27,6 +27,8 @@ _CENTRE = np.array([[-0.8278383990656786, 0.8051020015847954, 1.290927709856958]
 
 
 def checked(count: Any) -> int:
+    if type(count) is int and count >= 0:
+        return count
     if isinstance(count, bool) or not hasattr(count, "__index__") or np.ndim(count) or count < 0:
         raise InputError("cones: exp must be the number of exponential cones")
     return operator.index(count)

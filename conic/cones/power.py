@@ -22,6 +22,8 @@ from conic.runtime.jit import Floats, entry, kernel
 SYMMETRIC = False
 SMALLEST = (0.5,)
 Exponents = tuple[float, ...]
+# The central point is the root of (1 + α, 2 − α, 0).
+_AT_ZERO, _SLOPES = np.array([1.0, 2.0, 0.0]), np.array([1.0, -1.0, 0.0])
 
 
 def checked(exponents: Any) -> Exponents:
@@ -44,7 +46,7 @@ def degree(exponents: Exponents) -> int:
 
 def identity(exponents: Exponents) -> Floats:
     alpha = np.array(exponents)
-    return np.sqrt(np.column_stack([1 + alpha, 2 - alpha, 0 * alpha])).ravel()
+    return np.sqrt(alpha[:, None] * _SLOPES + _AT_ZERO).ravel()
 
 
 def margins(exponents: Exponents, u: Floats, dual: bool = False) -> Floats:

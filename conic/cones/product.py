@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from conic.cones import KINDS
 from conic.cones.interface import Product
 from conic.cones.kind import Place
 from conic.cones.layout import Layout, Shape, Tails
@@ -30,8 +29,7 @@ def describe(cones: Any, A: sparse.csc_matrix, condense: bool) -> tuple[Shape, L
 
     unknowns, all_sizes, parts, pairs, centres = 0, [sizes], [], [], []
     row, entry = [1 + cones.nonneg + sum(cones.soc)], [0]
-    for name, given in cones.others:
-        kind = KINDS[name]
+    for _, kind, given, _ in cones.listed:
         part = kind.prepare(given, Place(A, row[-1] - 1 + cones.zero, A.shape[1] + unknowns, condense))
         all_sizes.append(np.array(kind.sizes(given), np.uint32))
         degree, unknowns = degree + int(kind.degree(given)), unknowns + int(part.unknowns)

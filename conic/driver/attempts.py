@@ -66,7 +66,7 @@ class Attempts:
         if options.verbose:
             log.print_header(problem, analysis.unknowns, analysis.entries)
         task = _Task(problem, analysis, options)
-        if analysis.entries > _THREADED_ENTRIES or _has_matrices(problem):
+        if analysis.entries > _THREADED_ENTRIES or (problem.cones.others and _has_matrices(problem)):
             with blas_threads(options.threads):
                 run = self._last_word(task, start)
         else:
@@ -190,15 +190,27 @@ class Attempts:
         elif run.outcome == state.UNBOUNDED:
             answer.z[:] = math.nan
             objective = bound = -math.inf
-        objective, bound = reported(self._problem, objective), reported(self._problem, bound)
-        measures = figures["primal_residual"], figures["dual_residual"], figures["gap"]
-        seconds = self._seconds | {"total": time.perf_counter() - self._started}
-        return Solution(status, *answer, objective, bound, self._iterations, *measures, seconds)
+        self._seconds["total"] = time.perf_counter() - self._started
+        solution = object.__new__(Solution)  # a frozen class sets its fields slowly
+        vars(solution).update(
+            status=status,
+            x=answer.x,
+            s=answer.s,
+            z=answer.z,
+            objective=reported(self._problem, objective),
+            bound=reported(self._problem, bound),
+            iterations=self._iterations,
+            primal_residual=figures["primal_residual"],
+            dual_residual=figures["dual_residual"],
+            gap=figures["gap"],
+            seconds=self._seconds,
+            basis=None,
+        )
+        return solution
 
 
 def _has_matrices(problem: Problem) -> bool:
-    cones = problem.cones
-    return bool(cones.others and (cones.psd or cones.hermitian))
+    return any(name in ("psd", "hermitian") for name, _ in problem.cones.others)
 
 
 def _may_be_lopsided(problem: Problem, run: RunResult, tol: float) -> bool:

@@ -21,6 +21,7 @@ from conic.ipm import engine, equilibration, regularisation, state
 from conic.problem import Cones, Problem
 from conic.runtime.direct import direct
 from conic.runtime.handle import Handle
+from conic.runtime.scalars import record_maker
 from conic.settings import Settings
 from conic.solution import Iterate
 
@@ -34,6 +35,7 @@ _NAMES = state.PROGRESS.names or ()
 _FIGURES = struct.Struct("".join(state.PROGRESS[name].char for name in _NAMES))
 _BEFORE_THE_START = np.zeros(1, state.PROGRESS)
 _BEFORE_THE_START["iteration"] = -1
+_new_progress = record_maker(_BEFORE_THE_START)
 _NO_ENTRIES = np.empty(0)
 _FLOAT, _INDEX = np.dtype(np.float64), np.dtype(np.uint32)
 _MOST_ITERATIONS = 2**62
@@ -95,8 +97,7 @@ def rules_of(problem: Problem, options: Settings, method: Method = METHODS[0], s
         cutoff = (-options.cutoff if problem.negated else options.cutoff) - problem.offset
     adaptive = options.regularisation is None
     # No shift along e makes a point central in a nonsymmetric cone. So there the two starts change places.
-    others = problem.cones.others
-    symmetric = not others or all(KINDS[name].SYMMETRIC for name, _ in others)
+    symmetric = not problem.cones.others or all(each.kind.SYMMETRIC for each in problem.cones.listed)
     return state.Rules(
         float(options.tol),
         min(int(options.max_iterations), _MOST_ITERATIONS) - spent,
@@ -109,7 +110,7 @@ def rules_of(problem: Problem, options: Settings, method: Method = METHODS[0], s
         int(options.refinement),
         bool(options.mehrotra),
         int(options.correctors),
-        bool(options.hold_tau and method.hold_tau and symmetric),
+        bool(options.hold_tau and method.hold_tau),
     )
 
 
@@ -125,8 +126,13 @@ def run(
     """Iterate to an outcome, the deadline or the callback's word. Earlier runs took `spent` iterations."""
     n, m = problem.q.size, problem.b.size
     answer = start or engine.Answer(np.empty(n), np.empty(m), np.empty(m))
-    records = _BEFORE_THE_START.copy()
-    given = analysis.work, records[0], rules_of(problem, options, method, spent), values_of(problem), answer
+    given = (
+        analysis.work,
+        _new_progress(),
+        rules_of(problem, options, method, spent),
+        values_of(problem),
+        answer,
+    )
     if not (problem.cones.soc or problem.cones.others):
         given[1]["suspicion"] = _SUSPICION
     if problem.shift:
@@ -135,7 +141,7 @@ def run(
     while True:
         pause_at = 0.0 if watched else min(deadline, time.perf_counter() + _PAUSE_SECONDS)
         direct(engine.run, *given, _TRUST if start else 0.0, pause_at)
-        figures = dict(zip(_NAMES, _FIGURES.unpack(records), strict=False))  # type: ignore[arg-type]
+        figures = dict(zip(_NAMES, _FIGURES.unpack(given[1].data), strict=False))
         stopped = False
         if watched and figures["outcome"] != state.STALLED:
             iterate = _snapshot(problem, figures, answer, spent)
