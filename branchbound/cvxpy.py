@@ -13,6 +13,7 @@ from scipy import sparse
 try:
     from cvxpy import settings as keys
     from cvxpy.constraints import PSD, SOC, ExpCone, PowCone3D
+    from cvxpy.error import DPPError
     from cvxpy.reductions.solution import Solution
     from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
     from cvxpy.reductions.solvers.utilities import extract_dual_value, get_dual_values
@@ -21,6 +22,7 @@ except ModuleNotFoundError as error:
 
 import branchbound
 import conic
+from branchbound.cvxpy_gradients import linear_maps
 from branchbound.data.search import SearchSettings
 from branchbound.tree.root import solve_from_root
 from conic import presolve
@@ -99,7 +101,10 @@ class _Run(NamedTuple):
 
 
 class MISOCP(ConicSolver):
-    """Options go to `problem.solve`: those of `branchbound.solve`, and the settings of `conic.Solver`."""
+    """Options go to `problem.solve`: those of `branchbound.solve`, and the settings of `conic.Solver`.
+
+    With `requires_grad`, `problem.backward()` and `problem.derivative()` work after a solve.
+    """
 
     MIP_CAPABLE = True
     # For a solver that takes bounds, CVXPY also derives some for its own variables, and not always rightly.
@@ -108,10 +113,18 @@ class MISOCP(ConicSolver):
     MI_SUPPORTED_CONSTRAINTS = SUPPORTED_CONSTRAINTS
     EXP_CONE_ORDER: Any = [0, 1, 2]
     _offered: Any = None
+    requires_grad = False
+
+    def __init__(self, problem: Any = None, *, requires_grad: bool = False) -> None:
+        super().__init__(problem)
+        self.requires_grad = bool(requires_grad)
 
     # CVXPY drops its compiled problem, and our analysis with it, when the solver differs from the last one.
     def __eq__(self, other: object) -> bool:
-        return type(other) is type(self)
+        return isinstance(other, MISOCP) and (type(other), other.requires_grad) == (
+            type(self),
+            self.requires_grad,
+        )
 
     def __hash__(self) -> int:
         return hash(type(self))
@@ -123,7 +136,8 @@ class MISOCP(ConicSolver):
         """The solver is this package, so there is nothing more to import."""
 
     def supports_quad_obj(self) -> bool:
-        return True
+        """CVXPY cannot carry a gradient back through P."""
+        return not self.requires_grad
 
     def cite(self, data: Any) -> str:
         return "@misc{racopf, title = {racopf: conic and mixed-integer conic optimisation in Numba}}"
@@ -140,7 +154,12 @@ class MISOCP(ConicSolver):
         # The search needs the constant, because its gap is relative to the whole objective.
         data[keys.OFFSET] = inverse[keys.OFFSET]
         program = data[keys.PARAM_PROB]
+        if self.requires_grad and (data[keys.BOOL_IDX] or data[keys.INT_IDX]):
+            raise conic.InputError("requires_grad needs a problem without integer variables")
         if self._offered is not None:
+            # CVXPY has put their values in place of the parameters.
+            if self.requires_grad and self._offered.parameters() and not program.parameters:
+                raise DPPError("requires_grad needs a problem that follows the rules of DPP")
             _USERS_VARIABLES.setdefault(program, {each.name(): each for each in self._offered.variables()})
             self._offered = None
         data[_VALUES] = _values(program)
@@ -150,6 +169,9 @@ class MISOCP(ConicSolver):
         self, data: Any, warm_start: bool, verbose: bool, solver_opts: Any, solver_cache: Any = None
     ) -> _Run:
         options, settings = _sorted_options(solver_opts or {})
+        if self.requires_grad:
+            settings["presolve"] = False  # the derivatives use the analysis of the problem as it stands
+            (solver_cache or {}).pop(keys.DIFFCP, None)
         relaxed, rows = _relaxation(data)
         integers = [*data[keys.BOOL_IDX], *data[keys.INT_IDX]]
         last = (solver_cache or {}).get(self.name()) if warm_start else None
@@ -167,6 +189,10 @@ class MISOCP(ConicSolver):
         run = _Run(root, result, rows)
         if solver_cache is not None:
             solver_cache[self.name()] = run
+            if self.requires_grad and root.solver and root.solution:
+                weight = rows.weight * np.isfinite(data[keys.B])
+                # CVXPY looks for them under this one name, whichever solver made them.
+                solver_cache[keys.DIFFCP] = linear_maps(root.solver, root.solution, rows.target, weight)
         return run
 
     def invert(self, solution: _Run, inverse_data: Any) -> Solution:

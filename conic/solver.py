@@ -3,7 +3,7 @@
 import functools
 import time
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,6 +22,9 @@ from conic.settings import DEFAULTS, STRUCTURAL, Settings, changed
 from conic.simplex import choice
 from conic.solution import UNSETTLED, Iterate, Solution
 
+if TYPE_CHECKING:
+    from conic.derivatives import Derivative
+
 
 def solve(
     problem: Problem,
@@ -34,7 +37,7 @@ def solve(
     """Solve a problem without integers. The keywords are those of `Settings`."""
     settings.update(tol=tol, time_limit=time_limit, verbose=verbose, callback=callback)
     options = changed(DEFAULTS, settings)
-    _admit(problem)
+    admit(problem)
     if options.method != "interior":
         return _pivot(problem, options, None)
     _compile_interior(problem)
@@ -70,11 +73,12 @@ class Solver:
 
     def __init__(self, problem: Problem, **settings: Any) -> None:
         self._settings = changed(DEFAULTS, settings)
-        _admit(problem)
+        admit(problem)
         self.problem = problem
         self._pattern, self._setup_seconds = _pattern_of(problem), 0.0
         self._analysis: runs.Analysis | None = None
         self._basis: Mask | None = None
+        self._tenant: list[Any] = []  # what the analysis's memory holds; see `Derivative`
         if self._settings.method == "interior":
             self._analyse()
 
@@ -104,9 +108,9 @@ class Solver:
         if b is not None:
             changes["b"] = checked_vector("b", b, old.b.size)
         if A is not None:
-            changes["A"] = _on_pattern("A", checked_matrix("A", A, (old.b.size, old.q.size)), old.A)
+            changes["A"] = on_pattern("A", checked_matrix("A", A, (old.b.size, old.q.size)), old.A)
         if P is not None:
-            changes["P"] = _on_pattern("P", checked_matrix("P", P, (old.q.size,) * 2, convex=True), old.P)
+            changes["P"] = on_pattern("P", checked_matrix("P", P, (old.q.size,) * 2, convex=True), old.P)
         if offset is not None:
             changes["offset"] = checked_number("offset", offset)
         self.problem = unchecked(old, **changes)
@@ -116,15 +120,30 @@ class Solver:
         options = changed(self._settings, settings)
         if settings and any(getattr(options, name) != getattr(self._settings, name) for name in STRUCTURAL):
             raise InputError(f"{', '.join(STRUCTURAL)} can only be set when the Solver is made")
-        if _pattern_of(self.problem) != self._pattern:
-            raise InputError("the problem's entries have moved since it was analysed; make a new Solver")
+        self._check_pattern()
         if options.method != "interior":
             return self._pivot(options, start)
         if self._analysis is None:
             self._analyse()
+        self._tenant.clear()
         warm = None if start is None else self._checked_start(start)
         started, self._setup_seconds = time.perf_counter() - self._setup_seconds, 0.0
-        return Attempts(self.problem, options, started).finish(self._analysis, warm)
+        solution = Attempts(self.problem, options, started).finish(self._analysis, warm)
+        if solution.status == "optimal":  # after any other end, a diagnosis may have loaded other data
+            self._tenant.append(self.problem)
+        return solution
+
+    def derivative(self, solution: Solution) -> "Derivative":
+        """The derivative by the data of `solution`, which is an optimum of the present problem."""
+        from conic.derivatives import Derivative
+
+        self._check_pattern()
+        analysis = self._analysis = self._analysis or runs.analyse(self.problem, self._settings)
+        return Derivative(self.problem, solution, self._settings, analysis, self._tenant)
+
+    def _check_pattern(self) -> None:
+        if _pattern_of(self.problem) != self._pattern:
+            raise InputError("the problem's entries have moved since it was analysed; make a new Solver")
 
     def _pivot(self, options: Settings, start: Any) -> Solution:
         """With no start, go on from the last basis."""
@@ -148,7 +167,7 @@ class Solver:
         )
 
 
-def _admit(problem: Problem) -> None:
+def admit(problem: Problem) -> None:
     if not isinstance(problem, Problem):
         raise InputError(f"expected a conic.Problem, not {type(problem).__name__}")
     problem.refuse_logic("the conic solver")
@@ -181,7 +200,7 @@ def _places(matrix: sparse.csc_matrix) -> tuple[bytes, bytes, int]:
     return start.tobytes(), rows.tobytes(), matrix.data.size
 
 
-def _on_pattern(name: str, new: sparse.csc_matrix, old: sparse.csc_matrix | None) -> sparse.csc_matrix | None:
+def on_pattern(name: str, new: sparse.csc_matrix, old: sparse.csc_matrix | None) -> sparse.csc_matrix | None:
     """`new`, stored with the entries of `old`."""
     if old is None and not new.data.any():
         return old

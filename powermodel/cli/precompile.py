@@ -45,6 +45,13 @@ def _other_cones() -> None:
     powermodel.solve("ieee14", model="sdp")
 
 
+def _batches() -> None:
+    problem = conic.Problem([1.0], [[-1.0]], [0.0], conic.Cones(nonneg=1))
+    conic.solve_batch(problem, b=[[0.0]] * 100)
+    solver = conic.Solver(conic.Problem([1.0], [[0.0], [0.0], [-1.0]], [1.0, 1.0, 0.0], conic.Cones(exp=1)))
+    solver.derivative(solver.solve()).adjoint(x=[1.0])
+
+
 def _ac() -> None:
     powermodel.verify(powermodel.solve("ieee14", model="ac"))
 
@@ -60,6 +67,7 @@ PARTS: dict[str, Callable[[], None]] = {
     "the simplex method": _simplex,
     "the search over integers": _search,
     "the other cones": _other_cones,
+    "batches and derivatives": _batches,
     "the AC solver and power flow": _ac,
     "the real-time dispatch": _real_time,
 }

@@ -1,0 +1,68 @@
+"""Threads that share out tasks until those are done, time is up, or one of them is interrupted."""
+
+import math
+import queue
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
+
+from conic.runtime.pauses import excusing
+
+
+class Crew(ExitStack):
+    """Within its `with` block, compiling does not count toward the time limit."""
+
+    def __init__(self, threads: int, started: float, time_limit: float | None) -> None:
+        super().__init__()
+        self._threads, self._errors = threads, list[BaseException]()
+        self._deadline = math.inf if time_limit is None else started + time_limit
+        if time_limit is not None:
+            self.enter_context(excusing(self._excuse))
+
+    def _excuse(self, seconds: float) -> None:
+        self._deadline += seconds
+
+    @property
+    def interrupted(self) -> bool:
+        return bool(self._errors)
+
+    @property
+    def seconds_left(self) -> float:
+        return max(0.0, self._deadline - time.perf_counter())
+
+    def goes_on(self) -> bool:
+        return not self._errors and time.perf_counter() < self._deadline
+
+    def share(self, tasks: Sequence[int], work: Callable[[Iterator[int]], None]) -> None:
+        """Each thread, this one too, calls `work` with the tasks that it comes to. Raises the first error."""
+        waiting: queue.SimpleQueue[int | None] = queue.SimpleQueue()
+        count = min(self._threads, len(tasks))
+        for task in [*tasks, *[None] * count]:
+            waiting.put(task)
+
+        def own_tasks() -> Iterator[int]:
+            while self.goes_on() and (task := waiting.get()) is not None:
+                yield task
+
+        def guarded() -> None:
+            try:
+                work(own_tasks())
+            except BaseException as error:
+                self._errors.append(error)
+
+        others = []
+        try:
+            for _ in range(count - 1):
+                thread = threading.Thread(target=guarded, name="conic batch")
+                thread.start()
+                others.append(thread)
+            guarded()
+            for thread in others:
+                thread.join()
+        except BaseException as error:  # Ctrl-C, while this thread starts the others or waits for them
+            self._errors.append(error)
+            for thread in others:
+                thread.join()
+        if self._errors:
+            raise self._errors[0]

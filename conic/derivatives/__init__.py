@@ -1,0 +1,199 @@
+"""Derivatives of a solution by the problem's data.
+
+Differentiating Px + q + A'z = 0, Ax + s = b and the complementarity of s and z gives
+
+    P·dx + A'dz = −dq − dP·x − dA'z        A·dx + ds = db − dA·x        ds + H·dz = 0
+
+These are the equations of a Newton step, so the solver's analysis serves. They are symmetric in dx and dz, so
+the adjoint solves the same system. `centring.py` says where H comes from.
+"""
+
+import math
+import warnings
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from conic.derivatives import centring, system
+from conic.driver import runs
+from conic.errors import InputError
+from conic.ipm.engine import Answer
+from conic.linalg import blas_threads
+from conic.linalg.intake import checked_matrix, checked_vector, on_arrays
+from conic.problem import Problem
+from conic.runtime.jit import Floats, Ints, entry
+from conic.settings import Settings
+from conic.solution import Solution, Status
+
+# A point whose residuals are above this, and far above those that it reports, solves another problem.
+_FOREIGN = 1e-4
+# What the equations may miss, as a share of their right side, before the caller is warned.
+_DOUBTFUL = 1e-3
+# Setting BLAS's threads would take longer than a smaller factorisation.
+_THREADED_ENTRIES = 20_000
+_AT_AN_OPTIMUM = Status.optimal, Status.inaccurate
+_ANOTHER_PROBLEM = "the solution is not of the solver's present problem; was it updated in between?"
+
+
+class Change(NamedTuple):
+    """How fast the solution moves."""
+
+    x: Floats
+    s: Floats
+    z: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Gradient:
+    """The gradient by each part of the data. `A` and `P` have the problem's entries, and are made when
+    read."""
+
+    q: Floats
+    b: Floats
+    _at: "Derivative" = field(repr=False)
+
+    @property
+    def A(self) -> sparse.csc_matrix:
+        at = self._at
+        return _on_entries(at._unchanged().A, 1.0, at._z, self.q, -1.0, self.b, at._x)
+
+    @property
+    def P(self) -> sparse.csc_matrix | None:
+        P, x = self._at._unchanged().P, self._at._x
+        return None if P is None else _on_entries(P, 0.5, x, self.q, 0.5, self.q, x)
+
+
+class Derivative:
+    """The derivative of (x, s, z) by (q, b, A, P) at one solution. `Solver.derivative` makes it.
+
+    It stays valid when the solver is updated or solves again. It works in the solver's memory, so the two
+    count as one for threads.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        solution: Solution,
+        options: Settings,
+        analysis: runs.Analysis,
+        tenant: list[Any],
+    ) -> None:
+        """`tenant` lists what is in the analysis's memory: a problem's data, and then a derivative's
+        factors."""
+        if not isinstance(solution, Solution):
+            raise InputError(f"expected a conic.Solution, not {type(solution).__name__}")
+        if solution.status not in _AT_AN_OPTIMUM:
+            raise InputError(f"only an optimum has derivatives, and the status is '{solution.status}'")
+        n, m = problem.q.size, problem.b.size
+        self._problem, self._options, self._analysis, self._tenant = problem, options, analysis, tenant
+        self._x, self._s, self._z = (
+            np.array(solution.x, float),
+            np.array(solution.s, float),
+            np.array(solution.z, float),
+        )
+        if (self._x.shape, self._s.shape, self._z.shape) != ((n,), (m,), (m,)):
+            raise InputError(_ANOTHER_PROBLEM)
+        self._sizes, self._name = _sizes(problem), object()
+        self._factor(max(_FOREIGN, 1e3 * solution.primal_residual, 1e3 * solution.dual_residual))
+
+    def forward(
+        self, q: ArrayLike | None = None, b: ArrayLike | None = None, A: Any = None, P: Any = None
+    ) -> Change:
+        """How x, s and z move when the data move at these rates. A and P may have entries anywhere."""
+        n, m = self._x.size, self._z.size
+        rx, rz = -_vector("q", q, n), _vector("b", b, m)
+        if A is not None:
+            A = checked_matrix("A", A, (m, n))
+            rx -= self._z @ A
+            rz -= A @ self._x
+        if P is not None:
+            P = checked_matrix("P", P, (n, n))
+            rx -= 0.5 * (P @ self._x + self._x @ P)
+        return self._solve(rx, rz)
+
+    def adjoint(
+        self, x: ArrayLike | None = None, s: ArrayLike | None = None, z: ArrayLike | None = None
+    ) -> Gradient:
+        """The gradient by the data of a function of the solution, given its gradients by x, s and z."""
+        rx, rz = _vector("x", x, self._x.size), _vector("z", z, self._z.size)
+        if s is not None:
+            s = checked_vector("s", s, rz.size)
+            rx -= s @ self._problem.A
+        u, _, w = self._solve(rx, rz)
+        return Gradient(-u, w if s is None else w + s, self)
+
+    def _unchanged(self) -> Problem:
+        """The kernels would read out of bounds if a caller had resized its arrays."""
+        if _sizes(self._problem) != self._sizes:
+            raise InputError("the problem's arrays have been resized; make a new Problem")
+        return self._problem
+
+    def _load(self) -> None:
+        """A run of no iterations takes in the data, and from a given point it factors nothing."""
+        options = self._options._replace(max_iterations=0, verbose=False, callback=None)
+        start = Answer(self._x.copy(), self._s.copy(), self._z.copy())
+        self._tenant.clear()
+        runs.run(self._unchanged(), self._analysis, options, runs.METHODS[0], start, 0, math.inf)
+
+    def _factor(self, allowed: float) -> None:
+        work, cones, tenant = self._analysis.work, self._problem.cones, self._tenant
+        if not (tenant and tenant[0] is self._problem):
+            self._load()
+        tenant[:] = [self._problem]
+        s, z = self._s.copy(), self._z.copy()
+        if not system.scale_point(work, self._x, s, z) <= allowed:
+            raise InputError(_ANOTHER_PROBLEM)
+        centring.centre(work, cones, s, z)
+        if self._analysis.entries > _THREADED_ENTRIES:
+            with blas_threads(self._options.threads):
+                system.factor(work, s, z)
+        else:
+            system.factor(work, s, z)
+        tenant.append(self._name)
+
+    def _solve(self, rx: Floats, rz: Floats) -> Change:
+        if self._name not in self._tenant:
+            self._factor(math.inf)
+        change = Change(np.empty(rx.size), np.empty(rz.size), np.empty(rz.size))
+        if not system.solve(self._analysis.work, rx, rz, *change) <= _DOUBTFUL:
+            warnings.warn(
+                "the solution is degenerate or very ill-conditioned, and has no reliable derivative in this "
+                "direction",
+                RuntimeWarning,
+                stacklevel=3,
+            )
+        return change
+
+
+def _sizes(problem: Problem) -> tuple[int, ...]:
+    return (
+        problem.q.size,
+        problem.b.size,
+        problem.A.data.size,
+        0 if problem.P is None else problem.P.data.size,
+    )
+
+
+def _vector(name: str, given: ArrayLike | None, size: int) -> Floats:
+    return np.zeros(size) if given is None else checked_vector(name, given, size)
+
+
+def _on_entries(
+    pattern: sparse.csc_matrix, a: float, u: Floats, v: Floats, b: float, w: Floats, y: Floats
+) -> sparse.csc_matrix:
+    """a·uv' + b·wy', where `pattern` stores an entry."""
+    start, rows, values = pattern.indptr.copy(), pattern.indices.copy(), np.empty(pattern.indices.size)
+    _outer_products(start, rows, a, u, v, b, w, y, values)
+    return on_arrays(pattern.shape, start, rows, values)
+
+
+@entry
+def _outer_products(
+    start: Ints, rows: Ints, a: float, u: Floats, v: Floats, b: float, w: Floats, y: Floats, values: Floats
+) -> None:
+    for j in range(v.size):
+        for k in range(start[j], start[j + 1]):
+            values[k] = a * u[rows[k]] * v[j] + b * w[rows[k]] * y[j]
