@@ -128,8 +128,7 @@ def _ecos(problem: Problem, tol: float, clock: Timer) -> Answer:
 def _highs(problem: Problem, tol: float, clock: Timer) -> Answer:
     from bench.solvers import highs
 
-    with clock:
-        return Answer(*highs.solve(problem, tol))
+    return Answer(*highs.solve(problem, tol, clock))
 
 
 def _piqp(problem: Problem, tol: float, clock: Timer) -> Answer:

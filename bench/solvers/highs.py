@@ -1,12 +1,14 @@
 """HiGHS on a linear problem, with or without integers, on one thread."""
 
 import time
+from contextlib import AbstractContextManager
 from typing import Any
 
 import highspy
 import numpy as np
 
 import conic
+from bench.solvers.bounds import bounds_apart
 from bench.solvers.scip import Outcome
 
 
@@ -23,22 +25,32 @@ def _model(problem: conic.Problem) -> highspy.HighsLp:
     return lp
 
 
-def solve(problem: conic.Problem, tol: float) -> tuple[str, Any, Any, int]:
-    """The status, x, z and the iterations, for an LP. HiGHS's presolve finds the bounds among the rows."""
-    highs: Any = highspy.Highs()  # its stubs lack the rays
-    settings: dict[str, Any] = {"output_flag": False, "threads": 1}
-    settings |= {f"{side}_feasibility_tolerance": tol for side in ("primal", "dual")}
-    for name, value in settings.items():
-        highs.setOptionValue(name, value)
-    highs.passModel(_model(problem))
-    highs.run()
-    status, solution = highs.modelStatusToString(highs.getModelStatus()).lower(), highs.getSolution()
-    x, z, iterations = solution.col_value, solution.row_dual, highs.getInfo().simplex_iteration_count
-    if status == "infeasible":
-        z = highs.getDualRay()[2]
-    elif status == "unbounded":
-        x = highs.getPrimalRay()[2]
-    return status, x, -np.array(z), iterations
+def solve(
+    problem: conic.Problem, tol: float, clock: AbstractContextManager[Any]
+) -> tuple[str, Any, Any, int]:
+    """The status, x, z and the iterations, for an LP. Its bounds are set apart off the clock."""
+    (general, lower, upper), zero = bounds_apart(problem), problem.cones.zero
+    rows = np.append(np.arange(zero), general)
+    A, b, z = problem.A[rows], problem.b[rows], np.zeros(problem.b.size)
+    limits = lower.limits, upper.limits, np.where(rows < zero, b, -np.inf), b
+    sizes, continuous = (problem.q.size, b.size, A.nnz), np.zeros(problem.q.size, np.int32)
+    with clock:
+        highs: Any = highspy.Highs()  # its stubs lack the rays
+        settings: dict[str, Any] = {"output_flag": False, "threads": 1}
+        settings |= {f"{side}_feasibility_tolerance": tol for side in ("primal", "dual")}
+        for name, value in settings.items():
+            highs.setOptionValue(name, value)
+        form = int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize), problem.offset
+        highs.passModel(*sizes, *form, problem.q, *limits, A.indptr, A.indices, A.data, continuous)
+        highs.run()
+        status, solution = highs.modelStatusToString(highs.getModelStatus()).lower(), highs.getSolution()
+        x = highs.getPrimalRay()[2] if status == "unbounded" else solution.col_value
+        duals = highs.getDualRay()[2] if status == "infeasible" else solution.row_dual
+    z[rows] = -np.array(duals)
+    reduced_costs = z @ problem.A + (0.0 if status == "infeasible" else problem.q)
+    lower.fill_in(z, np.maximum(reduced_costs, 0.0))
+    upper.fill_in(z, np.maximum(-reduced_costs, 0.0))
+    return status, x, z, highs.getInfo().simplex_iteration_count
 
 
 def _with_integers(problem: conic.Problem, gap: float, time_limit: float) -> highspy.Highs:

@@ -1,4 +1,4 @@
-"""PIQP on an LP or a QP, on one thread. It has no presolve, so it is told which of the rows are bounds."""
+"""PIQP on an LP or a QP, on one thread."""
 
 from typing import Any, NamedTuple
 
@@ -6,9 +6,9 @@ import numpy as np
 import piqp
 from scipy import sparse
 
+from bench.solvers.bounds import Bounds, bounds_apart
 from conic import Problem
 from conic.data import Positions
-from conic.runtime.jit import Floats
 
 _STATUSES = {
     "PIQP_SOLVED": "optimal",
@@ -16,15 +16,6 @@ _STATUSES = {
     "PIQP_DUAL_INFEASIBLE": "unbounded",
     "PIQP_MAX_ITER_REACHED": "limit",
 }
-
-
-class Bounds(NamedTuple):
-    """The limits on the variables from one side, and the rows that they came from."""
-
-    limits: Floats
-    rows: Positions
-    columns: Positions
-    entries: Floats
 
 
 class Form(NamedTuple):
@@ -35,20 +26,8 @@ class Form(NamedTuple):
 
 
 def form_of(problem: Problem) -> Form:
-    A, b, zero, (m, n) = problem.A, problem.b, problem.cones.zero, problem.A.shape
-    is_bound = np.bincount(A.indices, minlength=m) == 1
-    is_bound[:zero] = False
-    alone = np.flatnonzero(is_bound[A.indices])
-    rows, columns, entries = A.indices[alone], np.searchsorted(A.indptr, alone, "right") - 1, A.data[alone]
-    sides, is_general = [], np.arange(m) >= zero
-    for sign in (-1.0, 1.0):
-        # Any further bound on the same side of a variable stays a row.
-        k = np.flatnonzero(sign * entries > 0)
-        k = k[np.diff(columns[k], prepend=-1) > 0]
-        limits = np.full(n, sign * np.inf)
-        limits[columns[k]], is_general[rows[k]] = b[rows[k]] / entries[k], False
-        sides.append(Bounds(limits, rows[k], columns[k], entries[k]))
-    general, (lower, upper) = np.flatnonzero(is_general), sides
+    A, b, zero, n = problem.A, problem.b, problem.cones.zero, problem.q.size
+    general, lower, upper = bounds_apart(problem)
     P = sparse.csc_matrix((n, n)) if problem.P is None else problem.P
     equalities = (A[:zero], b[:zero]) if zero else (None, None)
     inequalities = (A[general], None, b[general]) if general.size else (None, None, None)
@@ -64,6 +43,6 @@ def solve(problem: Problem, form: Form, tol: float) -> tuple[str, Any, Any, int]
     solver.setup(*form.arguments)
     status, result, z = solver.solve(), solver.result, np.zeros(problem.b.size)
     z[: problem.cones.zero], z[form.general] = result.y, result.z_u
-    for bounds, duals in ((form.lower, result.z_bl), (form.upper, result.z_bu)):
-        z[bounds.rows] = duals[bounds.columns] / np.abs(bounds.entries)
+    form.lower.fill_in(z, result.z_bl)
+    form.upper.fill_in(z, result.z_bu)
     return _STATUSES.get(status.name, "failed"), result.x.copy(), z, result.info.iter
