@@ -43,7 +43,8 @@ def solve(
     _compile_interior(problem)
     found = presolve.solve(problem, options, _Once) if options.presolve else None
     found = found or _solve_once(problem, options)
-    return choice.rescued(problem, options, found) if found.status in UNSETTLED else found
+    is_unsettled = found.status in UNSETTLED or found.iterations >= options.max_iterations
+    return choice.rescued(problem, options, found) if is_unsettled else found
 
 
 def _solve_once(problem: Problem, options: Settings) -> Solution:

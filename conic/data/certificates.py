@@ -23,6 +23,8 @@ _SIGNIFICANT = 1e-11
 # What is dropped may carry this share of b'z or q'x.
 _TRACE = 0.5
 _ROUGHEST, _MARGIN = 1e-4, 1e-2
+# A right side near zero may have been rounded too, so it counts as this large.
+_LEAST_SIDE = 1e-3
 _INTACT, _DROPPED, _NOTHING_LEFT = 0, 1, 2
 
 
@@ -75,13 +77,13 @@ def _drop_traces(A: Columns, b: Floats, z: Floats, zero: int, linear: int, depth
 
 @kernel
 def clear_depth(b: Floats, z: Floats, tol: float) -> float:
-    """−b'z, if that shows some row to miss its side by more than the tolerance at every point; or else 0.
+    """−b'z, if that shows that every point misses some row by `tol` of its side; or else 0.
 
     A lesser contradiction may be the rounding of the data, and the iteration may yet call a point optimal.
     """
     depth = size = 0.0
     for i in range(b.size):
-        depth, size = depth - b[i] * z[i], size + abs(z[i]) * max(1.0, abs(b[i]))
+        depth, size = depth - b[i] * z[i], size + abs(z[i]) * max(_LEAST_SIDE, abs(b[i]))
     return depth if depth > max(tol, _SIGNIFICANT) * size else 0.0
 
 

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from conic.data.completion import completed
 from conic.problem import Problem
 from conic.settings import DEFAULTS, Settings
 from conic.solution import Solution, Status
@@ -55,8 +56,8 @@ def by_pivots(problem: Problem, options: Settings, spent: float) -> tuple[Soluti
 
 
 def rescued(problem: Problem, options: Settings, unsettled: Solution) -> Solution:
-    """A certificate stands by itself. An optimum must agree with the interior point's near miss."""
-    if not _is_free(problem, options) or options.tol < _TIGHTEST:
+    """An optimum must agree with the interior point's near miss, and only an exact proof outweighs that."""
+    if unsettled.status in _SETTLED or not _is_free(problem, options) or options.tol < _TIGHTEST:
         return unsettled
     spent, is_near = unsettled.seconds["total"], unsettled.status is Status.inaccurate
     start = (unsettled.x, unsettled.z) if is_near else None
@@ -65,6 +66,8 @@ def rescued(problem: Problem, options: Settings, unsettled: Solution) -> Solutio
     if is_near:
         agrees = math.isclose(found.objective, unsettled.objective, rel_tol=_AGREEMENT)
         stands = found.status is Status.optimal and agrees
+        if found.status is Status.infeasible:
+            stands = completed(problem, found.z, options.tol) is not None
     else:
         stands = found.status in (Status.infeasible, Status.unbounded)
     answer = found if stands else unsettled

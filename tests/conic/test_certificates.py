@@ -22,7 +22,7 @@ def test_the_tightest_bounds_take_what_a_rough_z_lacks():
     assert completed(budget(2), np.array([5.0, 1.0, 7.0, 0.1]), 1e-8) == pytest.approx([1, 1, 0, 0.5])
 
 
-@pytest.mark.parametrize("problem", [budget(3), budget(4), budget(3 - 1e-9), budget(-1e-10, 0.0)])
+@pytest.mark.parametrize("problem", [budget(3), budget(4), budget(3 - 1e-9), budget(-1e-13, 0.0)])
 def test_no_contradiction_within_the_tolerance_is_completed(problem):
     assert completed(problem, np.ones(4), 1e-8) is None
 

@@ -139,7 +139,7 @@ def test_propagation_proves_what_no_single_row_shows():
     assert_optimal(capped(21.0), restored(capped(21.0)), 54)
 
 
-@pytest.mark.parametrize("side", [-1e-11, -1e-15])
+@pytest.mark.parametrize("side", [-1e-12, -1e-15])
 def test_a_contradiction_within_the_tolerance_is_left_to_the_problem_as_given(any_size, side):
     problem = Problem([1, 1, 1], np.vstack([[1, 1, 0], -np.eye(3)]), [side, 0, 0, -5], Cones(nonneg=4))
     assert shrink(problem)[0] is not CONTRADICTION

@@ -82,5 +82,6 @@ def test_a_rescue_needs_a_certificate_or_agreement():
     failed = dataclasses.replace(best, status=conic.Status.failed)
     assert choice.rescued(problem, Settings(), failed).status == "failed"
     leaky = dataclasses.replace(problem, b=problem.b + np.eye(1, problem.b.size)[0])
-    found = choice.rescued(leaky, Settings(), failed)
-    assert found.status == "infeasible" and check.infeasibility_error(leaky, found.z) < 1e-12
+    for unsettled in (near, failed):
+        found = choice.rescued(leaky, Settings(), unsettled)
+        assert found.status == "infeasible" and check.infeasibility_error(leaky, found.z) < 1e-12
