@@ -17,6 +17,7 @@ import conic
 from bench.solvers import sdpa
 from bench.solvers.forms import rebuilt
 from conic import Problem
+from conic.linalg import dissection
 from conic.presolve import linear
 
 Timer = AbstractContextManager[Any]
@@ -68,6 +69,7 @@ def _load_conic(problem: Problem) -> None:
         conic.solve(
             conic.Problem([1.0, 1.0], [[-1.0, -1.0]], [0.0], conic.Cones(nonneg=1)), method="crossover"
         )
+    dissection.compile_entries()
     if problem.cones.others:
         with suppress(conic.InputError, MemoryError):  # the timed run will show it
             conic.solve(problem, max_iterations=1)

@@ -9,7 +9,7 @@ from conic.runtime.lanes import LANES, Bare, bare, less_product, load, store, ti
 from conic.runtime.unrolling import for_widths, registers, unrolled
 
 # Below this many multiplications, BLAS spends more on packing its operands than it gains.
-LARGE_PRODUCT = 100_000
+LARGE_PRODUCT = 500_000
 # The columns that a panel brings up to date in one product.
 BLOCK = 32
 

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conic.runtime.jit import Indices, kernel, signed
+from conic.runtime.jit import Floats, Indices, kernel, signed
 from conic.runtime.lanes import Bare, bare
+from conic.runtime.pages import on_huge_pages
 from conic.runtime.unrolling import choose
 
 
@@ -26,7 +27,18 @@ def counts_to_ends(counts: Indices) -> None:
 @kernel(allocates=True)
 def indices(count: int) -> Indices:
     """Unset. One copy of the code that allocates compiles sooner than one for each array."""
-    return np.empty(count, np.uint32)
+    array = np.empty(count, np.uint32)
+    on_huge_pages(array)
+    return array
+
+
+@kernel(allocates=True)
+def zeros(count: int) -> Floats:
+    array = np.empty(count)
+    on_huge_pages(array)
+    for i in range(count):
+        array[i] = 0.0
+    return array
 
 
 @kernel

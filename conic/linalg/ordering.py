@@ -3,6 +3,8 @@
 Pivots are ranked by the mean fill that the degrees imply (Rothberg and Eisenstat 1998).
 """
 
+from typing import NamedTuple
+
 from conic.linalg.graph import Graph, cleared, indices
 from conic.linalg.quotient import (
     DEGREE,
@@ -24,70 +26,87 @@ from conic.linalg.quotient import (
     unlink,
 )
 from conic.runtime.jit import Floats, Indices, kernel
-from conic.runtime.lanes import Bare, bare
+from conic.runtime.lanes import bare
 from conic.runtime.unrolling import choose
 
 _CHECKSUMS = 1024
 _HEAVY = 8
 
 
+class Arrays(NamedTuple):
+    """The memory behind a `Quotient`."""
+
+    nodes: Indices
+    pool: Indices
+    links: Indices
+    order: Indices
+    marks: Indices
+
+
 @kernel(allocates=True)
 def minimum_degree(graph: Graph, signs: Floats, defer_negative: bool) -> Indices:
-    """The nodes in the order of their elimination.
+    """The nodes in the order of their elimination. The graph is spoiled.
 
     With `defer_negative`, a node of negative sign waits until one of its neighbours has gone.
     """
-    n, edges = signs.size, graph.neighbours.size
-    order, nodes, pool, links = (
-        indices(n),
-        indices(RECORD * n),
-        indices(2 * edges + 2 * n),
-        indices(4 * n + 2),
-    )
-    _order(graph, signs, defer_negative, (nodes, pool, links, order), indices(n + _CHECKSUMS))
-    return order
+    arrays = new_arrays(graph)
+    _eliminate_all(graph, signs, defer_negative, arrays)
+    return arrays.order
+
+
+@kernel(allocates=True)
+def new_arrays(graph: Graph) -> Arrays:
+    n = graph.start.size - 1
+    pool = indices(2 * graph.neighbours.size + 2 * n)
+    return Arrays(indices(RECORD * n), pool, indices(4 * n + 2), indices(n), indices(n + _CHECKSUMS))
 
 
 @kernel
-def _order(
-    graph: Graph, signs: Floats, defer_negative: bool, arrays: tuple[Indices, ...], work: Indices
-) -> None:
-    n, links = len(signs), arrays[2]
-    q = Quotient(
-        cleared(arrays[0]), bare(arrays[1], 0), bare(links, 0), bare(links, 2 * n + 1), bare(arrays[3], 0)
-    )
-    nodes, pool, listed_by, with_checksum = q.nodes, q.pool, cleared(work), bare(work, n)
-    active = load_graph(graph, q, bare(signs, 0), defer_negative)
+def begin(graph: Graph, signs: Floats, defer_negative: bool, arrays: Arrays) -> tuple[Quotient, int]:
+    """The quotient graph, and the number of nodes in it."""
+    n, (nodes, pool, links, order, marks) = len(signs), arrays
+    buckets, work = (bare(links, 0), bare(links, 2 * n + 1)), (cleared(marks), bare(marks, n))
+    q = Quotient(cleared(nodes), bare(pool, 0), *buckets, bare(order, 0), *work, bare(graph.neighbours, 0))
+    return q, load_graph(graph, q, bare(signs, 0), defer_negative)
+
+
+@kernel
+def _eliminate_all(graph: Graph, signs: Floats, defer_negative: bool, arrays: Arrays) -> None:
+    q, active = begin(graph, signs, defer_negative, arrays)
+    n, used, rank = len(signs), len(graph.neighbours), 0
     # With fewer edges than nodes the graph may be a forest, which one pivot at a time orders with no fill.
-    done = eliminate_lowest(q) if len(graph.neighbours) >= 2 * n else 0
-    used, rank = len(graph.neighbours), 0
+    done = eliminate_lowest(q) if used >= 2 * n else 0
     while done < active:
         while q.after[n + rank] == n + rank:
             rank += 1
-        pivot = q.after[n + rank] * RECORD
-        if nodes[pivot + WEIGHT] > _HEAVY and not defer_negative:
-            lower = _promote_neighbours(q, pivot, rank)
-            if lower < rank:
-                rank = lower
-                continue
-        if used + n > len(pool):
-            used = compact(q, bare(graph.neighbours, 0))
-        this_round = done + 1
-        done = retire(q, pivot, done)
-        end = _form_element(q, pivot, used, this_round)
-        _measure_overlaps(q, used, end, this_round)
-        for k in range(used, end):
-            node = pool[k]
-            if _prune(q, node, pivot, this_round) == 0:
-                done = retire(q, node, done)
-            else:
-                checksum = nodes[node + OUTSIDE]
-                twin, with_checksum[checksum % _CHECKSUMS] = with_checksum[checksum % _CHECKSUMS], node
-                is_near = (twin != node) & (nodes[twin + TOUCHED] == this_round)
-                if is_near & (nodes[twin + OUTSIDE] == checksum):
-                    _merge_if_twins(q, twin, node, pivot, listed_by)
-        rank = min(rank, _rank_again(q, pivot, used, end, active - done))
-        used = nodes[pivot + END]
+        pivot, lowest = q.after[n + rank] * RECORD, rank
+        if q.nodes[pivot + WEIGHT] > _HEAVY and not defer_negative:
+            lowest = _promote_neighbours(q, pivot, rank)
+        if lowest == rank:
+            done, used, lowest = eliminate(q, pivot, done, used, active)
+        rank = min(rank, lowest)
+
+
+@kernel
+def eliminate(q: Quotient, pivot: int, done: int, used: int, active: int) -> tuple[int, int, int]:
+    """One round. Returns the new counts of nodes `done` and of the pool `used`, and the lowest new rank."""
+    nodes, this_round = q.nodes, done + 1
+    if used + len(q.order) > len(q.pool):
+        used = compact(q)
+    done = retire(q, pivot, done)
+    end = _form_element(q, pivot, used, this_round)
+    _measure_overlaps(q, used, end, this_round)
+    for k in range(used, end):
+        node = q.pool[k]
+        if _prune(q, node, pivot, this_round) == 0:
+            done = retire(q, node, done)
+            continue
+        checksum = nodes[node + OUTSIDE]
+        twin, q.with_checksum[checksum % _CHECKSUMS] = q.with_checksum[checksum % _CHECKSUMS], node
+        if (twin != node) & (nodes[twin + TOUCHED] == this_round) & (nodes[twin + OUTSIDE] == checksum):
+            _merge_if_twins(q, twin, node, pivot)
+    lowest = _rank_again(q, pivot, used, end, active - done)
+    return done, nodes[pivot + END], lowest
 
 
 @kernel
@@ -166,9 +185,9 @@ def _prune(q: Quotient, node: int, pivot: int, this_round: int) -> int:
 
 
 @kernel
-def _merge_if_twins(q: Quotient, twin: int, node: int, pivot: int, listed_by: Bare) -> None:
+def _merge_if_twins(q: Quotient, twin: int, node: int, pivot: int) -> None:
     """Let `node` stand for `twin` too, if their lists are equal."""
-    nodes, pool = q.nodes, q.pool
+    nodes, pool, listed_by = q.nodes, q.pool, q.marks
     length = nodes[node + END] - nodes[node + START]
     if nodes[twin + WEIGHT] == 0 or nodes[twin + END] - nodes[twin + START] != length:
         return

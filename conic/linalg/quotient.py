@@ -32,6 +32,9 @@ class Quotient(NamedTuple):
     after: Bare
     before: Bare
     order: Bare
+    marks: Bare  # work space, 0 between uses
+    with_checksum: Bare  # the last node that had each remainder
+    spare: Bare  # work space, as long as the graph
 
 
 @kernel
@@ -67,13 +70,18 @@ def retire(q: Quotient, node: int, done: int) -> int:
 
 
 @kernel
+def dense_degree(n: int, entries: int) -> float:
+    return 10.0 * math.sqrt(n) + entries / max(n, 1)
+
+
+@kernel
 def load_graph(graph: Graph, q: Quotient, signs: Bare, defer_negative: bool) -> int:
     """Fill the quotient graph and return its size. Dense nodes, which would slow every round, go last."""
     nodes, pool, n = q.nodes, q.pool, len(signs)
     start, neighbours = bare(graph.start, 0), bare(graph.neighbours, 0)
     for i in range(2 * n + 1):
         q.after[i] = q.before[i] = i
-    dense = 10.0 * math.sqrt(n) + start[n] / max(n, 1)
+    dense = dense_degree(n, start[n])
     active = n
     for i in range(n):
         nodes[i * RECORD + RING] = i * RECORD
@@ -154,9 +162,9 @@ def _take_in_elements(q: Quotient, node: int) -> None:
 
 
 @kernel
-def compact(q: Quotient, spare: Bare) -> int:
+def compact(q: Quotient) -> int:
     """Move the live lists to the front of the pool, and return where they end."""
-    nodes, pool, used = q.nodes, q.pool, 0
+    nodes, pool, spare, used = q.nodes, q.pool, q.spare, 0
     for node in range(0, len(nodes), RECORD):
         begin = nodes[node + START]
         length = nodes[node + END] - begin if nodes[node + WEIGHT] + nodes[node + DEGREE] > 0 else 0

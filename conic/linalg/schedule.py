@@ -10,6 +10,8 @@ from conic.runtime.lanes import LANES, Bare, bare
 
 # Thin panels are sorted within stretches of this many columns, whose entries fit in a cache.
 STRETCH = 16384
+# The share of zeros that a wide panel may store. A narrow one gains more from another column.
+_ZEROS, _ZEROS_IF_NARROW, _NARROW = 0.1, 0.3, 8
 _SHAPES = (LANES + 1) * (TALLEST_THIN + 1)
 
 
@@ -165,7 +167,7 @@ def _wide_shape(parent: Bare, below: Bare, columns: Bare, widest: int) -> tuple[
         else:
             break
         stored, entries = count * beyond + count * (count + 1) // 2, entries + below[j] + 1
-        if stored - entries > (0.3 if count <= 8 else 0.1) * stored:
+        if stored - entries > (_ZEROS_IF_NARROW if count <= _NARROW else _ZEROS) * stored:
             break
         width, height, last = count, count + beyond, j
     return width, height

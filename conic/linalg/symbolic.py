@@ -1,16 +1,18 @@
 """The storage of L, and where each entry and each update goes in it."""
 
-import numpy as np
-
 from conic.linalg.factor import WIDEST_PANEL, Factor, Panels, padded
-from conic.linalg.graph import Graph, both_triangles, indices, lower_triangle
+from conic.linalg.graph import Graph, both_triangles, indices, lower_triangle, zeros
 from conic.linalg.ordering import minimum_degree
 from conic.linalg.schedule import Schedule, cut_panels, schedule
 from conic.linalg.tree import Tree, elimination_tree
+from conic.runtime.in_python import in_python
 from conic.runtime.jit import Floats, Indices, kernel, signed
 from conic.runtime.lanes import LANES, bare
 
 __all__ = ["Factor", "lay_out"]
+
+_FEWEST_PRODUCTS = 2e8
+_PRODUCTS_PER_ENTRY = 3000.0
 
 
 @kernel(allocates=True)
@@ -22,14 +24,34 @@ def lay_out(
     An empty `order` asks for a fill-reducing one.
     """
     lower, slots = lower_triangle(signs.size, rows, cols)
-    if order.size == 0:
+    is_free = order.size == 0
+    if is_free:
         order = minimum_degree(both_triangles(lower), signs, defer_negative)
-    tree, _ = elimination_tree(lower, order)
+    tree, products = elimination_tree(lower, order)
+    if is_free and not defer_negative and _is_worth_dissecting(lower, products):
+        _dissect(lower.start, lower.neighbours, order)
+        tree, products = elimination_tree(lower, order)
     plan = schedule(tree, supernodal)
     factor = _allocate(tree, plan, supernodal)
     _fill_rows(lower, tree, plan, factor, indices(4 * signs.size))
     _finish(lower, tree, plan, factor, signs, slots)
     return factor, slots
+
+
+@kernel
+def _is_worth_dissecting(lower: Graph, products: float) -> bool:
+    """Whether the factorisations of a solve would take much longer than the search. A full matrix has no
+    cut."""
+    n = len(lower.start) - 1
+    entries = signed(lower.start[n])
+    return products > max(_FEWEST_PRODUCTS, _PRODUCTS_PER_ENTRY * entries) and entries < 0.02 * n * n
+
+
+@in_python
+def _dissect(start: Indices, neighbours: Indices, order: Indices) -> None:
+    from conic.linalg.dissection import best_order
+
+    order[:] = best_order(Graph(start, neighbours), order)
 
 
 @kernel(allocates=True)
@@ -43,10 +65,10 @@ def _allocate(tree: Tree, plan: Schedule, supernodal: bool) -> Factor:
     rows = indices(signed(row_start[count]))
     panels = Panels(runs[: run_count + 1], first[: count + 1], row_start, value_start, rows, of_column)
     # Dense products read a little past the end of a wide panel.
-    values = np.zeros(signed(value_start[count]) + min(tallest, LANES))
-    scratch = np.empty(padded(n + 1) + (tallest + WIDEST_PANEL) * min(tallest, WIDEST_PANEL))
+    values = zeros(signed(value_start[count]) + min(tallest, LANES))
+    scratch = zeros(padded(n + 1) + (tallest + WIDEST_PANEL) * min(tallest, WIDEST_PANEL))
     links = indices(3 * count + n + 1 + tallest + LANES)
-    return Factor(values, np.zeros(n), np.empty(n), indices(n), panels, indices(targets), links, scratch)
+    return Factor(values, zeros(n), zeros(n), indices(n), panels, indices(targets), links, scratch)
 
 
 @kernel

@@ -34,6 +34,12 @@ def _presolve() -> None:
     compile_entries()
 
 
+def _dissection() -> None:
+    from conic.linalg.dissection import compile_entries
+
+    compile_entries()
+
+
 def _simplex() -> None:
     conic.solve(conic.Problem([1.0, 1.0], [[-1.0, -1.0]], [0.0], conic.Cones(nonneg=1)), method="crossover")
 
@@ -64,6 +70,7 @@ PARTS: dict[str, Callable[[], None]] = {
     "the conic engine": _engine,
     "the DC power flow": _dc_flow,
     "the presolve of LPs and QPs": _presolve,
+    "the nested dissection of large factors": _dissection,
     "the simplex method": _simplex,
     "the search over integers": _search,
     "the other cones": _other_cones,
