@@ -112,6 +112,15 @@ class MIP:
         return tail
 
     @property
+    def binary_norms(self) -> Mask:
+        """The cones whose tails hold only constants and multiples of single binaries."""
+        A, count = self.A, np.diff(self.A.indptr)
+        binary = self.integer & (self.lower == 0) & (self.upper == 1)
+        is_lone = (count == 1) & (self.b == 0.0) & np.r_[binary[A.indices], False][A.indptr[:-1]]
+        strays = self.cone_of_row[self.in_tail & (count > 0) & ~is_lone]
+        return (np.bincount(strays, minlength=self.sizes.size) == 0) & ~self.rotated
+
+    @property
     def is_linear(self) -> bool:
         return not (self.sizes.size or self.P.nnz)
 

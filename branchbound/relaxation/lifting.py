@@ -3,7 +3,8 @@ tail.
 
 u·v ≥ Σw² becomes u ≥ Σt with t·v ≥ w² (Vielma, Dunning, Huchette and Lubin, "Extended formulations in mixed
 integer conic quadratic programming", 2017). A few tangents of each small cone then stand for exponentially
-many of the large one. The new variables come after the old, which keep their places.
+many of the large one. The new variables come after the old, which keep their places. Norms of binaries
+have cuts of their own, and stay as they are.
 """
 
 from dataclasses import replace
@@ -28,10 +29,6 @@ def lifted(mip: MIP, x: Floats) -> MIP:
     return _with_nonnegative_heads(_disaggregated(mip, x))
 
 
-def _typical(values: Floats) -> float:
-    return float(np.sqrt(np.mean(values * values))) or 1.0
-
-
 def _with_linear_objective(mip: MIP, x: Floats) -> tuple[MIP, Floats]:
     if not mip.P.nnz:
         return mip, x
@@ -50,7 +47,8 @@ def _with_linear_objective(mip: MIP, x: Floats) -> tuple[MIP, Floats]:
 
 
 def _with_short_rows(mip: MIP, x: Floats) -> tuple[MIP, Floats]:
-    rows = mip.linear + np.flatnonzero(np.diff(mip.A.indptr)[mip.linear :] > _LONGEST_ROW)
+    is_lifted = np.r_[~mip.binary_norms, False][mip.cone_of_row]
+    rows = np.flatnonzero(is_lifted & (np.diff(mip.A.indptr) > _LONGEST_ROW))
     if not rows.size:
         return mip, x
     n, m, each = mip.q.size, mip.b.size, np.arange(rows.size)
@@ -70,7 +68,7 @@ def _with_short_rows(mip: MIP, x: Floats) -> tuple[MIP, Floats]:
 
 def _disaggregated(mip: MIP, x: Floats) -> MIP:
     cone, starts, count = mip.cone_of_row, mip.starts, np.diff(mip.A.indptr)
-    splits = mip.sizes - mip.rotated > 3
+    splits = (mip.sizes - mip.rotated > 3) & ~mip.binary_norms
     w = np.flatnonzero(mip.in_tail & np.r_[splits, False][cone])
     if not w.size:
         return mip

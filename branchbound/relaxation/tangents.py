@@ -1,4 +1,8 @@
-"""Outer approximation: a point outside a cone is cut off by the tangent plane at its projection."""
+"""Outer approximation: a point outside a cone is cut off by the tangent plane at its projection.
+
+A norm of binaries is cut by a facet of its convex envelope instead, which is far deeper between the whole
+points and as deep at them (see `cuts/polymatroid.py`).
+"""
 
 import math
 
@@ -8,7 +12,7 @@ from branchbound.data.mip import MIP
 from branchbound.relaxation.pool import CutPool, activate
 from conic.runtime.jit import Floats, Ints, kernel
 from conic.runtime.structs import Struct
-from conic.simplex.sparse import Compressed, Flags, dot
+from conic.simplex.sparse import Compressed, Flags, dot, ints, sort_by
 from conic.simplex.state import LP
 
 
@@ -19,8 +23,11 @@ class ConeRows(Struct):
     b: Floats
     start: Ints
     rotated: Flags
+    of_binaries: Flags
     stretch: Floats  # times which a rotated cone's first factor is usually as large as the second over it
-    z: Floats  # a point of the dual cone, which makes z's ≥ 0 a cut
+    z: Floats  # the multipliers that make z's ≥ 0 a cut
+    keys: Floats
+    order: Ints
 
     @staticmethod
     def of(mip: MIP) -> "ConeRows":
@@ -31,9 +38,36 @@ class ConeRows(Struct):
             b=b.copy(),
             start=np.r_[u, b.size].astype(np.int32),
             rotated=mip.rotated.copy(),
+            of_binaries=mip.binary_norms,
             stretch=np.sqrt(size[u + mip.rotated] / size[u]),
             z=np.zeros(b.size),
+            keys=np.zeros(b.size),
+            order=ints(b.size),
         )
+
+
+@kernel
+def _facet(cones: ConeRows, cone: int, x: Floats, tolerance: float) -> bool:
+    """As `_normal`, for a norm of binaries. Each gets what it adds to the norm of those with greater values."""
+    A, z, first, count, squares = cones.A, cones.z, cones.start[cone], 0, 0.0
+    for i in range(first + 1, cones.start[cone + 1]):
+        squares += cones.b[i] * cones.b[i]
+        if A.start[i] < A.start[i + 1]:
+            cones.keys[count], cones.order[count] = -x[A.index[A.start[i]]], i
+            count += 1
+    sort_by(cones.keys, cones.order, count)
+    norm = envelope = math.sqrt(squares)
+    for i in range(first + 1, cones.start[cone + 1]):
+        z[i] = -cones.b[i] / max(norm, 1e-300)
+    for k in range(count):
+        i = cones.order[k]
+        a, before = A.value[A.start[i]], norm
+        squares += a * a
+        norm = math.sqrt(squares)
+        z[i] = a / (norm + before)
+        envelope -= z[i] * a * cones.keys[k]
+    z[first] = 1.0
+    return envelope * (1.0 - tolerance) > cones.b[first] - dot(A, first, x)
 
 
 @kernel
@@ -92,6 +126,10 @@ def add_tangents(cones: ConeRows, pool: CutPool, lp: LP, tolerance: float) -> in
     """Cut the LP's point off from each cone that it lies outside of. Returns the number of cuts."""
     added = 0
     for cone in range(cones.rotated.size):
-        added += _normal(cones, cone, lp.at.x, tolerance) and _add_tangent(cones, cone, pool, lp)
+        if cones.of_binaries[cone]:
+            is_outside = _facet(cones, cone, lp.at.x, tolerance)
+        else:
+            is_outside = _normal(cones, cone, lp.at.x, tolerance)
+        added += is_outside and _add_tangent(cones, cone, pool, lp)
     lp.work += 2 * cones.A.index.size + 10 * cones.b.size
     return added

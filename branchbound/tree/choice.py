@@ -51,7 +51,7 @@ def _is_nearly_linear(conic: Worker) -> bool:
         size = np.maximum.reduceat((abs(mip.A) @ x + np.abs(mip.b))[mip.linear :], first)
         cost = np.abs(mip.q) @ x + 1e-3 * np.abs(mip.q).max(initial=0.0)
         is_active = z[first] * np.maximum(size, 1e-2 * size.mean()) > _ACTIVE * cost
-        curved += (mip.sizes - 1 - mip.rotated)[is_active].sum()
+        curved += (mip.sizes - 1 - mip.rotated)[is_active & ~mip.binary_norms].sum()
     return bool(curved <= _CURVED_ROWS * mip.integer.sum())
 
 
