@@ -16,6 +16,9 @@ from conic.runtime.jit import Floats
 # the second is a single value.
 FEASIBLE = 1e-6
 FIXED = 1e-10
+# Terms that agree to the first of these shares cancel. So do those that agree to the second, unless what is
+# left would matter to a row's tolerance, as it may beside a big M.
+_AGREE, _NEARLY_AGREE = 1e-12, 1e-9
 # Every number up to 12 divides this.
 _DENOMINATORS = 27720
 
@@ -91,21 +94,19 @@ class MIP:
             locked=np.zeros(n, dtype=bool),
             protected=protected,
         )
-        if units is None:
-            return mip
-        return mip.substituted(np.arange(n), sparse.diags(units, format="csr"), np.zeros(n))
+        return mip if units is None else mip.in_units(units)
 
-    @property
+    @cached_property
     def starts(self) -> Positions:
         """The first row of each cone."""
         return self.linear + np.cumsum(self.sizes) - self.sizes
 
-    @property
+    @cached_property
     def cone_of_row(self) -> Positions:
         """The cone of each row, and −1 for a linear row."""
         return np.r_[np.full(self.linear, -1), np.repeat(np.arange(self.sizes.size), self.sizes)]
 
-    @property
+    @cached_property
     def in_tail(self) -> Mask:
         tail = np.arange(self.b.size) >= self.linear
         tail[self.starts] = tail[self.starts[self.rotated] + 1] = False
@@ -163,11 +164,11 @@ class MIP:
         Pt, P = self.P @ t, T.T @ self.P @ T if self.P.nnz else sparse.csr_matrix((T.shape[1],) * 2)
         return replace(
             self,
-            q=T.T @ (self.q + Pt),
+            q=cleaned((self.q + Pt) @ T, np.abs(self.q + Pt) @ abs(T)),
             P=sparse.csr_matrix(0.5 * (P + P.T)) if P.nnz else P,
             offset=self.offset + float((self.q + 0.5 * Pt) @ t),
-            A=product(self.A, T).sorted_indices(),
-            b=cleaned(self.b - self.A @ t, np.abs(self.b)),
+            A=_without_remnants(self.A, T),
+            b=np.where(_is_remnant(b := self.b - self.A @ t, np.abs(self.b)), 0.0, b),
             lower=self.lower[kept],
             upper=self.upper[kept],
             integer=self.integer[kept],
@@ -177,6 +178,13 @@ class MIP:
             locked=abs(T).T @ self.locked > 0 if self.locked.any() else self.locked[kept],
             protected=self.protected[kept],
         )
+
+    def in_units(self, unit: Floats) -> "MIP":
+        """The MIP with each variable counted in its unit."""
+        if (unit == 1.0).all():
+            return self
+        scaled = self.substituted(np.arange(unit.size), sparse.diags(unit, format="csr"), np.zeros(unit.size))
+        return replace(scaled, lower=self.lower / unit, upper=self.upper / unit)
 
     def with_variables(self, cost: Floats) -> "MIP":
         """The MIP with further continuous variables, which are not negative and appear in no row yet."""
@@ -205,6 +213,24 @@ class MIP:
 def cleaned(sums: Floats, magnitudes: Floats) -> Floats:
     """The sums, with 0 for those that are only the rounding error of terms of these magnitudes."""
     return np.where(np.abs(sums) <= ROUNDING * magnitudes, 0.0, sums)
+
+
+def _is_remnant(sums: Floats, magnitudes: Floats) -> Mask:
+    """Whether each sum is only what is left of terms that would cancel, had they been given to all digits."""
+    return np.abs(sums) <= np.clip(0.1 * FEASIBLE, _AGREE * magnitudes, _NEARLY_AGREE * magnitudes)
+
+
+def _without_remnants(A: sparse.csr_matrix, T: sparse.csr_matrix) -> sparse.csr_matrix:
+    """A @ T. Left in, the remnants of a row that repeats another would pass for a constraint."""
+    result = (A @ T).sorted_indices()
+    largest = np.abs(A.data).max(initial=0.0) * np.abs(T.data).max(initial=0.0)
+    k = np.flatnonzero(np.abs(result.data) <= 1e3 * _NEARLY_AGREE * largest)
+    if k.size:
+        rows, place = np.unique(np.searchsorted(result.indptr, k, "right") - 1, return_inverse=True)
+        terms = np.asarray((abs(A[rows]) @ abs(T))[place, result.indices[k]]).ravel()
+        result.data[k[_is_remnant(result.data[k], terms)]] = 0.0
+        result.eliminate_zeros()
+    return result
 
 
 def steps(rows: sparse.csr_matrix) -> Floats:

@@ -21,7 +21,7 @@ from branchbound.nodes.relax import relax
 from branchbound.nodes.starts import keep, resume
 from branchbound.presolve.integrality import implied_integers
 from branchbound.relaxation.lifting import lifted
-from branchbound.relaxation.linear import certificate_cuts, in_units, simplex_units, start_from_interior
+from branchbound.relaxation.linear import certificate_cuts, simplex_units, start_from_interior
 from branchbound.relaxation.pool import separate_pool
 from conic.presolve.substitution import product
 from conic.runtime.callback import Callback
@@ -48,7 +48,7 @@ class Worker:
         mip = source if typical is None else lifted(source, typical)
         self.takes_whole_values = mip.integer | implied_integers(mip)
         self.unit = simplex_units(mip, self.takes_whole_values) if self.is_linear else np.ones(mip.q.size)
-        self.mip = in_units(mip, self.unit)
+        self.mip = mip.in_units(self.unit)
         self.tree, self._scale = new_tree(search, self.mip, self.is_linear, most_links)
         self.lp, self.domain = self.tree.lp, self.tree.domain
         self.integers, self.x = self.tree.integers, self.tree.x
@@ -91,7 +91,7 @@ class Worker:
     def scaled_source(self) -> MIP:
         """The source, with its own cones, in the variables of `mip`."""
         added = np.zeros(self.unit.size - self.source.q.size)
-        return in_units(self.source.with_variables(added), self.unit)
+        return self.source.with_variables(added).in_units(self.unit)
 
     def value_of(self, in_tree: float) -> float:
         return in_tree / self._scale + self.mip.offset

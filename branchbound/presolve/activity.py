@@ -43,3 +43,13 @@ def implying_rows(mip: MIP) -> tuple[Positions, Positions]:
         keeps = room <= own + _SAME * np.abs(own)
         found[(a[keeps] > 0).astype(np.intp), j[keeps]] = row[keeps]
     return found[0], found[1]
+
+
+def within_heads(mip: MIP) -> Box:
+    """The bounds, with those that follow where a variable is all of a row of a cone's head."""
+    heads = mip.linear + np.flatnonzero((~mip.in_tail & (np.diff(mip.A.indptr) == 1))[mip.linear :])
+    j, a = mip.A.indices[mip.A.indptr[heads]], mip.A.data[mip.A.indptr[heads]]
+    lower, upper, limit = mip.lower.copy(), mip.upper.copy(), mip.b[heads] / a
+    np.maximum.at(lower, j[a < 0], limit[a < 0])
+    np.minimum.at(upper, j[a > 0], limit[a > 0])
+    return Box(lower, upper)

@@ -3,9 +3,9 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
-from branchbound.data.mip import MIP, matrix
+from branchbound.data.mip import MIP, Positions, cleaned, matrix
+from conic.runtime.jit import Floats
 
 
 def tidy_cones(mip: MIP) -> MIP:
@@ -41,29 +41,38 @@ def _merge_constants(mip: MIP) -> MIP:
 def _turn(mip: MIP, partners: np.ndarray, eligible: np.ndarray) -> MIP:
     """Switch between s0² − s1² and (s0 + s1)(s0 − s1) where that saves entries; s1 is the partner row."""
     cones = np.flatnonzero(eligible)
-    first, partner, m = mip.starts[cones], partners[cones], mip.b.size
-    count, size = np.diff(mip.A.indptr), np.bincount(mip.row_of_entry, np.abs(mip.A.data), m)
-
-    def mix(chosen: np.ndarray) -> sparse.csr_matrix:
-        u, p, rotated = first[chosen], partner[chosen], mip.rotated[cones[chosen]]
-        # Factors are brought to one size first, so that two that are proportional cancel.
-        balance = np.sqrt(np.divide(size[p], size[u], out=np.ones(u.size), where=rotated))
-        of_u, of_p = np.where(rotated, 0.5 * balance, 1.0), np.where(rotated, 0.5 / balance, 1.0)
-        source = np.arange(m)
-        source[p] = u + 1
-        same = np.setdiff1d(np.arange(m), np.r_[u, u + 1])
-        rows, columns = np.r_[same, u, u, u + 1, u + 1], np.r_[source[same], u, p, u, p]
-        return matrix(rows, columns, np.r_[np.ones(same.size), of_u, of_p, of_u, -of_p], (m, m))
-
     if not cones.size:
         return mip
+    u, p, rotated, m = mip.starts[cones], partners[cones], mip.rotated[cones], mip.b.size
+    # Factors are brought to one size first, so that two that are proportional cancel.
+    size = np.bincount(mip.row_of_entry, np.abs(mip.A.data), m)
+    balance = np.sqrt(
+        np.divide(size[p], size[u], out=np.ones(u.size), where=rotated & (size[u] * size[p] > 0))
+    )
+    of_u, of_p = np.where(rotated, 0.5 * balance, 1.0), np.where(rotated, 0.5 / balance, 1.0)
     # An absolute value turns into a cone with no tail.
-    absolute = (mip.sizes[cones] == 2) & ~mip.rotated[cones]
-    shared = absolute | (np.diff(mip.A[first].multiply(mip.A[partner]).indptr) > 0)
-    if not shared.any():
+    turns = (mip.sizes[cones] == 2) & ~rotated | (_entries_saved(mip, u, p, of_u / of_p) > 0)
+    if not turns.any():
         return mip
-    turned = np.diff(mip.combined(mix(shared)).A.indptr)
-    sparser = absolute | shared & (turned[first] + turned[first + 1] < count[first] + count[partner])
-    rotated = mip.rotated.copy()
-    rotated[cones[sparser]] ^= True
-    return replace(mip.combined(mix(sparser)), rotated=rotated) if sparser.any() else mip
+    u, p, of_u, of_p = u[turns], p[turns], of_u[turns], of_p[turns]
+    source, is_same = np.arange(m), np.ones(m, bool)
+    source[p], is_same[u], is_same[u + 1] = u + 1, False, False
+    same = np.flatnonzero(is_same)
+    rows, columns = np.r_[same, u, u, u + 1, u + 1], np.r_[source[same], u, p, u, p]
+    mix = matrix(rows, columns, np.r_[np.ones(same.size), of_u, of_p, of_u, -of_p], (m, m))
+    is_rotated = mip.rotated.copy()
+    is_rotated[cones[turns]] ^= True
+    return replace(mip.combined(mix), rotated=is_rotated)
+
+
+def _entries_saved(mip: MIP, u: Positions, p: Positions, ratio: Floats) -> np.ndarray:
+    """For each pair of rows, how many more entries they have than ratio·u + p and ratio·u − p."""
+    A, pair = mip.A, np.full((2, mip.b.size), -1)
+    pair[0, u] = pair[1, p] = np.arange(u.size)
+    of_u, of_p = pair[:, mip.row_of_entry]
+    i, k = np.flatnonzero(of_u >= 0), np.flatnonzero(of_p >= 0)
+    keys = of_u[i] * mip.q.size + A.indices[i], of_p[k] * mip.q.size + A.indices[k]
+    _, one, other = np.intersect1d(*keys, assume_unique=True, return_indices=True)
+    shared, count = of_u[i[one]], np.diff(A.indptr)
+    a, b = np.abs(ratio[shared] * A.data[i[one]]), np.abs(A.data[k[other]])
+    return np.bincount(shared, 2 + (cleaned(a - b, a + b) == 0), u.size) - count[u] - count[p]

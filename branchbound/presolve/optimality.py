@@ -18,7 +18,10 @@ def use_locks(mip: MIP) -> MIP:
     lower, upper = mip.lower.copy(), mip.upper.copy()
     both_ways = ((np.arange(mip.b.size) < mip.zero) | mip.in_tail)[row]
     movable = mip.movable
-    idle = movable & (mip.q == 0) & (np.bincount(A.indices, minlength=n) == 0)
+    # A variable that is all of a row of a tail, and is nowhere else, does best to bring that row near 0.
+    k = A.indptr[:-1][mip.in_tail & (np.diff(A.indptr) == 1) & (mip.b == 0.0)]
+    uses = np.bincount(A.indices, minlength=n) - np.bincount(A.indices[k], minlength=n)
+    idle = movable & (mip.q == 0) & (uses == 0)
     lower[idle] = upper[idle] = np.clip(0.0, lower[idle], upper[idle])
     tight = np.zeros(mip.b.size, dtype=bool)
     for way, near, far in ((-1.0, upper, lower), (1.0, lower, upper)):

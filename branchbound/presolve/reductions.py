@@ -48,6 +48,9 @@ _ROUND = (
     *("parallel_columns", "fixed_columns", "row_bounds", "balance_bounds", "coefficients"),
     *("parallel_rows", "dominated_rows", "idle_bounds", "elimination"),
 )
+# A conic model comes with many variables that only name the entries of its cones. These take them out, at a
+# fraction of the cost of a whole round.
+_QUICK_ROUND = ("cone_forms", "row_bounds", "fixed_columns", "elimination")
 _FIRST_ROUND_ONLY = {"balance_bounds"}
 _LAST = ("least_squares", "cone_forms", "row_bounds", "idle_bounds")
 
@@ -55,13 +58,21 @@ _LAST = ("least_squares", "cone_forms", "row_bounds", "idle_bounds")
 def presolve(mip: MIP, without: frozenset[str] = frozenset()) -> MIP:
     """The MIP after all `REDUCTIONS` but those named in `without`. Raises `Infeasible`."""
     reducer = _Reducer(mip)
+    for _ in range(_ROUNDS if mip.sizes.size else 0):
+        if not reducer.apply(_QUICK_ROUND, without):
+            break
     for _ in range(_ROUNDS):
-        before = reducer.sizes
-        reducer.apply([name for name in _ROUND if name not in without])
-        if np.abs(reducer.sizes - before).sum() <= _PROGRESS * before.sum():
+        if not reducer.apply(_ROUND, without):
             break
         without = without | _FIRST_ROUND_ONLY
-    reducer.apply([name for name in _LAST if name not in without])
+    reducer.apply(_LAST, without)
+    return reducer.mip
+
+
+def tidy(mip: MIP, without: frozenset[str] = frozenset()) -> MIP:
+    """The last of `presolve`, for a MIP in which only the cones have changed since."""
+    reducer = _Reducer(mip)
+    reducer.apply(_LAST, without)
     return reducer.mip
 
 
@@ -77,9 +88,11 @@ class _Reducer:
     def sizes(self) -> np.ndarray:
         return np.array([*self.mip.A.shape, self.mip.zero])
 
-    def apply(self, names: list[str]) -> None:
+    def apply(self, names: tuple[str, ...], without: frozenset[str]) -> bool:
+        """Whether the MIP has changed enough for another round."""
+        before = self.sizes
         for name in names:
-            if name in self._fruitless:
+            if name in self._fruitless or name in without:
                 continue
             apply, propagated = REDUCTIONS[name]
             if propagated and self._implied is None:
@@ -90,3 +103,4 @@ class _Reducer:
                 self._fruitless.add(name)
             else:
                 self.mip, self._implied, self._fruitless = reduced, None, set()
+        return bool(np.abs(self.sizes - before).sum() > _PROGRESS * before.sum())

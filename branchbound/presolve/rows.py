@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from branchbound.data.mip import FEASIBLE, FIXED, MIP, Infeasible, steps
-from branchbound.presolve.activity import Box, greatest_terms
+from branchbound.presolve.activity import Box, greatest_terms, within_heads
 
 # A coefficient is tightened to no less than this, and only if it loses this share.
 _SMALLEST, _WORTHWHILE = 1e-3, 1e-3
@@ -29,7 +29,8 @@ def bounds_from_rows(mip: MIP) -> MIP:
     if (lower - upper > np.where(mip.integer, 0.0, FEASIBLE + FIXED * np.abs(lower))).any():
         raise Infeasible
     mip = mip.with_bounds(np.minimum(lower, upper), upper)
-    most = np.bincount(mip.row_of_entry, greatest_terms(A.data, A.indices, mip), mip.b.size)[: mip.linear]
+    terms = greatest_terms(A.data, A.indices, within_heads(mip))
+    most = np.bincount(mip.row_of_entry, terms, mip.b.size)[: mip.linear]
     kept = (count > 1) & (equality | (most > b))
     return mip if kept.all() else mip.with_rows(rows[kept & equality], rows[kept & ~equality])
 

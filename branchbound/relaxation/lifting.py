@@ -13,6 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from branchbound.data.mip import MIP, matrix
+from branchbound.presolve.activity import within_heads
 from conic.formats.cholesky import square_root
 from conic.runtime.jit import Floats
 
@@ -100,13 +101,9 @@ def _disaggregated(mip: MIP, x: Floats) -> MIP:
 def _with_nonnegative_heads(mip: MIP) -> MIP:
     """The cones imply this, but their tangents do not."""
     heads = mip.linear + np.flatnonzero(~mip.in_tail[mip.linear :])
-    count = np.diff(mip.A.indptr)[heads]
-    single, longer = heads[count == 1], heads[count > 1]
-    j, a = mip.A.indices[mip.A.indptr[single]], mip.A.data[mip.A.indptr[single]]
-    lower, upper, limit = mip.lower.copy(), mip.upper.copy(), mip.b[single] / a
-    continuous = ~mip.integer[j]  # propagation bounds the integers
-    np.maximum.at(lower, j[continuous & (a < 0)], limit[continuous & (a < 0)])
-    np.minimum.at(upper, j[continuous & (a > 0)], limit[continuous & (a > 0)])
+    longer, box = heads[np.diff(mip.A.indptr)[heads] > 1], within_heads(mip)
+    # Propagation bounds the integers.
+    lower, upper = np.where(mip.integer, mip.lower, box.lower), np.where(mip.integer, mip.upper, box.upper)
     mip = replace(mip, lower=np.minimum(lower, upper), upper=upper)
     # Many small cones share the head of the large one that they came from.
     rows, sides = mip.A[longer], mip.b[longer]

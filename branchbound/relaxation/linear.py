@@ -1,7 +1,5 @@
 """The linear relaxation of a MIP: its rows in an LP, and its cones by their tangents."""
 
-from dataclasses import replace
-
 import numpy as np
 from scipy import sparse
 
@@ -22,13 +20,6 @@ _NEGLIGIBLE = 1e-7
 def simplex_units(mip: MIP, whole: Mask) -> Floats:
     """Units for the variables that suit the simplex method. Those that take whole values keep theirs."""
     return geometric_scales(mip.A, ~whole)[1]
-
-
-def in_units(mip: MIP, unit: Floats) -> MIP:
-    if (unit == 1.0).all():
-        return mip
-    scaled = mip.substituted(np.arange(unit.size), sparse.diags(unit, format="csr"), np.zeros(unit.size))
-    return replace(scaled, lower=mip.lower / unit, upper=mip.upper / unit)
 
 
 def linear_program(mip: MIP, domain: Domain) -> tuple[LP, float]:

@@ -48,7 +48,8 @@ class ConeRows(Struct):
 
 @kernel
 def _facet(cones: ConeRows, cone: int, x: Floats, tolerance: float) -> bool:
-    """As `_normal`, for a norm of binaries. Each gets what it adds to the norm of those with greater values."""
+    """As `_normal`, for a norm of binaries. Each gets what it adds to the norm of those with greater
+    values."""
     A, z, first, count, squares = cones.A, cones.z, cones.start[cone], 0, 0.0
     for i in range(first + 1, cones.start[cone + 1]):
         squares += cones.b[i] * cones.b[i]

@@ -14,7 +14,7 @@ from branchbound.nodes import state
 from branchbound.nodes.queue import LINK_BYTES
 from branchbound.presolve.perspective import strengthen
 from branchbound.presolve.probing import probe
-from branchbound.presolve.reductions import presolve
+from branchbound.presolve.reductions import presolve, tidy
 from branchbound.presolve.symmetry import break_symmetry
 from branchbound.tree.choice import first_worker, worker_like
 from branchbound.tree.explorer import Explorer
@@ -59,9 +59,12 @@ def _presolved(search: SearchData) -> MIP:
     mip = presolve(mip, without)
     if "symmetry" not in without and (ordered := break_symmetry(mip)) is not mip:
         mip = presolve(ordered, without)
-    if "probing" not in without and (probed := strengthen(*probe(mip))) is not mip:
-        mip = presolve(probed, without)
-    return mip
+    if "probing" in without:
+        return mip
+    probed, switches = probe(mip)
+    if (strengthened := strengthen(probed, switches)) is mip:
+        return mip
+    return (tidy if probed is mip else presolve)(strengthened, without)
 
 
 def _search(search: SearchData, mip: MIP) -> None:
