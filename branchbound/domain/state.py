@@ -40,6 +40,10 @@ class Clauses(Struct):
         )
 
 
+# A cone is dense if it has more entries than this for each of its rows.
+_DENSE = 10
+
+
 class Domain(Struct):
     rows: Compressed  # the literals of the first halves; the objective is the last row
     side: Floats  # of each half
@@ -91,7 +95,8 @@ def new_domain(mip: MIP, progress: float = 0.02, trail: int = 0, clauses: int = 
         2 * n,
     )
     cones = max(mip.sizes.size, 1)
-    pairs = np.unique(column[~linear].astype(np.int64) * cones + mip.cone_of_row[row[~linear]])
+    wakes = ~linear & ~np.r_[_is_diluted(mip), False][row]
+    pairs = np.unique(column[wakes].astype(np.int64) * cones + mip.cone_of_row[row[wakes]])
     largest = np.ones(n)
     np.maximum.at(largest, A.indices, np.abs(A.data))
     bound = np.c_[mip.lower, -mip.upper].ravel()
@@ -121,6 +126,15 @@ def new_domain(mip: MIP, progress: float = 0.02, trail: int = 0, clauses: int = 
         waiting=np.zeros(constraints, bool),
         **{name: np.empty(trail, np.int32) for name in ("literal", "reason", "previous")},
     )
+
+
+def _is_diluted(mip: MIP) -> Flags:
+    """The rows of dense cones, but for a head of one variable. A bound that moves in them implies next to
+    nothing, at the cost of a pass through all."""
+    entries = mip.A.indptr[mip.starts + mip.sizes] - mip.A.indptr[mip.starts]
+    return (mip.in_tail | (np.diff(mip.A.indptr) > 1)) & np.r_[entries > _DENSE * mip.sizes, False][
+        mip.cone_of_row
+    ]
 
 
 def _grouped(line: np.ndarray, index: np.ndarray, value: Floats, lines: int) -> Compressed:

@@ -30,7 +30,9 @@ class Neighbourhood:
         rank = np.argsort(np.argsort(-np.abs(worker.lp.proof[j[free]]), kind="stable")) / free.size
         key = np.where(distance[free] > 1e-3, 2.0 + distance[free], rank + self._random.random(free.size))
         order = free[np.argsort(key, kind="stable")]
-        agreeing, count = int((key < 2.0).sum()), int(self._share * free.size)
+        agreeing = int((key < 2.0).sum())
+        # Conic nodes are too dear for a wider neighbourhood, and an interior point leaves many integers free.
+        count = int(self._share * free.size) if worker.is_linear else agreeing
         fixed = order[: min(count, agreeing)]
         lower[fixed] = upper[fixed] = np.clip(target[fixed], lower[fixed], upper[fixed])
         if count > agreeing:

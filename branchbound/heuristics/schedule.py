@@ -1,5 +1,6 @@
 """When the heuristics run."""
 
+import math
 from dataclasses import dataclass
 
 from branchbound.data.plugins import Heuristic
@@ -8,8 +9,10 @@ from branchbound.nodes.worker import STEP_WORK, Worker
 
 # The share of a worker's work that heuristics may take: more without an incumbent, and after each success.
 _SHARE, _SHARE_IF_CONIC = 0.07, 0.1
-_SHARE_WITHOUT_INCUMBENT = 0.3
+_SHARE_WITHOUT_INCUMBENT, _APPROACHED = 0.3, 0.5
 _SHARE_PER_SUCCESS, _GREATEST_SHARE = 0.05, 0.5
+# A search is not taken for a long one before so many nodes.
+_LONG_SEARCH = 100
 # At the root they may take this much to begin with, and with LP nodes this share.
 _START, _START_IF_CONIC, _ROOT_SHARE = 15_000_000, 40_000_000, 0.6
 # One call may take this much work, or this share of all so far, or so many times the root's first solve.
@@ -36,13 +39,13 @@ class HeuristicSchedule:
     ) -> None:
         self._worker, self._search_within = worker, search_within
         self._records = [_Record(*pair) for pair in heuristics.items()]
-        self._recent, self._root_work = 0.0, 0
+        self._recent, self._root_work, self._root_bound = 0.0, 0, -math.inf
 
     def run(self, name: str) -> None:
         """Run one of them from the root, which is solved and fractional, if they have not had too much
         work."""
         worker = self._worker
-        self._root_work = self._root_work or worker.work
+        self._root_work, self._root_bound = self._root_work or worker.work, worker.bound
         start, share = (_START, _ROOT_SHARE) if worker.is_linear else (_START_IF_CONIC, self._share)
         for record in self._records:
             if record.name == name and worker.tree.heuristic_work < start + share * worker.work:
@@ -59,9 +62,12 @@ class HeuristicSchedule:
 
     @property
     def _share(self) -> float:
-        if self._worker.search.x is None:
+        worker, search = self._worker, self._worker.search
+        # With conic nodes, an incumbent that the bound has hardly approached is worth little more than none.
+        is_far = search.bound - self._root_bound < _APPROACHED * (search.value - self._root_bound)
+        if search.x is None or (is_far and not worker.is_linear and worker.tree.nodes >= _LONG_SEARCH):
             return _SHARE_WITHOUT_INCUMBENT
-        least = _SHARE if self._worker.is_linear else _SHARE_IF_CONIC
+        least = _SHARE if worker.is_linear else _SHARE_IF_CONIC
         return min(least + _SHARE_PER_SUCCESS * self._recent, _GREATEST_SHARE)
 
     def _run(self, record: _Record) -> None:

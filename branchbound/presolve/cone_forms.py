@@ -3,8 +3,9 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
-from branchbound.data.mip import MIP, Positions, cleaned, matrix
+from branchbound.data.mip import MIP, Mask, Positions, cleaned, matrix
 from conic.runtime.jit import Floats
 
 
@@ -23,6 +24,28 @@ def tidy_cones(mip: MIP) -> MIP:
         return mip
     mip = mip.with_rows(rows[: mip.zero], rows[linear & ~empty][mip.zero :], rows[~linear & ~empty])
     return replace(mip, sizes=(length + 1 + mip.rotated)[length > 0], rotated=mip.rotated[length > 0])
+
+
+def with_cones(mip: MIP, kept: Mask) -> MIP:
+    """The MIP with only these of its cones."""
+    rows = np.flatnonzero(np.r_[kept, False][mip.cone_of_row])
+    fewer = mip.with_rows(np.arange(mip.zero), np.arange(mip.zero, mip.linear), rows)
+    return replace(fewer, sizes=mip.sizes[kept], rotated=mip.rotated[kept])
+
+
+def with_named_rows(mip: MIP, rows: Positions) -> tuple[MIP, Floats]:
+    """The MIP with a free variable for each of these rows of cones, and the units that those are counted
+    in."""
+    n, each, unit = mip.q.size, np.arange(rows.size), abs(mip.A[rows]).max(axis=1).toarray().ravel()
+    mip = mip.with_variables(np.zeros(rows.size))
+    mip.lower[n:] = -np.inf
+    definitions = mip.A[rows] + matrix(each, n + each, unit, (rows.size, mip.q.size))
+    others = np.ones(mip.b.size)
+    others[rows] = 0.0
+    A = sparse.diags(others) @ mip.A - matrix(rows, n + each, unit, mip.A.shape)
+    A.eliminate_zeros()
+    A, b = sparse.vstack([definitions, A], format="csr"), np.r_[mip.b[rows], others * mip.b]
+    return replace(mip, A=A, b=b, zero=mip.zero + rows.size, linear=mip.linear + rows.size), unit
 
 
 def _merge_constants(mip: MIP) -> MIP:

@@ -14,7 +14,7 @@ _PAIRS_PER_ENTRY, _PAIRS = 10, 100_000
 
 def merge_parallel_rows(mip: MIP) -> MIP:
     """Of rows that are multiples of one another keep the tightest each way, as an equality if those meet."""
-    rows, group, scale = _parallel(mip.A, mip.linear)
+    rows, group, scale = multiples(mip.A, mip.linear)
     if not rows.size:
         return mip
     limit, equality = mip.b[rows] / scale, rows < mip.zero
@@ -63,7 +63,7 @@ def drop_dominated_rows(mip: MIP) -> MIP:
 def fix_parallel_columns(mip: MIP) -> MIP:
     """Of columns that are multiples of one another, the cheapest can take over from the others if no bound
     stops it that the rows would not (Gamrath, Koch, Martin, Miltenberger and Weninger 2015)."""
-    j, group, scale = _parallel(mip.A.T.tocsr(), mip.q.size)
+    j, group, scale = multiples(mip.A.T.tocsr(), mip.q.size)
     if not j.size:
         return mip
     below, above = implying_rows(mip)
@@ -81,7 +81,9 @@ def fix_parallel_columns(mip: MIP) -> MIP:
     return mip.with_bounds(lower, upper)
 
 
-def _parallel(A: sparse.csr_matrix, count: int) -> tuple[Positions, Positions, Floats]:
+def multiples(
+    A: sparse.csr_matrix, count: int, tolerance: float = 1e-15
+) -> tuple[Positions, Positions, Floats]:
     """Those of the first rows that have a multiple among them, each one's group, and its first entry."""
     length = np.diff(A.indptr[: count + 1])
     rows = np.flatnonzero(length)
@@ -92,7 +94,7 @@ def _parallel(A: sparse.csr_matrix, count: int) -> tuple[Positions, Positions, F
     key = (A @ np.random.default_rng(0).uniform(1, 2, A.shape[1]))[rows] / scale
     order = np.argsort(key)
     rows, scale, key = rows[order], scale[order], key[order]
-    opens = np.r_[True, np.diff(key) > 1e-12 * np.abs(key[1:])]
+    opens = np.r_[True, np.diff(key) > 1e3 * tolerance * np.abs(key[1:])]
     first = np.flatnonzero(opens)[np.cumsum(opens) - 1]
 
     # Equal keys only suggest it, so each row is compared with the first of its run.
@@ -103,7 +105,7 @@ def _parallel(A: sparse.csr_matrix, count: int) -> tuple[Positions, Positions, F
     ratio = A.data[own] / scale[owner] / (A.data[other] / scale[first[owner]])
     member = np.zeros(rows.size, dtype=bool)
     member[i] = True
-    member[owner[(A.indices[own] != A.indices[other]) | (np.abs(ratio - 1) > 1e-15)]] = False
+    member[owner[(A.indices[own] != A.indices[other]) | (np.abs(ratio - 1) > tolerance)]] = False
     member[first[member]] = True
     i = np.flatnonzero(member)
     i = i[np.argsort(rows[i])]

@@ -50,7 +50,7 @@ _ROUND = (
 )
 # A conic model comes with many variables that only name the entries of its cones. These take them out, at a
 # fraction of the cost of a whole round.
-_QUICK_ROUND = ("cone_forms", "row_bounds", "fixed_columns", "elimination")
+_QUICK_ROUND = ("cone_forms", "row_bounds", "fixed_columns", "idle_bounds", "elimination")
 _FIRST_ROUND_ONLY = {"balance_bounds"}
 _LAST = ("least_squares", "cone_forms", "row_bounds", "idle_bounds")
 

@@ -14,6 +14,7 @@ from scipy import sparse
 
 from branchbound.data.mip import MIP, matrix
 from branchbound.presolve.activity import within_heads
+from branchbound.presolve.cone_forms import with_named_rows
 from conic.formats.cholesky import square_root
 from conic.runtime.jit import Floats
 
@@ -34,7 +35,9 @@ def _with_linear_objective(mip: MIP, x: Floats) -> tuple[MIP, Floats]:
     if not mip.P.nnz:
         return mip, x
     F = square_root(mip.P)
-    n, size = mip.q.size, float(np.linalg.norm(F @ x)) or 1.0
+    # A relaxation may fit its data exactly, which says nothing of the size of the squares at a solution.
+    n, diagonal = mip.q.size, mip.P.diagonal()
+    size = float(max(np.linalg.norm(F @ x), 0.1 * np.sqrt(np.median(diagonal[diagonal > 0]))))
     mip = replace(mip, P=sparse.csr_matrix((n, n))).with_variables(np.array([0.5 * size * size]))
     heads = sparse.csr_matrix(([-1.0], ([0], [n])), shape=(2, n + 1))
     tail = sparse.hstack([-F / size, sparse.csr_matrix((F.shape[0], 1))])
@@ -52,19 +55,8 @@ def _with_short_rows(mip: MIP, x: Floats) -> tuple[MIP, Floats]:
     rows = np.flatnonzero(is_lifted & (np.diff(mip.A.indptr) > _LONGEST_ROW))
     if not rows.size:
         return mip, x
-    n, m, each = mip.q.size, mip.b.size, np.arange(rows.size)
-    slack, unit = (mip.b - mip.A @ x)[rows], abs(mip.A[rows]).max(axis=1).toarray().ravel()
-    mip = mip.with_variables(np.zeros(rows.size))
-    mip.lower[n:] = -np.inf
-    definitions = mip.A[rows] + matrix(each, n + each, unit, (rows.size, mip.q.size))
-    others = np.ones(m)
-    others[rows] = 0.0
-    A = sparse.diags(others) @ mip.A - matrix(rows, n + each, unit, mip.A.shape)
-    A.eliminate_zeros()
-    A, b = sparse.vstack([definitions, A], format="csr"), np.r_[mip.b[rows], others * mip.b]
-    return replace(mip, A=A, b=b, zero=mip.zero + rows.size, linear=mip.linear + rows.size), np.r_[
-        x, slack / unit
-    ]
+    named, unit = with_named_rows(mip, rows)
+    return named, np.r_[x, (mip.b - mip.A @ x)[rows] / unit]
 
 
 def _disaggregated(mip: MIP, x: Floats) -> MIP:

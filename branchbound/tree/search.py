@@ -18,6 +18,7 @@ from branchbound.presolve.reductions import presolve, tidy
 from branchbound.presolve.symmetry import break_symmetry
 from branchbound.tree.choice import first_worker, worker_like
 from branchbound.tree.explorer import Explorer
+from branchbound.tree.restated import Reformulations
 from branchbound.tree.subsearch import search_within
 from branchbound.tree.threads import Team
 from conic.linalg import blas_threads
@@ -39,6 +40,11 @@ def branch_and_cut(search: SearchData) -> None:
     """Improve the incumbent and bound until they meet or a limit is reached."""
     try:
         mip = _presolved(search)
+        reformulations = Reformulations(search, mip, branch_and_cut)
+        reformulations.try_due(0)
+        if search.must_stop or search.closed:
+            return
+        mip = _strengthened(mip, frozenset(search.settings.without))
     except Infeasible:
         # An incumbent would contradict this. The two can then differ only in tolerances, and prove nothing.
         if search.x is None:
@@ -46,17 +52,19 @@ def branch_and_cut(search: SearchData) -> None:
         return
     with blas_threads(1):
         try:
-            _search(search, mip)
+            _search(search, mip, reformulations)
         except Infeasible:
             search.bound = max(search.bound, search.cutoff)
 
 
 def _presolved(search: SearchData) -> MIP:
-    without, hidden = frozenset(search.settings.without), search.hidden
-    mip = MIP.of(search.searched, search.units and search.units.columns)
+    mip, hidden = MIP.of(search.searched, search.units and search.units.columns), search.hidden
     mip.protected[hidden.switches[:, [0, 2]]] = True
     mip = replace(mip, locked=mip.protected | (hidden.lazy is not None))
-    mip = presolve(mip, without)
+    return presolve(mip, frozenset(search.settings.without))
+
+
+def _strengthened(mip: MIP, without: frozenset[str]) -> MIP:
     if "symmetry" not in without and (ordered := break_symmetry(mip)) is not mip:
         mip = presolve(ordered, without)
     if "probing" in without:
@@ -67,7 +75,7 @@ def _presolved(search: SearchData) -> MIP:
     return (tidy if probed is mip else presolve)(strengthened, without)
 
 
-def _search(search: SearchData, mip: MIP) -> None:
+def _search(search: SearchData, mip: MIP, reformulations: Reformulations) -> None:
     """Raises `Infeasible` if nothing is left below the cutoff."""
     settings, without = search.settings, frozenset(search.settings.without)
     links = max(int(settings.memory_limit * 2**19 / settings.threads / LINK_BYTES), 1)
@@ -82,7 +90,7 @@ def _search(search: SearchData, mip: MIP) -> None:
             attempt = _Attempt(explorer, team, may_restart=restarts_left > 0)
             first_bound = attempt.root(first_bound)
             if not attempt.is_restart_due(_RESTART):
-                attempt.tree()
+                attempt.tree(reformulations)
             if not attempt.is_restart_due(_RESTART):
                 return
             mip = presolve(explorer.remainder(), without)
@@ -150,17 +158,16 @@ class _Attempt:
         self._explorer.keep_root_cuts()
         self._search.log(f"Root: {worker.root_cuts[1].size} cuts after {len(rounds.bounds)} rounds.")
 
-    def tree(self) -> None:
+    def tree(self, reformulations: Reformulations) -> None:
         search, explorer, settings = self._search, self._explorer, self._search.settings
         explorer.plan_pause()
-        if settings.threads > 1:
-            self._team.explore_together(lambda worker: Explorer(worker, search_within))
         value = search.value
-        while settings.threads == 1 and not self._is_over:
+        while (settings.threads == 1 or reformulations.pending) and not self._is_over:
             explorer.explore(
                 1 if settings.callback else min(_SLICE, (settings.node_limit or 2**62) - search.nodes)
             )
             self._team.publish()
+            reformulations.try_due(self._worker.work)
             if (
                 search.value < value
                 and self._worker.tree.finished < 0.5
@@ -168,4 +175,6 @@ class _Attempt:
             ):
                 return
             value = search.value
+        if not self._is_over:
+            self._team.explore_together(lambda worker: Explorer(worker, search_within))
         self._may_restart = False

@@ -21,15 +21,16 @@ from conic.runtime.jit import Floats
 
 _NODES, _CONIC_NODES, _SLICE, _LINKS = 1000, 60, 20, 50_000
 _ROUNDS = 5
-# An LP with more rows and columns than this gains enough from presolve to pay for it.
-_LARGE = 600
+# A relaxation with more rows and columns than this gains enough from presolve to pay for it.
+_LARGE, _LARGE_IF_CONIC = 600, 400
 # What presolve and a new tree are counted as: for each entry of the matrix, and besides.
 _SET_UP_PER_ENTRY, _SET_UP = 500, 20_000_000
 
 
 def search_within(worker: Worker, lower: Floats, upper: Floats, work: float) -> bool:
     """True if the search has come to its end."""
-    if worker.is_linear and worker.lp.columns + worker.lp.rows > _LARGE:
+    size = worker.lp.columns + (worker.lp.rows if worker.is_linear else worker.mip.b.size)
+    if size > (_LARGE if worker.is_linear else _LARGE_IF_CONIC):
         return _presolved_search(worker, lower, upper, work)
     return _search_in_place(worker, lower, upper, work)
 
@@ -47,6 +48,7 @@ def _with_another_queue(tree: Tree) -> Iterator[NodeQueue]:
         "node_iterations",
         "pause_at",
         "asks_user",
+        "branches_strongly",
     )
     before, start = {name: getattr(tree, name) for name in names}, keep(tree)
 
@@ -57,6 +59,7 @@ def _with_another_queue(tree: Tree) -> Iterator[NodeQueue]:
 
     leave_path()
     tree.queue, tree.pause_at, tree.asks_user = NodeQueue.empty(_LINKS), 2**62, False
+    tree.branches_strongly &= not tree.conic_nodes
     tree.queue.start[0] = start
     try:
         yield tree.queue
@@ -106,6 +109,7 @@ def _presolved_search(parent: Worker, lower: Floats, upper: Floats, work: float)
 def _explored(explorer: Explorer, work: float) -> bool:
     worker, tree, rounds = explorer.worker, explorer.worker.tree, explorer.cut_rounds()
     tree.strong_allowance = int(0.2 * work)
+    tree.branches_strongly &= worker.is_linear
     while explorer.solve_root() and len(rounds.bounds) < _ROUNDS and worker.work < 0.3 * work:
         if rounds.has_stalled or not rounds.add():
             break

@@ -150,6 +150,19 @@ def risk(rng):
     return model.minimise(model.x[0] + 0.3 * model.x[1] - rng.random(n) @ model.y)
 
 
+def chances(rng):
+    """Knapsacks whose weights are uncertain: norms of binaries alone, which an LP holds by their facets."""
+    n = 7
+    model = Builder([(0, 1)] * n, 0)
+    for _ in range(3):
+        tail = (rng.normal(size=(n, 1)) * model.y)[rng.random(n) < 0.8]
+        repeated, constant = model.y[: rng.integers(2)], rng.choice([0, 0.7]) * model.one
+        model.cones.append(
+            [rng.uniform(2, 4) * model.one - rng.random(n) @ model.y, *tail, *repeated, constant]
+        )
+    return model.minimise(-rng.uniform(0.5, 1, n) @ model.y)
+
+
 def lots(rng):
     """Convex functions of single integers, for the chord cuts."""
     model = Builder([(0, 3)] * 3, 3)
@@ -205,4 +218,4 @@ def check(problem, optimum, **settings):
     return result
 
 
-FAMILIES = (general, linear, switched, portfolio, regression, risk, lots)
+FAMILIES = (general, linear, switched, portfolio, regression, risk, chances, lots)

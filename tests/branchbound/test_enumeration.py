@@ -17,7 +17,7 @@ from branchbound.cuts import SEPARATORS
 from branchbound.heuristics import HEURISTICS
 from branchbound.tree import root
 from tests.branchbound import linear
-from tests.branchbound.families import FAMILIES, check, enumerated, switched
+from tests.branchbound.families import FAMILIES, check, enumerated, regression, switched
 
 
 @pytest.mark.parametrize("family", FAMILIES)
@@ -40,6 +40,12 @@ def test_linear_problems_agree_with_enumeration(family, monkeypatch):
         # With no cuts or probing either, there is a tree for conflicts and branching to work in.
         for without in ((), HEURISTICS, [*HEURISTICS, *SEPARATORS, "probing", "coefficients"]):
             check(problem, linear.optimum(problem, points), without=without)
+
+
+def test_linear_nodes_cope_with_a_root_that_fits_exactly(monkeypatch):
+    monkeypatch.setattr(root, "_try_rounding", lambda *_: None)
+    problem, ranges = regression(np.random.default_rng(20))
+    check(problem, enumerated(problem, ranges), without=HEURISTICS, relaxation="linear")
 
 
 def test_probing_adds_no_equality_that_nearly_repeats_a_row():
