@@ -27,7 +27,12 @@ def strengthen(mip: MIP, switches: Switches) -> MIP:
     switched = switches.switch >= 0
     domain = settled_domain(mip)
     magnitude = np.maximum(np.abs(domain.lower), np.abs(domain.upper))
-    magnitude = np.where((magnitude > 0) & (magnitude < 1e4), magnitude, 1.0)
+    # A wide range may be a big M's. The point where a variable's own cost is least then says more.
+    curvature = mip.P.diagonal()
+    least_at = np.divide(np.abs(mip.q), curvature, out=np.zeros(curvature.size), where=curvature > 0)
+    magnitude = np.where(
+        (magnitude > 0) & (magnitude < 1e4), magnitude, np.maximum(np.minimum(least_at, magnitude), 1.0)
+    )
     mip = _split_sums(diagonal.within_cones(mip, switched), switched, magnitude)
     mip = _split_objective(mip, np.r_[switched, np.zeros(mip.q.size - switched.size, bool)], magnitude)
     added = mip.q.size - switches.switch.size

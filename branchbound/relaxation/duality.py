@@ -16,6 +16,8 @@ from conic.runtime.jit import Floats, entry, kernel
 # Shares of the sum of the terms' sizes: for rounding, and by which a proof of infeasibility must hold.
 _ROUNDING = 1e-13
 _INFEASIBLE = 1e-8
+# A variable without a bound may leave no more than this share of its cost unbalanced, if it has one.
+_UNBALANCED = 1e-3
 
 
 @kernel
@@ -37,8 +39,10 @@ def dual_bound(
     """The bound, which is infinite if z proves the node empty. Leaves r in `reduced`.
 
     Where r points to an infinite side of the box, x̂ stands in for that side. The second number is the sum of
-    those |r|, and only if it is 0 is the bound strict. The third is the integers' greatest fractional part.
-    The fourth is how much of b'z may be due to the blur of the rows, which the bound leaves out.
+    those |r|, and only if it is 0 is the bound strict. It is infinite if an r is large for its own cost,
+    however small beside the others, since the optimum may then lie far from x̂. The third is the integers'
+    greatest fractional part. The fourth is how much of b'z may be due to the blur of the rows, which the
+    bound leaves out.
     """
     # The multipliers of the bounds are left out: the box takes their place, and is no looser.
     first, end = rows.linear, rows.linear + layout.bounded.size
@@ -63,7 +67,8 @@ def dual_bound(
         r = reduced[j] = Px + values.q[j] + Atz
         corner = _corner(box, j, r)
         if math.isinf(corner):
-            corner, doubt = x[j], doubt + abs(r)
+            is_large = values.q[j] != 0.0 and abs(r) > _UNBALANCED * (abs(values.q[j]) + abs(Px))
+            corner, doubt = x[j], math.inf if is_large else doubt + abs(r)
             bound -= abs(r * x[j])
         bound += r * corner - 0.5 * Px * x[j]
         farkas += Atz * _corner(box, j, Atz)

@@ -120,7 +120,7 @@ class InteriorRelaxation:
         while status is None and not rough and best < cutoff and not search.out_of_time:
             status = ipm.step()
             bound, doubt, fraction, blurred = self._dual_bound()
-            is_valid = doubt == 0.0 or progress["dual_residual"] <= enough
+            is_valid = doubt == 0.0 or (doubt < math.inf and progress["dual_residual"] <= enough)
             last = bound + offset if is_valid else -math.inf
             best = max(best, last)
             if fraction > _CLEARLY_FRACTIONAL and not exact and progress["primal_residual"] < _RESIDUAL:

@@ -22,7 +22,7 @@ from conic.runtime.jit import Floats
 _NODES, _CONIC_NODES, _SLICE, _LINKS = 1000, 60, 20, 50_000
 _ROUNDS = 5
 # A relaxation with more rows and columns than this gains enough from presolve to pay for it.
-_LARGE, _LARGE_IF_CONIC = 600, 400
+_LARGE = 600
 # What presolve and a new tree are counted as: for each entry of the matrix, and besides.
 _SET_UP_PER_ENTRY, _SET_UP = 500, 20_000_000
 
@@ -30,7 +30,7 @@ _SET_UP_PER_ENTRY, _SET_UP = 500, 20_000_000
 def search_within(worker: Worker, lower: Floats, upper: Floats, work: float) -> bool:
     """True if the search has come to its end."""
     size = worker.lp.columns + (worker.lp.rows if worker.is_linear else worker.mip.b.size)
-    if size > (_LARGE if worker.is_linear else _LARGE_IF_CONIC):
+    if size > _LARGE:
         return _presolved_search(worker, lower, upper, work)
     return _search_in_place(worker, lower, upper, work)
 

@@ -15,6 +15,7 @@ from scipy import sparse
 import branchbound
 from branchbound.cuts import SEPARATORS
 from branchbound.heuristics import HEURISTICS
+from branchbound.presolve import perspective
 from branchbound.tree import root
 from tests.branchbound import linear
 from tests.branchbound.families import FAMILIES, check, enumerated, regression, switched
@@ -85,6 +86,21 @@ def test_units_do_not_change_the_answer(family, seed):
     result = branchbound.solve(scaled)
     assert result.status == ("infeasible" if math.isinf(optimum) else "optimal")
     assert result.objective / cost == pytest.approx(optimum, rel=1.2e-4, abs=1e-6)
+
+
+def test_an_unbalanced_cost_proves_no_bound_however_small_it_is(monkeypatch):
+    """With squares counted in ones, one of them is near 1e7 and costs 1e-6, and the solves do not
+    converge."""
+    split = perspective._split_objective
+    monkeypatch.setattr(
+        perspective,
+        "_split_objective",
+        lambda mip, switched, size: split(mip, switched, np.where(size < 1e3, size, 1.0)),
+    )
+    rng = np.random.default_rng(203)
+    problem, ranges = regression(rng)
+    scaled, cost = in_other_units(problem, rng)
+    assert branchbound.solve(scaled).bound / cost <= enumerated(problem, ranges) + 1e-6
 
 
 @pytest.mark.parametrize("seed", [3176, 3401, 3605])
