@@ -12,7 +12,7 @@ from conic.cones.listed import ListedKinds
 from conic.cones.nonnegative import Nonnegative
 from conic.cones.second_order import SecondOrder
 from conic.runtime.indirect import callees
-from conic.runtime.jit import Indices, kernel
+from conic.runtime.jit import kernel
 
 _NO_ENTRIES = np.empty(0, np.uint32)
 _NO_PAIRS = _NO_ENTRIES, _NO_ENTRIES
@@ -27,7 +27,7 @@ def describe(cones: Any, A: sparse.csc_matrix, condense: bool) -> tuple[Shape, L
     if not cones.others:
         return Shape(cones.zero, cones.nonneg, sizes, count, degree, eigenvalues, 0, *_NO_PAIRS), _NO_KINDS
 
-    unknowns, all_sizes, parts, pairs, centres = 0, [sizes], [], [], []
+    unknowns, all_sizes, parts, pairs, centres = 0, [sizes] if count else [], [], [], []
     row, entry = [1 + cones.nonneg + sum(cones.soc)], [0]
     for _, kind, given, _ in cones.listed:
         part = kind.prepare(given, Place(A, row[-1] - 1 + cones.zero, A.shape[1] + unknowns, condense))
@@ -38,14 +38,14 @@ def describe(cones: Any, A: sparse.csc_matrix, condense: bool) -> tuple[Shape, L
         centres.append(kind.identity(given))
         row.append(row[-1] + centres[-1].size)
         entry.append(entry[-1] + part.rows.size)
-    counts = cones.zero, cones.nonneg, np.concatenate(all_sizes), count, degree, eigenvalues, unknowns
+    counts = cones.zero, cones.nonneg, _joined(all_sizes), count, degree, eigenvalues, unknowns
     shape = Shape(*counts, _joined([part.rows for part in parts]), _joined([part.cols for part in parts]))
     ends = np.array(row, np.uint32), np.array(entry, np.uint32)
-    return shape, ListedKinds(callees(pairs), *ends, np.concatenate(centres, dtype=float))
+    return shape, ListedKinds(callees(pairs), *ends, _joined(centres, np.float64))
 
 
-def _joined(arrays: list[Indices]) -> Indices:
-    return np.ascontiguousarray(arrays[0] if len(arrays) == 1 else np.concatenate(arrays), np.uint32)
+def _joined(arrays: list[Any], kind: type = np.uint32) -> Any:
+    return np.ascontiguousarray(arrays[0] if len(arrays) == 1 else np.concatenate(arrays), kind)
 
 
 @kernel(allocates=True)

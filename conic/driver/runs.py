@@ -110,7 +110,7 @@ def rules_of(problem: Problem, options: Settings, method: Method = METHODS[0], s
         int(options.refinement),
         bool(options.mehrotra),
         int(options.correctors),
-        bool(options.hold_tau and method.hold_tau),
+        bool(options.hold_tau and method.hold_tau and symmetric),
     )
 
 

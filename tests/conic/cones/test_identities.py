@@ -140,10 +140,28 @@ def test_the_corrector_makes_the_centring_exact_to_second_order(work, rng):
 
 
 @pytest.mark.parametrize(("product", "change"), [(0.2, 0.8), (2.0, 0.0), (4.0, -1.0), (50.0, -3.0)])
-def test_centrality_pulls_products_into_their_range(work, product, change):
+def test_centrality_pulls_products_into_their_range(cones, work, product, change):
     e, out = identity(work), np.zeros_like(work.point.s)
+    if cones.exp or cones.power:  # their scaled space has no identity of its own
+        work.point.s[:] = work.point.z[:] = e
+        assert scale_cones(work)
+        e = work.scaling.lam.copy()
     interface.centrality(work.cones, work.scaling.lam, product * e, e.copy(), 1.0, 3.0, out)
     assert out == pytest.approx(corrected(work, e, e, 0.0, change))
+
+
+@pytest.mark.parametrize("cones", [Cones(exp=4), Cones(power=[0.5, 0.1, 0.8])], ids=["exp", "power"])
+@pytest.mark.parametrize("dual", [False, True])
+def test_centrality_pulls_a_point_back_into_its_cone(work, rng, dual):
+    lam, out, inverses = work.scaling.lam, np.zeros_like(work.point.s), np.full(2, 1e-3)
+    d, order = 20 * noise(work, rng), slice(None, None, -1 if dual else 1)
+    d[0] = 0.0  # τ and κ stay
+    interface.inverse_step(work.cones, lam, *(d, 0 * d)[order], inverses)
+    outside = lam + 1.02 * d / inverses[0]
+    interface.centrality(work.cones, lam, *(outside, lam)[order], -np.inf, np.inf, out)
+    scaling = matrix_of(work, SCALE_DUAL if dual else SCALE_PRIMAL)
+    before, after = (smallest(work, np.linalg.solve(scaling, u), dual) for u in (outside, outside + out))
+    assert before < 0 < after
 
 
 def test_the_longest_step_ends_on_the_boundary(cones, work, rng):
