@@ -60,9 +60,11 @@ def _complete(A: Columns, b: Floats, zero: int, tol: float, z: Floats, lengths: 
                     z[A.rows[k]] *= A.values[k] == 0.0
         if holds:
             depth = clear_depth(b, z, tol)
+            if not error < tol * depth:
+                return False
             for i in range(z.size):
                 z[i] /= depth
-            return error < tol * depth
+            return True
     return False
 
 

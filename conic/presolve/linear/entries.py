@@ -142,7 +142,7 @@ def prove(table: Table, b: Floats, P: Columns, z: Floats) -> bool:
     for i in range(b.size):
         z[i] = table.rows[i].dual
     depth = clear_depth(b, z, _CLEAR)
-    for i in range(b.size):
+    for i in range(b.size if depth > 0.0 else 0):
         z[i] /= depth
     return depth > 0.0
 
