@@ -86,9 +86,9 @@ def solve_batch(
     started = time.perf_counter()
     values, count = stacks.stacked(problem, {"q": q, "b": b, "A": A, "P": P})
     m, n = problem.A.shape
-    # A member that the time limit leaves unsolved keeps these.
+    # The threads are the first to touch this memory, which on small problems is a tenth of the work.
     shapes = {"x": (count, n), "s": (count, m), "z": (count, m)} | dict.fromkeys(_FIGURES, (count,))
-    unknown: Any = {name: np.full(shape, math.nan) for name, shape in shapes.items()}
+    unknown: Any = {name: np.empty(shape) for name, shape in shapes.items()}
     batch = Batch(np.full(count, Status.limit.value, "U10"), iterations=np.zeros(count, np.int64), **unknown)
     with Crew(options.threads, started, options.time_limit) as crew:
         runs.compile_engine()
@@ -97,6 +97,8 @@ def solve_batch(
         if plain and count >= _FEWEST_MEMBERS and entries <= _MOST_ENTRIES and not problem.cones.others:
             left = _in_lockstep(problem, values, options, entries, crew, batch)
         if left.size:
+            for part in unknown.values():
+                part[left] = math.nan  # for those that the time limit cuts off
             _one_by_one(problem, values, options, left, entries > _WATCHED_ENTRIES, crew, batch)
     batch.seconds["total"] = time.perf_counter() - started
     return batch

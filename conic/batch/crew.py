@@ -6,6 +6,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
+from typing import Any
 
 from conic.runtime.pauses import excusing
 
@@ -19,6 +20,14 @@ class Crew(ExitStack):
         self._deadline = math.inf if time_limit is None else started + time_limit
         if time_limit is not None:
             self.enter_context(excusing(self._excuse))
+
+    def __exit__(self, kind: Any, error: BaseException | None, traceback: Any) -> None:
+        super().__exit__(kind, error, traceback)
+        # Numba wraps a Ctrl-C that strikes while an entry converts its result.
+        while isinstance(error, SystemError):
+            error = error.__cause__
+            if isinstance(error, KeyboardInterrupt):
+                raise error from None
 
     def _excuse(self, seconds: float) -> None:
         self._deadline += seconds

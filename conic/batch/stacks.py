@@ -46,7 +46,7 @@ def _rows(name: str, given: Any, size: int) -> Floats:
     try:
         if np.iscomplexobj(stack := np.asarray(given)):
             raise TypeError
-        stack = np.array(stack, np.float64, order="C")
+        stack = np.require(stack, np.float64, ["C", "A", "W", "E"])
     except (TypeError, ValueError):
         raise InputError(f"{name} must hold real numbers, in a row of {size} for each member") from None
     if stack.shape == (0,):

@@ -24,6 +24,7 @@ from conic.ipm.engine import Answer
 from conic.linalg import blas_threads
 from conic.linalg.intake import checked_matrix, checked_vector, on_arrays
 from conic.problem import Problem
+from conic.runtime.direct import direct
 from conic.runtime.jit import Floats, Ints, entry
 from conic.settings import Settings
 from conic.solution import Solution, Status
@@ -144,21 +145,21 @@ class Derivative:
             self._load()
         tenant[:] = [self._problem]
         s, z = self._s.copy(), self._z.copy()
-        if not system.scale_point(work, self._x, s, z) <= allowed:
+        if not direct(system.scale_point, work, self._x, s, z) <= allowed:
             raise InputError(_ANOTHER_PROBLEM)
         centring.centre(work, cones, s, z)
         if self._analysis.entries > _THREADED_ENTRIES:
             with blas_threads(self._options.threads):
                 system.factor(work, s, z)
         else:
-            system.factor(work, s, z)
+            direct(system.factor, work, s, z)
         tenant.append(self._name)
 
     def _solve(self, rx: Floats, rz: Floats) -> Change:
         if self._name not in self._tenant:
             self._factor(math.inf)
         change = Change(np.empty(rx.size), np.empty(rz.size), np.empty(rz.size))
-        if not system.solve(self._analysis.work, rx, rz, *change) <= _DOUBTFUL:
+        if not direct(system.solve, self._analysis.work, rx, rz, *change) <= _DOUBTFUL:
             warnings.warn(
                 "the solution is degenerate or very ill-conditioned, and has no reliable derivative in this "
                 "direction",

@@ -107,12 +107,13 @@ def test_a_time_limit_keeps_what_is_done(monkeypatch):
     assert set(batch.status[~done]) == {"limit"} and np.isnan(batch.x[~done]).all()
 
 
-def test_ctrl_c_ends_every_thread(monkeypatch):
+@pytest.mark.parametrize("wrapped", [False, True])
+def test_ctrl_c_ends_every_thread(monkeypatch, wrapped):
     problem, calls, take = planted.with_optimum(1)[0], itertools.count(), Lockstep.take
 
     def interrupted(self, first, last):
         if next(calls) == 2:
-            raise KeyboardInterrupt
+            raise (SystemError if wrapped else KeyboardInterrupt) from KeyboardInterrupt()
         take(self, first, last)
 
     monkeypatch.setattr(Lockstep, "take", interrupted)
