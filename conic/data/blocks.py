@@ -28,6 +28,7 @@ class Blocks(NamedTuple):
     first_strip: Indices
     col_start: Indices  # of each column of a tile, in `cols`
     cols: Indices  # the variable that it is in each block
+    shared: Indices  # 1 where that is the same variable in all of them
     row: Indices  # of each strip's first entry; the other entries are in the next rows
     value_start: Indices  # of each strip, in `values`
     values: Floats
@@ -56,6 +57,7 @@ def new_blocks(A: Matrix, layout: Layout, width: Indices, n: int, zero: int) -> 
         np.zeros(columns + 1, np.uint32),
         np.zeros(columns + 1, np.uint32),
         np.empty(cols, np.uint32),
+        np.empty(columns, np.uint32),
         np.empty(strips, np.uint32),
         np.zeros(strips + 1, np.uint32),
         np.empty(values),
@@ -118,7 +120,10 @@ def _fill_tile(
                 blocks.row[strip] = row_of(layout, head - layout.heads, entry)
                 blocks.value_start[strip + 1] = blocks.value_start[strip] + count
                 strip += 1
-        blocks.first_strip[first + j + 1] = strip
+        others = 0
+        for c in range(count):
+            others += cols[j * count + c] != cols[j * count]
+        blocks.shared[first + j], blocks.first_strip[first + j + 1] = others == 0, strip
         blocks.col_start[first + j + 1] = blocks.col_start[first + j] + count
 
 
@@ -160,4 +165,5 @@ def add_transposed_product(blocks: Blocks, z: Floats, out: Floats) -> None:
     for column in range(blocks.col_start.size - 1):
         col = blocks.col_start[column]
         column_products(blocks, column, z, np.uint64(0))
-        scatter(out, blocks.col_start[column + 1] - col, totals, cols, np.uint64(col))
+        count = blocks.col_start[column + 1] - col
+        scatter(out, count, totals, cols, np.uint64(col), blocks.shared[column] > 0)

@@ -41,9 +41,9 @@ def equilibrate(data: Data, layout: Layout, values: Values, method: int, spare: 
         choose_units(data, layout, spare)
     least_share = 1.0 if method == LARGEST else _LEAST_SHARE
     for _ in range(_PASSES):
-        _normalise_rows(data, layout, least_share)
+        _normalise_rows(data, layout, least_share, False)
         _normalise_columns(data, least_share, spare)
-    _normalise_rows(data, layout, 1.0)
+    _normalise_rows(data, layout, 1.0, True)
     _normalise_sides(data, layout)
     cost[0] = _cost_scale(data)
 
@@ -54,10 +54,13 @@ def _typical(largest: float, smallest: float, least_share: float) -> float:
 
 
 @kernel
-def _normalise_rows(data: Data, layout: Layout, least_share: float) -> None:
-    """Give each row a typical entry of 1. The rows of a cone must share a scale."""
+def _normalise_rows(data: Data, layout: Layout, least_share: float, bounds: bool) -> None:
+    """Give each row a typical entry of 1. The rows of a cone must share a scale. No column asks the
+    bounds'."""
     A, column, row = data.A, data.scales.column, data.scales.row
     for i in range(row.size):
+        if not bounds and i < layout.heads and A.stop[i] - A.start[i] <= 1:
+            continue
         largest, smallest = 0.0, math.inf
         for k in range(A.start[i], A.stop[i]):
             size = abs(A.values[k]) * column[A.cols[k]]

@@ -169,7 +169,7 @@ def new_work(data: Data, shape: Shape, layout: Layout, cones: Product, kkt: KKT)
     corrections, images = np.empty(KRYLOV_VECTORS * (n + 2 * m)), np.empty(KRYLOV_VECTORS * (n + m))
     krylov = Krylov(_new_sides(n, m), corrections, images, np.empty(shape.eigenvalues))
     point, direction, trial = _new_point(n, m), _new_direction(n, m), _new_direction(n, m)
-    scaling, best = Scaling(np.empty(shape.eigenvalues), np.zeros(m), np.empty(1)), np.zeros(n + 2 * m)
+    scaling, best = Scaling(np.empty(shape.eigenvalues), np.zeros(m), np.empty(1)), np.empty(n + 2 * m)
     return Work(
         data, layout, cones, shape.degree, kkt, scaling, newton, krylov, point, direction, trial, best
     )

@@ -58,22 +58,18 @@ def add_condensed(blocks: Blocks, heads: int, gram: Floats, part: KKTPart, slots
     for tile in range(blocks.head.size):
         first, head, count = signed(blocks.first_column[tile]), blocks.head[tile], blocks.members[tile]
         width = blocks.first_column[tile + 1] - first
-        if head < heads:
-            for _ in range(width * (width + 1) // 2):
-                for c in range(count):
-                    spare[c] = d[head + c] * gram[done + c]
-                scatter(matrix, np.uint64(count), spare, slots, done)
-                done += count
-            continue
         # `spare` holds one pair's entries, and then G'u and G'v of each column in turn.
         for i in range(width):
             ui, vi = np.uint64((2 * i + 1) * count), np.uint64((2 * i + 2) * count)
-            column_products(blocks, first + i, part.plus, ui)
-            column_products(blocks, first + i, part.minus, vi)
+            if head >= heads:
+                column_products(blocks, first + i, part.plus, ui)
+                column_products(blocks, first + i, part.minus, vi)
             for j in range(i + 1):
                 uj, vj = np.uint64((2 * j + 1) * count), np.uint64((2 * j + 2) * count)
                 for c in range(count):
-                    bend = spare[ui + c] * spare[uj + c] - spare[vi + c] * spare[vj + c]
-                    spare[c] = d[head + c] * gram[done + c] + bend
-                scatter(matrix, np.uint64(count), spare, slots, done)
+                    spare[c] = d[head + c] * gram[done + c]
+                    if head >= heads:
+                        spare[c] += spare[ui + c] * spare[uj + c] - spare[vi + c] * spare[vj + c]
+                alike = blocks.shared[first + i] + blocks.shared[first + j] == 2
+                scatter(matrix, np.uint64(count), spare, slots, done, alike)
                 done += count

@@ -78,8 +78,12 @@ def gather(out: Floats, count: int, u: Floats, places: Indices, first: int) -> N
 
 
 @kernel
-def scatter(out: Floats, count: int, u: Floats, places: Indices, first: int) -> None:
-    """out[places[first + c]] += u[c], likewise."""
+def scatter(out: Floats, count: int, u: Floats, places: Indices, first: int, alike: bool) -> None:
+    """out[places[first + c]] += u[c], likewise. Where all places are `alike`, each would wait for the
+    last."""
+    if alike:
+        out[places[first]] += _total(u, count)
+        return
     for c in range(_ZERO, count & ~_THREE, _FOUR):
         k = first + c
         out[places[k]] += u[c]
@@ -88,3 +92,11 @@ def scatter(out: Floats, count: int, u: Floats, places: Indices, first: int) -> 
         out[places[k + _THREE]] += u[c + _THREE]
     for c in range(count & ~_THREE, count):
         out[places[first + c]] += u[c]
+
+
+@kernel(reorders=True)
+def _total(u: Floats, count: int) -> float:
+    total = 0.0
+    for c in range(count):
+        total += u[c]
+    return total

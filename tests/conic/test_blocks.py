@@ -19,6 +19,7 @@ def test_tiles_hold_the_matrix_whatever_the_patterns(seed, monkeypatch):
     cones = Cones(3, TILE + 40, rng.choice([1, 2, 3, 4, 7, 9], 40).tolist())
     A = rng.normal(size=(cones.rows, n)) * (rng.random((cones.rows, n)) < 0.08)
     A[3 : TILE + 8] = np.eye(n)[rng.integers(n, size=TILE + 5)]  # more bounds than one tile takes
+    A[TILE + 8 : TILE + 20] = np.eye(n)[:5].sum(axis=0) * rng.normal(size=(12, n))  # with all columns shared
     problem = Problem(np.ones(n), A, np.ones(cones.rows), cones)
     work = runs.analyse(problem, Settings()).work
     data, gram = work.data, work.kkt.assembly.gram
@@ -28,6 +29,7 @@ def test_tiles_hold_the_matrix_whatever_the_patterns(seed, monkeypatch):
     load_kkt(work.kkt, data)
     placed = np.zeros((cones.rows + 1, n))
     placed[data.place] = A
+    assert (data.blocks.shared[np.diff(data.blocks.col_start) > 1]).any()
     assert data.blocks.members.max() == TILE and (data.blocks.head >= work.layout.heads).sum() > 5
 
     x, z, Ax, Atz = rng.normal(size=n), rng.normal(size=len(placed)), np.ones(len(placed)), np.zeros(n)
