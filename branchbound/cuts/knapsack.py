@@ -9,9 +9,10 @@ count as variables, with literals after those of its columns.
 import math
 from typing import NamedTuple
 
+from conic.data import Mask
 from conic.runtime.jit import Floats, Ints, kernel
 from conic.runtime.structs import Struct
-from conic.simplex.sparse import Compressed, Flags, Vector, append, clear
+from conic.simplex.sparse import Compressed, Vector, append, clear
 
 # Against the largest coefficient: one this small is rounding error, and one this small is not kept in a cut.
 _NOISE, _LEAST_SHARE = 1e-13, 1e-6
@@ -36,7 +37,7 @@ class Knapsack(Struct):
     slope: Floats
     gap: Floats  # from each literal down to the better bound
     sum: Vector
-    is_listed: Flags
+    is_listed: Mask
 
     # The integer terms: literal, coefficient, value and greatest value. The continuous ones follow them.
     literal: Ints

@@ -12,9 +12,10 @@ import numpy as np
 from branchbound.data.mip import FEASIBLE, FIXED
 from branchbound.domain.clauses import close_clause
 from branchbound.domain.state import CLAUSE, UNEXPLAINED, Domain
+from conic.data import Mask
 from conic.runtime.jit import Floats, Ints, kernel
 from conic.runtime.structs import Struct
-from conic.simplex.sparse import Flags, ints
+from conic.simplex.sparse import ints
 
 
 class Analysis(Struct):
@@ -24,7 +25,7 @@ class Analysis(Struct):
     gain: Floats
     count: int
     excess: float  # by which the row fails
-    in_conflict: Flags  # for each place on the trail
+    in_conflict: Mask  # for each place on the trail
     found: Ints
     longest: int  # a longer clause is not kept
     score: Floats  # how much each literal has lately been in conflicts

@@ -8,7 +8,7 @@ from branchbound.data.mip import Mask, Positions
 from branchbound.domain.propagation import impose
 from branchbound.domain.state import Domain, backtrack
 from conic.runtime.jit import Floats, Ints, entry
-from conic.simplex.sparse import Compressed, Flags
+from conic.simplex.sparse import Compressed
 
 # NumPy sorts what is found, at far more than it takes to find.
 _MOST_ENTRIES = 200_000
@@ -28,7 +28,7 @@ class Implications(NamedTuple):
 
 
 @entry
-def _probe(domain: Domain, literals: Ints, impossible: Flags, out: Compressed, last_work: int) -> int:
+def _probe(domain: Domain, literals: Ints, impossible: Mask, out: Compressed, last_work: int) -> int:
     size, end = domain.size, 0
     for line in range(literals.size):
         is_first_side = line % 2 == 0

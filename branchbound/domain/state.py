@@ -10,9 +10,10 @@ import math
 import numpy as np
 
 from branchbound.data.mip import FIXED, MIP
+from conic.data import Mask
 from conic.runtime.jit import Floats, Ints, entry, kernel
 from conic.runtime.structs import Struct
-from conic.simplex.sparse import Compressed, Flags, ints
+from conic.simplex.sparse import Compressed, ints
 
 # The reason for a change is a half row, or this, or CLAUSE − c for clause c.
 UNEXPLAINED, CLAUSE = -1, -2
@@ -50,8 +51,8 @@ class Domain(Struct):
     halves: Compressed  # for each literal, the halves that are linear constraints
     cones: Compressed  # for each variable, its cones
     cone_start: Ints
-    rotated: Flags
-    integer: Flags
+    rotated: Mask
+    integer: Mask
     sliver: Floats  # a variable is pinned once its range is below this
     progress: float  # the share of its range by which a continuous bound must move
     clauses: Clauses
@@ -75,7 +76,7 @@ class Domain(Struct):
     failure: int  # the reason for the last conflict
 
     ring: Ints  # the halves, and after them the cones, that wait to be propagated
-    waiting: Flags
+    waiting: Mask
     head: int
     tail: int
     work: int
@@ -128,7 +129,7 @@ def new_domain(mip: MIP, progress: float = 0.02, trail: int = 0, clauses: int = 
     )
 
 
-def _is_diluted(mip: MIP) -> Flags:
+def _is_diluted(mip: MIP) -> Mask:
     """The rows of dense cones, but for a head of one variable. A bound that moves in them implies next to
     nothing, at the cost of a pass through all."""
     entries = mip.A.indptr[mip.starts + mip.sizes] - mip.A.indptr[mip.starts]

@@ -5,10 +5,11 @@ import math
 import numpy as np
 from scipy import sparse
 
+from conic.data import Mask
 from conic.runtime.jit import Floats, Ints, entry, kernel
 from conic.runtime.structs import Struct
 from conic.simplex.rows import add_row, remove_rows
-from conic.simplex.sparse import Compressed, Flags, dot, ints, sort_by
+from conic.simplex.sparse import Compressed, dot, ints, sort_by
 from conic.simplex.state import LP
 
 # Of two cuts whose cosine is greater, only the better is taken in one round.
@@ -25,13 +26,13 @@ class CutPool(Struct):
     side: Floats
     norm: Floats
     count: int
-    in_lp: Flags
+    in_lp: Mask
     age: Ints  # for how many solves its row has been slack
     lasting: Ints
     lasting_count: int
     model_rows: int  # the LP's rows before its cuts
     epoch: int  # how often the cuts have been renumbered
-    flags: Flags
+    flags: Mask
     dense: Floats
     keys: Floats
     chosen: Ints

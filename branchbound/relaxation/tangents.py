@@ -10,9 +10,10 @@ import numpy as np
 
 from branchbound.data.mip import MIP
 from branchbound.relaxation.pool import CutPool, activate
+from conic.data import Mask
 from conic.runtime.jit import Floats, Ints, kernel
 from conic.runtime.structs import Struct
-from conic.simplex.sparse import Compressed, Flags, dot, ints, sort_by
+from conic.simplex.sparse import Compressed, dot, ints, sort_by
 from conic.simplex.state import LP
 
 
@@ -22,8 +23,8 @@ class ConeRows(Struct):
     A: Compressed
     b: Floats
     start: Ints
-    rotated: Flags
-    of_binaries: Flags
+    rotated: Mask
+    of_binaries: Mask
     stretch: Floats  # times which a rotated cone's first factor is usually as large as the second over it
     z: Floats  # the multipliers that make z's ≥ 0 a cut
     keys: Floats

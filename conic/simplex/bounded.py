@@ -5,11 +5,12 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
+from conic.data import Mask
 from conic.problem import Problem
 from conic.runtime.jit import Floats
 from conic.simplex.crossover import cross_over
 from conic.simplex.scaling import geometric_scales, objective_scale
-from conic.simplex.sparse import Flags, Vector
+from conic.simplex.sparse import Vector
 from conic.simplex.state import LP, new_lp
 
 # A reduced cost below this share of its terms is rounding error.
@@ -38,7 +39,7 @@ class BoundedForm:
         A.data *= np.repeat(self._row_scale, np.diff(A.indptr)) * self._unit[A.indices]
         self._scaled, self.cost_scale = A, objective_scale(problem.q * self._unit)
 
-    def _find_bounds(self, is_bound: Flags) -> None:
+    def _find_bounds(self, is_bound: Mask) -> None:
         A, n, i = self._A, self.problem.q.size, np.flatnonzero(is_bound)
         j, a = A.indices[A.indptr[i]], A.data[A.indptr[i]]
         value = self.problem.b[i] / a
@@ -55,7 +56,7 @@ class BoundedForm:
         cost = self.cost_scale * self._unit * self.problem.q
         return new_lp(sparse.csr_matrix(self._scaled), cost, lower, np.r_[upper, sides], fill=fill)
 
-    def load_basis(self, lp: LP, basis: Flags) -> None:
+    def load_basis(self, lp: LP, basis: Mask) -> None:
         """Start from these tight rows. If they are no basis, the factorisation mends them."""
         (at_lower, at_upper), n = np.r_[basis, False][self.source], lp.columns
         lp.at.slot[:] = np.where(np.r_[at_lower | at_upper, basis[self.rows]], -1, 0)
@@ -74,7 +75,7 @@ class BoundedForm:
     def point(self, lp: LP) -> Floats:
         return self._unit * lp.at.x[: lp.columns] + 0.0
 
-    def basis(self, lp: LP, z: Floats | None = None) -> Flags:
+    def basis(self, lp: LP, z: Floats | None = None) -> Mask:
         """The rows that are tight in the LP's basis. Of a fixed variable's two, the one that has a dual."""
         n, basis = lp.columns, np.zeros(self.problem.b.size + 1, bool)
         x, is_nonbasic = lp.at.x[:n], lp.at.slot < 0
@@ -99,7 +100,7 @@ class BoundedForm:
     def _by_row(self, lp: LP, by_slot: Vector) -> Floats:
         return self._row_scale * by_slot.value[lp.factor.slot_of_row]
 
-    def _completed(self, of_rows: Floats, cost: Floats, may_bind: Flags | bool) -> Floats:
+    def _completed(self, of_rows: Floats, cost: Floats, may_bind: Mask | bool) -> Floats:
         """A z in the dual cone, in which the bounds take up what the rows leave of the cost."""
         A, z = self._A, np.zeros(self.problem.b.size)
         z[self.rows] = np.where(self._is_equality[self.rows], of_rows, np.maximum(of_rows, 0.0))

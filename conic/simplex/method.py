@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from conic.data import Mask
 from conic.data.certificates import proves_infeasible, proves_unbounded
 from conic.data.residuals import reported, residuals
 from conic.errors import InputError
@@ -16,7 +17,6 @@ from conic.runtime.stopwatch import Stopwatch, stopwatch
 from conic.settings import DefaultLimit, Settings
 from conic.simplex.bounded import BoundedForm
 from conic.simplex.solve import solve as pivot
-from conic.simplex.sparse import Flags
 from conic.simplex.state import CUT_OFF, FAILED, INFEASIBLE, LIMIT, OPTIMAL, UNBOUNDED
 from conic.solution import Solution, Status
 
@@ -31,7 +31,7 @@ _SHARPER, _ROUNDS = 32.0, 4
 _INACCURATE = 1e-4
 
 # A basis, or a point with its duals.
-Start = Flags | tuple[Floats, Floats] | None
+Start = Mask | tuple[Floats, Floats] | None
 
 
 def solve(

@@ -2,8 +2,9 @@
 
 import math
 
+from conic.data import Mask
 from conic.runtime.jit import kernel
-from conic.simplex.sparse import Compressed, Flags, dot
+from conic.simplex.sparse import Compressed, dot
 from conic.simplex.state import LP, PRIMAL_TOLERANCE
 
 
@@ -27,7 +28,7 @@ def add_row(lp: LP, matrix: Compressed, line: int, upper: float, label: int) -> 
 
 
 @kernel
-def remove_rows(lp: LP, first: int, removed: Flags) -> None:
+def remove_rows(lp: LP, first: int, removed: Mask) -> None:
     """Remove the flagged rows from `first` on. The basis stays optimal if their activities are basic."""
     A, at, kept, end = lp.by_row, lp.at, first, lp.by_row.start[first]
     for i in range(first, lp.rows):

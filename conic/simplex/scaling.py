@@ -3,14 +3,14 @@
 import numpy as np
 from scipy import sparse
 
+from conic.data import Mask
 from conic.runtime.jit import Floats
-from conic.simplex.sparse import Flags
 
 _PASSES = 4
 _GREATEST_EXPONENT = 20
 
 
-def geometric_scales(A: sparse.csr_matrix, scalable: Flags) -> tuple[Floats, Floats]:
+def geometric_scales(A: sparse.csr_matrix, scalable: Mask) -> tuple[Floats, Floats]:
     """Factors for the rows and the scalable columns, by which each one's entries have a geometric mean of
     1."""
     (m, n), count = A.shape, np.diff(A.indptr)

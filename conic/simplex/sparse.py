@@ -9,7 +9,6 @@ from conic.runtime.jit import Floats, Ints, kernel, signed
 from conic.runtime.structs import Struct
 
 Longs = NDArray[np.int64]
-Flags = NDArray[np.bool_]
 
 
 def ints(size: int, value: int = 0) -> Ints:

@@ -5,11 +5,12 @@ import math
 import numpy as np
 from scipy import sparse
 
+from conic.data import Mask
 from conic.runtime.jit import Floats, Ints
 from conic.runtime.structs import Struct
 from conic.simplex.lu import MOST_UPDATES, Factor
 from conic.simplex.markowitz import Elimination
-from conic.simplex.sparse import Compressed, Flags, Vector, ints
+from conic.simplex.sparse import Compressed, Vector, ints
 
 # How a solve ends. CUT_OFF says that the optimum is proved to be no less than the cutoff.
 OPTIMAL, INFEASIBLE, UNBOUNDED, CUT_OFF, LIMIT, FAILED = 1, 2, 3, 4, 5, 6
@@ -87,10 +88,10 @@ class LP(Struct):
     tau: Vector  # B⁻¹ρ, for the weights
     change: Vector  # what moving nonbasic variables does to the basic ones
     duals: Vector
-    touched: Flags
+    touched: Mask
     infeasible: Ints  # the slots that may be out of bounds
     infeasible_count: int
-    is_listed: Flags
+    is_listed: Mask
     candidate: Ints  # in the ratio test, with each one's pivot and distance from dual infeasibility
     slope: Floats
     room: Floats
