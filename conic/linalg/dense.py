@@ -100,19 +100,26 @@ def factor_panel(panel: Bare, width: int, height: int, pivots: Pivots, first: in
 
 
 @kernel
+def suits_blas(size: tuple[int, int, int]) -> bool:
+    m, n, k = size
+    return m * n * k > LARGE_PRODUCT and n > 2 * LANES
+
+
+@kernel
 def subtract_update(
     size: tuple[int, int, int], block: Bare, stride: int, D: Bare, keep: float, out: Bare, ldc: int, top: Bare
 ) -> None:
     """out = keep·out − block·D·block[:n]', on and below the diagonal, for a block of m × k and `keep` 0 or 1.
 
-    It may write above the diagonal too, and as far as row padded(m). It reads two lanes beyond the block.
+    It may write above the diagonal too. Unless the size suits BLAS, it writes as far as row padded(m).
+    It may read up to seven numbers beyond the block.
     """
     m, n, k = size
     ldb = padded(n)
     for j in range(0, n, LANES):
         for c in range(k):
             store(top, c * ldb + j, times(load(block, c * stride + j), D[c]))
-    if m * n * k > LARGE_PRODUCT and n > 2 * LANES:
+    if suits_blas(size):
         subtract_product(m, n, k, block, stride, top, ldb, keep, out, ldc)
         return
     for i in range(0, m, 2 * LANES):

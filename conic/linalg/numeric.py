@@ -1,6 +1,6 @@
 """LDL' in a fixed pivot order: thin panels entry by entry, then the wide ones as dense blocks."""
 
-from conic.linalg.dense import Pivots, eliminate_row, factor_corner, factor_panel, subtract_update
+from conic.linalg.dense import Pivots, eliminate_row, factor_corner, factor_panel, subtract_update, suits_blas
 from conic.linalg.factor import TALLEST_THIN, Factor, View, padded, view_of
 from conic.runtime.jit import kernel
 from conic.runtime.lanes import LANES, Bare, bare
@@ -103,11 +103,12 @@ def _update_panel(L: View, p: int, source: int, begin: int, place: Bare, relativ
     )
     panel, height = bare(L.values, L.value_start[p]), row_start[p + 1] - row_start[p]
 
-    in_place = m % LANES == 0 and relative[m - 1] - relative[0] == m - 1
+    size = m, columns, width
+    in_place = relative[m - 1] - relative[0] == m - 1 and (m % LANES == 0 or suits_blas(size))
     keep, out, ldc = 0.0, bare(L.scratch, padded(columns) * width), padded(m)
     if in_place:
         keep, out, ldc = 1.0, bare(panel, relative[0] * (height + 1)), height
-    subtract_update((m, columns, width), block, stride, D, keep, out, ldc, L.scratch)
+    subtract_update(size, block, stride, D, keep, out, ldc, L.scratch)
     if not in_place:
         for j in range(0, columns, LANES):
             _add_columns(columns - j, m - j, bare(out, j * ldc + j), ldc, panel, height, bare(relative, j))

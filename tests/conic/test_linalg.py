@@ -62,6 +62,15 @@ def test_panels_of_every_shape(width, shared):
     np.testing.assert_allclose(matrix @ x, rhs, atol=1e-12)
 
 
+@pytest.mark.parametrize("n", [401, 404])
+def test_a_full_matrix_of_several_panels(n):
+    matrix = np.random.default_rng(n).uniform(-1, 1, (n, n))
+    matrix += matrix.T + n * np.eye(n)
+    x = matrix @ np.ones(n)
+    factor_and_solve(loaded(sparse.csc_matrix(matrix)), x)
+    np.testing.assert_allclose(x, 1.0)
+
+
 def test_repeated_entries_add_up_in_either_triangle():
     rng = np.random.default_rng(2)
     rows, cols = np.c_[rng.integers(0, 40, (2, 600)), np.tile(np.arange(40), (2, 1))]
