@@ -12,7 +12,6 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
 Integers = NDArray[np.int64]
-Mask = NDArray[np.bool_]
 
 
 class TermTable:

@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from conic import linalg
+from conic.data import Mask
 from conic.nlp.derivatives import Functions, copy
-from conic.nlp.expression import Integers, Mask
+from conic.nlp.expression import Integers
 from conic.runtime.jit import Floats, Indices, kernel
 
 # Added to the factored matrix alone, against pivots that are exactly zero. Refinement takes them out again.

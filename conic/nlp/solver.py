@@ -8,9 +8,10 @@ import numpy as np
 from scipy import sparse
 
 from conic import linalg
+from conic.data import Mask
 from conic.nlp import derivatives, ipm, newton
 from conic.nlp.barrier import NlpBounds, NlpPoint
-from conic.nlp.expression import Expression, Integers, Mask
+from conic.nlp.expression import Expression, Integers
 from conic.nlp.statement import Interval, NlpSolution, Statement
 from conic.nlp.work import CONVERGED, RUNNING, allocate, initial_state
 from conic.runtime.jit import Floats
