@@ -70,7 +70,8 @@ def _add_row(table: Table, i: int, factor: float, pivot: Record) -> None:
             continue
         found = NONE if was_empty else _find(table, i, j)
         if found == NONE:
-            insert(table, i, j, value)
+            insert(table, table.used, i, j, value)
+            table.used += 1
             continue
         entry = table.entries[found]
         entry.value = _sum(entry.value, value)

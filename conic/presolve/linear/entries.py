@@ -23,6 +23,13 @@ def reduce(table: Table, A: Columns, b: Floats, P: Columns, q: Floats, zero: int
         row.side, row.terms, row.dual, row.first, row.length = b[i], abs(b[i]), 0.0, NONE, 0
         row.kind = EQUALITY if i < zero else INEQUALITY if i < linear else CONIC
         row.state, row.pending, row.stale = LIVE, True, True
+    # The entries of a row lie side by side, since most passes are along rows. `place` is its next one.
+    for k in range(A.start[q.size]):
+        table.rows[A.rows[k]].length += 1
+    for i in range(b.size):
+        row = table.rows[i]
+        table.used += row.length
+        row.place, row.length = table.used, 0
     for k in range(table.bounds.size):
         bound = table.bounds[k]
         bound.value, bound.weight, bound.row = math.inf, 0.0, NONE
@@ -33,7 +40,9 @@ def reduce(table: Table, A: Columns, b: Floats, P: Columns, q: Floats, zero: int
         column.curved = P.start.size > 1 and P.start[j + 1] > P.start[j]
         for k in range(A.start[j], A.start[j + 1]):
             if A.values[k] != 0.0:
-                insert(table, signed(A.rows[k]), j, A.values[k])
+                row = table.rows[A.rows[k]]
+                row.place -= 1
+                insert(table, signed(row.place), signed(A.rows[k]), j, A.values[k])
     reduce_all(table)
     _count(table)
     propagate(table)

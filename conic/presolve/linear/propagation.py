@@ -19,6 +19,8 @@ from conic.runtime.jit import kernel, signed
 
 # A bound must gain this share of its size, or rounding alone could tighten it.
 _GAIN = 1e-6
+# A longer row seldom implies a bound that leads anywhere.
+_LONGEST = 100
 
 
 @kernel
@@ -35,7 +37,7 @@ def propagate(table: Table) -> None:
             if note_conflict(table, i):
                 break
             for a in range(2 * i, binding_activities(table, i)):
-                if table.activities[a].unlimited <= 1:
+                if table.activities[a].unlimited <= 1 and row.length <= _LONGEST:
                     _tighten(table, a)
     if table.conflict != NONE:
         _explain(table, start)

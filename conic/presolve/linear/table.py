@@ -28,7 +28,7 @@ Record = Any
 ENTRY = record("value", "row column left right up down")
 # `terms` is the largest number that went into `side`, and so the scale of its rounding error. A `pending`
 # row or column has changed since the reductions last saw it, and a `stale` row since it was measured.
-ROW = record("side terms largest dual", "first length", "kind state", "pending stale")
+ROW = record("side terms largest dual", "first length place", "kind state", "pending stale")
 COLUMN = record("cost value", "first length place", "", "live curved pending tightened")
 LIMIT = record("value weight", "row")
 # `room` is the side less the least activity, of the terms that have one; the others are `unlimited`.
@@ -64,9 +64,8 @@ def new_table(m: int, n: int, entries: int) -> Table:
 
 
 @kernel
-def insert(table: Table, i: int, j: int, value: float) -> None:
-    e = table.used
-    table.used += 1
+def insert(table: Table, e: int, i: int, j: int, value: float) -> None:
+    """Make e, which is not in use, the entry of row i and column j."""
     entry, row = table.entries[e], table.rows[i]
     entry.value, entry.row, entry.column, entry.left, entry.right = value, i, j, NONE, row.first
     if row.first != NONE:
