@@ -14,18 +14,24 @@ from numba.core.codegen import JITCodeLibrary
 
 from conic.runtime.lowering import LeanCompiler
 
+# An outer kernel of more instructions gains nothing inlined, and would be optimised again in each caller.
+_LONG = 400
+
 
 class _KernelLibrary(JITCodeLibrary):
     """The text of a kernel's own LLVM code, which only waits to be linked into an entry."""
 
-    def __init__(self, codegen: Any, name: str) -> None:
+    def __init__(self, codegen: Any, name: str, is_outer: bool) -> None:
         super().__init__(codegen, name)
+        self._is_outer = is_outer
         self.texts: list[str] = []
 
     def add_ir_module(self, module: Any) -> None:
         for function in module.functions:
             if not function.is_declaration and function.linkage in ("", "external"):
                 function.linkage = "linkonce_odr"
+                if self._is_outer and sum(len(block.instructions) for block in function.blocks) > _LONG:
+                    function.attributes.add("noinline")
         module.data_layout = self._codegen._data_layout
         self.texts.insert(0, normalize_ir_text(str(module)))  # a function is added after its helpers
 
@@ -107,7 +113,9 @@ def _check_counts(state: Any) -> None:
 
 class KernelCompiler(LeanCompiler):
     def compile_extra(self, function: Any) -> Any:
-        self.state.library = _KernelLibrary(self.state.targetctx.codegen(), function.__name__)
+        # One that allocates, or takes a whole work space, is not called in a hot loop.
+        is_outer = self.state.flags.nrt or any(str(kind) == "lent Work" for kind in self.state.args)
+        self.state.library = _KernelLibrary(self.state.targetctx.codegen(), function.__name__, is_outer)
         self.state.flags.no_compile = True
         result = super().compile_extra(function)
         _check_counts(self.state)

@@ -149,7 +149,8 @@ class _Typing:
 
 class LeanCompiler(Compiler):
     def define_pipelines(self) -> list[Any]:
-        state, idle = self.state, []
+        state = self.state
+        idle: list[Any] = []
         if not state.flags.nrt:  # so it has no array expression and no comprehension
             has_closure = any(map(inspect.iscode, state.func_id.code.co_consts))
             idle = [NopythonRewrites] if has_closure else [NopythonRewrites, InlineClosureLikes]
