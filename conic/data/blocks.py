@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from conic.cones.layout import LONGEST_GROUPED, WIDEST_BLOCK, Layout, row_of
+from conic.linalg.allocation import floats, indices
 from conic.linalg.matrix import Matrix
 from conic.linalg.vectors import gather, scatter
 from conic.runtime.jit import Floats, Indices, kernel, signed
@@ -39,7 +40,7 @@ class Blocks(NamedTuple):
 @kernel(allocates=True)
 def new_blocks(A: Matrix, layout: Layout, width: Indices, n: int, zero: int) -> Blocks:
     """Of the rows whose `width` allows it. A gap in a strip takes its value from the entry `zero`."""
-    ends, tiles, columns, strips, cols, values = np.empty(layout.tails + 1, np.uint32), 0, 0, 0, 0, 0
+    ends, tiles, columns, strips, cols, values = indices(layout.tails + 1), 0, 0, 0, 0, 0
     block = 1
     while block < layout.tails:
         size, wide, end = size_of(layout, block), signed(width[block]), block + 1
@@ -51,20 +52,20 @@ def new_blocks(A: Matrix, layout: Layout, width: Indices, n: int, zero: int) -> 
             cols, values = cols + wide * (end - block), values + wide * size * (end - block)
         ends[block], block = end, end
     blocks = Blocks(
-        np.empty(tiles, np.uint32),
-        np.empty(tiles, np.uint32),
+        indices(tiles),
+        indices(tiles),
         np.zeros(tiles + 1, np.uint32),
         np.zeros(columns + 1, np.uint32),
         np.zeros(columns + 1, np.uint32),
-        np.empty(cols, np.uint32),
-        np.empty(columns, np.uint32),
-        np.empty(strips, np.uint32),
+        indices(cols),
+        indices(columns),
+        indices(strips),
         np.zeros(strips + 1, np.uint32),
-        np.empty(values),
-        np.empty(values, np.uint32),
-        np.empty(min(TILE, layout.tails) * (2 * WIDEST_BLOCK + 1)),
+        floats(values),
+        indices(values),
+        floats(min(TILE, layout.tails) * (2 * WIDEST_BLOCK + 1)),
     )
-    seen_by, dense = np.zeros(2 * n, np.uint32), np.empty(TILE * WIDEST_BLOCK * LONGEST_GROUPED, np.uint32)
+    seen_by, dense = np.zeros(2 * n, np.uint32), indices(TILE * WIDEST_BLOCK * LONGEST_GROUPED)
     tile, block = 0, 1
     while block < layout.tails:
         if 0 < width[block] <= WIDEST_BLOCK:

@@ -6,6 +6,7 @@ import numpy as np
 
 from conic.cones.layout import WIDEST_BLOCK, Layout, Shape, Tails, arrange
 from conic.data.blocks import Blocks, add_product, add_transposed_product, new_blocks
+from conic.linalg.allocation import floats, indices, zeros
 from conic.linalg.graph import counts_to_ends
 from conic.linalg.matrix import Matrix
 from conic.linalg.vectors import fill
@@ -54,14 +55,14 @@ class Data(NamedTuple):
 def new_data(A: Pattern, P: Pattern, width: Indices, shape: Shape) -> tuple[Data, Layout, Tails]:
     n, m, count = A.start.size - 1, width.size, A.rows.size
     layout, tails, place = arrange(shape, width)
-    placed_width, long_rows, long = np.zeros(m + 1, np.uint32), np.empty(m + 1, np.uint32), 0
+    placed_width, long_rows, long = np.zeros(m + 1, np.uint32), indices(m + 1), 0
     for i in range(m):
         placed_width[place[i]] = width[i]
     for i in range(m + 1):
         long_rows[long] = i
         long += placed_width[i] > WIDEST_BLOCK
 
-    start, cols, origin = np.zeros(m + 2, np.uint32), np.empty(count, np.uint32), np.empty(count, np.uint32)
+    start, cols, origin = np.zeros(m + 2, np.uint32), indices(count), indices(count)
     for i in A.rows:
         start[place[i]] += 1
     counts_to_ends(start)
@@ -71,15 +72,15 @@ def new_data(A: Pattern, P: Pattern, width: Indices, shape: Shape) -> tuple[Data
             start[i] -= 1
             cols[start[i]], origin[start[i]] = j, k
 
-    entries = np.empty(count + P.rows.size + 1)
+    entries = floats(count + P.rows.size + 1)
     entries[-1] = 0.0
     by_rows = Matrix(start[:-1], start[1:], cols, entries[:count])
     # P is symmetric, so its columns are its rows.
     quadratic = Matrix(P.start[:-1], P.start[1:], P.rows, entries[count:-1])
-    scales = Scales(np.empty(n), np.empty(m + 1), np.empty(1))
+    scales = Scales(floats(n), floats(m + 1), floats(1))
     q, b, blocks = (
-        np.empty(n),
-        np.zeros(m + 1),
+        floats(n),
+        zeros(m + 1),
         new_blocks(by_rows, layout, placed_width, n, entries.size - 1),
     )
     data = Data(

@@ -8,6 +8,7 @@ from conic.cones.interface import Product
 from conic.cones.layout import Layout, Shape
 from conic.data.scaled import Data
 from conic.kkt.system import KKT
+from conic.linalg.allocation import floats, zeros
 from conic.runtime.jit import Floats, kernel
 
 # How a run stands.
@@ -145,31 +146,31 @@ def as_sides(flat: Floats, n: int) -> Sides:
 
 @kernel(allocates=True)
 def _new_point(n: int, m: int) -> PrimalDual:
-    flat = np.zeros(n + 2 * m)
+    flat = zeros(n + 2 * m)
     return PrimalDual(flat, flat[:n], flat[n : n + m], flat[n + m :])
 
 
 @kernel(allocates=True)
 def _new_sides(n: int, m: int) -> Sides:
-    flat = np.zeros(n + m)
+    flat = zeros(n + m)
     return Sides(flat, flat[:n], flat[n:])
 
 
 @kernel(allocates=True)
 def _new_direction(n: int, m: int) -> Direction:
-    flat, end = np.zeros(n + 5 * m), n + 2 * m
+    flat, end = zeros(n + 5 * m), n + 2 * m
     change = PrimalDual(flat[:end], flat[:n], flat[n : n + m], flat[n + m : end])
-    return Direction(flat, change, flat[end : end + m], flat[end + m : -m], flat[-m:], np.zeros(2))
+    return Direction(flat, change, flat[end : end + m], flat[end + m : -m], flat[-m:], zeros(2))
 
 
 @kernel(allocates=True)
 def new_work(data: Data, shape: Shape, layout: Layout, cones: Product, kkt: KKT) -> Work:
     n, m = data.q.size, data.b.size
-    newton = Newton(_new_sides(n, m), _new_point(n, m), np.zeros(1), _new_sides(n, m), np.zeros(m))
-    corrections, images = np.empty(KRYLOV_VECTORS * (n + 2 * m)), np.empty(KRYLOV_VECTORS * (n + m))
-    krylov = Krylov(_new_sides(n, m), corrections, images, np.empty(shape.eigenvalues))
+    newton = Newton(_new_sides(n, m), _new_point(n, m), zeros(1), _new_sides(n, m), zeros(m))
+    corrections, images = floats(KRYLOV_VECTORS * (n + 2 * m)), floats(KRYLOV_VECTORS * (n + m))
+    krylov = Krylov(_new_sides(n, m), corrections, images, floats(shape.eigenvalues))
     point, direction, trial = _new_point(n, m), _new_direction(n, m), _new_direction(n, m)
-    scaling, best = Scaling(np.empty(shape.eigenvalues), np.zeros(m), np.empty(1)), np.empty(n + 2 * m)
+    scaling, best = Scaling(floats(shape.eigenvalues), zeros(m), floats(1)), floats(n + 2 * m)
     return Work(
         data, layout, cones, shape.degree, kkt, scaling, newton, krylov, point, direction, trial, best
     )

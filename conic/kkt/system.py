@@ -2,8 +2,6 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from conic.cones.interface import INVERSE, LISTED, KKTPart, Product, apply, weigh
 from conic.cones.layout import TAU, Layout, Shape
 from conic.cones.listed import recover, reduce
@@ -12,6 +10,7 @@ from conic.data.scaled import Data
 from conic.kkt.condensing import add_condensed, count_pairs, load_gram
 from conic.kkt.selection import Kept, select
 from conic.kkt.terms import CONSTANTS, MINUS_ONE, ONE, REGULARISATION, list_terms
+from conic.linalg.allocation import floats, indices, zeros
 from conic.linalg.numeric import factorise
 from conic.linalg.symbolic import Factor, lay_out
 from conic.linalg.triangular import solve
@@ -48,19 +47,19 @@ def new_kkt(data: Data, layout: Layout, shape: Shape, reorder: bool, supernodal:
     n, m, kept = data.q.size, data.b.size, select(layout, data.width)
     terms, constants = list_terms(data, layout, kept, shape)
     extra = n + shape.unknowns + kept.rows.size
-    signs = np.empty(extra + 2 * kept.cones.size)
+    signs = floats(extra + 2 * kept.cones.size)
     for k in range(signs.size):
         signs[k] = 1.0 if k < n or (k >= extra and (k - extra) % 2 == 0) else -1.0
-    order = np.empty(0 if reorder else signs.size, np.uint32)
+    order = indices(0 if reorder else signs.size)
     for k in range(order.size):
         order[k] = k
     factor, slots = lay_out(terms.rows, terms.cols, signs, order, False, supernodal)
 
-    weights, gram = np.zeros(CONSTANTS + 3 * m), np.empty(count_pairs(data.blocks))
+    weights, gram = zeros(CONSTANTS + 3 * m), floats(count_pairs(data.blocks))
     weights[ONE], weights[MINUS_ONE] = 1.0, -1.0
-    assembly = Assembly(slots, terms.source, np.empty(constants), weights, gram)
-    inverse = np.empty(shape.eigenvalues)
-    return KKT(data.blocks, layout.heads, kept, inverse, assembly, factor, np.empty(signs.size), np.zeros(m))
+    assembly = Assembly(slots, terms.source, floats(constants), weights, gram)
+    inverse = floats(shape.eigenvalues)
+    return KKT(data.blocks, layout.heads, kept, inverse, assembly, factor, floats(signs.size), zeros(m))
 
 
 @kernel

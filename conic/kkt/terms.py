@@ -2,12 +2,11 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from conic.cones.layout import Layout, Shape
 from conic.data.scaled import Data
 from conic.kkt.condensing import count_pairs, list_pairs
 from conic.kkt.selection import Kept
+from conic.linalg.allocation import indices
 from conic.runtime.jit import Indices, kernel, signed
 
 # The weights are these three, then three for each row.
@@ -35,8 +34,8 @@ def list_terms(data: Data, layout: Layout, kept: Kept, shape: Shape) -> tuple[Te
     for i in kept.rows:
         room += A.stop[i] - A.start[i]
     others = shape.rows.size + count_pairs(data.blocks)
-    rows, cols = np.empty(room + others, np.uint32), np.empty(room + others, np.uint32)
-    terms, first_kept = Terms(rows, cols, np.empty(room, np.uint32)), data.q.size + shape.unknowns
+    rows, cols = indices(room + others), indices(room + others)
+    terms, first_kept = Terms(rows, cols, indices(room)), data.q.size + shape.unknowns
     entries = _entry_terms(data, kept, first_kept, terms)
     t = _weight_terms(data, layout, kept, first_kept, terms, entries)
     for k in range(shape.rows.size):

@@ -2,11 +2,9 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
-from conic.runtime.jit import Floats, Indices, kernel, signed
+from conic.linalg.allocation import indices
+from conic.runtime.jit import Indices, kernel, signed
 from conic.runtime.lanes import Bare, bare
-from conic.runtime.pages import on_huge_pages
 from conic.runtime.unrolling import choose
 
 
@@ -22,23 +20,6 @@ def counts_to_ends(counts: Indices) -> None:
     """Turn group sizes into the offsets at which groups end. Filling each backwards leaves its start."""
     for i in range(1, len(counts)):
         counts[i] += counts[i - 1]
-
-
-@kernel(allocates=True)
-def indices(count: int) -> Indices:
-    """Unset. One copy of the code that allocates compiles sooner than one for each array."""
-    array = np.empty(count, np.uint32)
-    on_huge_pages(array)
-    return array
-
-
-@kernel(allocates=True)
-def zeros(count: int) -> Floats:
-    array = np.empty(count)
-    on_huge_pages(array)
-    for i in range(count):
-        array[i] = 0.0
-    return array
 
 
 @kernel

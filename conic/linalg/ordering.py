@@ -5,7 +5,8 @@ Pivots are ranked by the mean fill that the degrees imply (Rothberg and Eisensta
 
 from typing import NamedTuple
 
-from conic.linalg.graph import Graph, cleared, indices
+from conic.linalg.allocation import indices
+from conic.linalg.graph import Graph, cleared
 from conic.linalg.quotient import (
     DEGREE,
     END,

@@ -2,8 +2,9 @@
 
 from typing import NamedTuple
 
+from conic.linalg.allocation import indices
 from conic.linalg.factor import TALLEST_THIN, WIDEST_PANEL, Panels, padded
-from conic.linalg.graph import cleared, counts_to_ends, indices
+from conic.linalg.graph import cleared, counts_to_ends
 from conic.linalg.tree import Tree
 from conic.runtime.jit import Indices, kernel
 from conic.runtime.lanes import LANES, Bare, bare

@@ -1,7 +1,8 @@
 """The storage of L, and where each entry and each update goes in it."""
 
+from conic.linalg.allocation import indices, zeros
 from conic.linalg.factor import WIDEST_PANEL, Factor, Panels, padded
-from conic.linalg.graph import Graph, both_triangles, indices, lower_triangle, zeros
+from conic.linalg.graph import Graph, both_triangles, lower_triangle
 from conic.linalg.ordering import minimum_degree
 from conic.linalg.schedule import Schedule, cut_panels, schedule
 from conic.linalg.tree import Tree, elimination_tree

@@ -5,7 +5,8 @@ Roots have the parent n, one past the last column.
 
 from typing import NamedTuple
 
-from conic.linalg.graph import Graph, cleared, counts_to_ends, indices
+from conic.linalg.allocation import indices
+from conic.linalg.graph import Graph, cleared, counts_to_ends
 from conic.runtime.jit import Indices, kernel, signed
 from conic.runtime.lanes import bare
 

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conic.linalg.graph import Graph, indices
+from conic.linalg.allocation import indices
+from conic.linalg.graph import Graph
 from conic.runtime.jit import Indices, entry, kernel
 from conic.runtime.lanes import bare
 from conic.runtime.unrolling import choose

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from conic.linalg.allocation import indices
 from conic.linalg.dissection.coarsening import Weighted, coarser
-from conic.linalg.graph import indices
 from conic.runtime.jit import Indices, entry, kernel
 from conic.runtime.lanes import Bare, bare
 
