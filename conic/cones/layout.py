@@ -14,12 +14,16 @@ import numpy as np
 from conic.linalg.graph import counts_to_ends
 from conic.linalg.vectors import dot
 from conic.runtime.jit import Floats, Indices, kernel, signed
+from conic.runtime.lanes import bare
 
 TAU = 0
 LONGEST_GROUPED = 7
 # A row or a cone with up to this many columns can be condensed. Greater widths mark the others, by their
 # length.
 WIDEST_BLOCK, WIDEST = 12, 40
+
+
+Span = tuple[int, int]  # the first of some second-order cones, and their end
 
 
 class Shape(NamedTuple):
@@ -64,35 +68,43 @@ def row_of(layout: Layout, cone: int, entry: int) -> int:
 
 
 @kernel
-def tail_dot(tails: Tails, u: Floats, v: Floats, out: Floats) -> None:
-    """out[c] = u₁'v₁ for the tails of each cone c."""
-    group, size, tail = tails
-    for d in range(2, LONGEST_GROUPED + 1):
-        totals = out[group[d] : group[d + 1]]
-        for entry in range(d - 1 if totals.size else 0):
-            first = tail[group[d]] + entry * totals.size
-            left, right = u[first:], v[first:]
-            for c in range(totals.size):
+def _run(tails: Tails, cone: int, end: int) -> tuple[int, int]:
+    """How many cones from this one up to `end` are interleaved with it, and the stride of their tails."""
+    d = tails.size[cone]
+    return min(signed(tails.group[d + 1]), end) - cone, signed(tails.group[d + 1]) - tails.group[d]
+
+
+@kernel
+def tail_dot(tails: Tails, span: Span, u: Floats, v: Floats, out: Floats) -> None:
+    """out[c] = u₁'v₁ for the tails of each cone c of the span."""
+    (cone, end), (_, size, tail) = span, tails
+    while cone < end and size[cone] <= LONGEST_GROUPED:
+        (count, stride), totals = _run(tails, cone, end), bare(out, cone)
+        for entry in range(size[cone] - 1):
+            left, right = bare(u, tail[cone] + entry * stride), bare(v, tail[cone] + entry * stride)
+            for c in range(count):
                 totals[c] = left[c] * right[c] + (totals[c] if entry else 0.0)
-    for c in range(group[LONGEST_GROUPED + 1], size.size):
+        cone += count
+    for c in range(cone, end):
         out[c] = dot(u[tail[c] : tail[c] + size[c] - 1], v[tail[c] :])
 
 
 @kernel
-def tail_combine(tails: Tails, out: Floats, a: Floats, u: Floats, b: Floats, v: Floats) -> None:
-    """out₁ = a[c]·u₁ + b[c]·v₁ for the tails of each cone c."""
-    group, size, tail = tails
-    for d in range(2, LONGEST_GROUPED + 1):
-        of_left, of_right = a[group[d] : group[d + 1]], b[group[d] :]
-        for entry in range(d - 1 if of_left.size else 0):
-            first = tail[group[d]] + entry * of_left.size
-            result, left, right = out[first:], u[first:], v[first:]
-            for c in range(of_left.size):
+def tail_combine(tails: Tails, span: Span, out: Floats, a: Floats, u: Floats, b: Floats, v: Floats) -> None:
+    """out₁ = a[c]·u₁ + b[c]·v₁ for the tails of each cone c of the span."""
+    (cone, end), (_, size, tail) = span, tails
+    while cone < end and size[cone] <= LONGEST_GROUPED:
+        (count, stride), of_left, of_right = _run(tails, cone, end), bare(a, cone), bare(b, cone)
+        for entry in range(size[cone] - 1):
+            first = tail[cone] + entry * stride
+            result, left, right = bare(out, first), bare(u, first), bare(v, first)
+            for c in range(count):
                 result[c] = of_left[c] * left[c] + of_right[c] * right[c]
-    for cone in range(group[LONGEST_GROUPED + 1], size.size):
-        result, left, right = out[tail[cone] :], u[tail[cone] :], v[tail[cone] :]
-        times_left, times_right = a[cone], b[cone]
-        for i in range(size[cone] - 1):
+        cone += count
+    for c in range(cone, end):
+        result, left, right = bare(out, tail[c]), bare(u, tail[c]), bare(v, tail[c])
+        times_left, times_right = a[c], b[c]
+        for i in range(size[c] - 1):
             result[i] = times_left * left[i] + times_right * right[i]
 
 
