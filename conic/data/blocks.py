@@ -12,6 +12,7 @@ import numpy as np
 
 from conic.cones.layout import LONGEST_GROUPED, WIDEST_BLOCK, Layout, row_of
 from conic.linalg.allocation import floats, indices
+from conic.linalg.graph import counts_to_ends
 from conic.linalg.matrix import Matrix
 from conic.linalg.vectors import gather, scatter
 from conic.runtime.jit import Floats, Indices, kernel, signed
@@ -40,7 +41,15 @@ class Blocks(NamedTuple):
 @kernel(allocates=True)
 def new_blocks(A: Matrix, layout: Layout, width: Indices, n: int, zero: int) -> Blocks:
     """Of the rows whose `width` allows it. A gap in a strip takes its value from the entry `zero`."""
-    ends, tiles, columns, strips, cols, values = indices(layout.tails + 1), 0, 0, 0, 0, 0
+    heads, ends, tiles, columns, strips, cols, values = (
+        indices(layout.tails),
+        indices(layout.tails),
+        0,
+        0,
+        0,
+        0,
+        0,
+    )
     block = 1
     while block < layout.tails:
         size, wide, end = size_of(layout, block), signed(width[block]), block + 1
@@ -48,11 +57,12 @@ def new_blocks(A: Matrix, layout: Layout, width: Indices, n: int, zero: int) -> 
         while end < most and width[end] == wide and size_of(layout, end) == size:
             end += 1
         if 0 < wide <= WIDEST_BLOCK:
+            heads[tiles], ends[block] = block, end
             tiles, columns, strips = tiles + 1, columns + wide, strips + wide * size
             cols, values = cols + wide * (end - block), values + wide * size * (end - block)
-        ends[block], block = end, end
+        block = end
     blocks = Blocks(
-        indices(tiles),
+        _by_variable(A, layout, heads[:tiles], n),
         indices(tiles),
         np.zeros(tiles + 1, np.uint32),
         np.zeros(columns + 1, np.uint32),
@@ -66,15 +76,35 @@ def new_blocks(A: Matrix, layout: Layout, width: Indices, n: int, zero: int) -> 
         floats(min(TILE, layout.tails) * (2 * WIDEST_BLOCK + 1)),
     )
     seen_by, dense = np.zeros(2 * n, np.uint32), indices(TILE * WIDEST_BLOCK * LONGEST_GROUPED)
-    tile, block = 0, 1
-    while block < layout.tails:
-        if 0 < width[block] <= WIDEST_BLOCK:
-            blocks.head[tile], blocks.members[tile] = block, ends[block] - block
-            blocks.first_column[tile + 1] = blocks.first_column[tile] + width[block]
-            _fill_tile(blocks, A, layout, tile, zero, seen_by, dense)
-            tile += 1
-        block = signed(ends[block])
+    for tile in range(tiles):
+        head = blocks.head[tile]
+        blocks.members[tile] = ends[head] - head
+        blocks.first_column[tile + 1] = blocks.first_column[tile] + width[head]
+        _fill_tile(blocks, A, layout, tile, zero, seen_by, dense)
     return blocks
+
+
+@kernel(allocates=True)
+def _by_variable(A: Matrix, layout: Layout, heads: Indices, n: int) -> Indices:
+    """The tiles, roughly sorted by their first block's last variable.
+
+    Models state one kind of row for all their parts, and then the next kind. In this order, the rows of one
+    part meet in the cache.
+    """
+    ends, bucket, ordered = np.zeros(heads.size, np.uint32), indices(heads.size), indices(heads.size)
+    for tile in range(heads.size):
+        last, block = 0, signed(heads[tile])
+        for entry in range(size_of(layout, block)):
+            i = row_of(layout, block - layout.heads, entry)
+            for k in range(A.start[i], A.stop[i]):
+                last = max(last, signed(A.cols[k]))
+        bucket[tile] = last * heads.size // n
+        ends[bucket[tile]] += 1
+    counts_to_ends(ends)
+    for tile in range(heads.size):
+        ends[bucket[tile]] -= 1
+        ordered[ends[bucket[tile]]] = heads[tile]
+    return ordered
 
 
 @kernel

@@ -81,10 +81,11 @@ def _primal(data: Data, point: PrimalDual, Ax: Floats, residual: Floats) -> tupl
         residual[i] = total - tau * b[i]
     s[TAU] = kappa
     # A huge right side, such as a bound that stands for infinity, excuses its own row alone.
-    error = 0.0
+    error = scaled_error = 0.0
     for i in range(b.size):
+        scaled_error = larger(scaled_error, abs(residual[i]))
         error = larger(error, abs(residual[i] / larger(size * row[i], abs(tau * b[i]))))
-    return Size(error, norm(residual) / scaled_size), Size(slack, scaled_slack)
+    return Size(error, scaled_error / scaled_size), Size(slack, scaled_slack)
 
 
 @kernel

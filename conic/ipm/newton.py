@@ -63,11 +63,25 @@ def solve_embedding(work: Work, rhs: Sides, last: float, d: PrimalDual) -> None:
 @kernel
 def find_direction(work: Work, eta: float, direction: Direction) -> None:
     """Meet `direction.target` and remove the share η of the residuals. ds is left in its scaled form."""
+    rhs = work.newton.rhs
+    apply(work.cones, UNSCALE_PRIMAL, work.scaling.W, direction.target, rhs.z)
+    fill(rhs.z[work.layout.zeros :], 0.0)
+    update(rhs.z, -1.0, -eta, work.newton.residual.z)
+    _finish_direction(work, eta, direction)
+
+
+@kernel
+def find_affine_direction(work: Work, direction: Direction) -> None:
+    """The same for t = −λ and η = 1, where Wᵀt is simply −s."""
+    assign(direction.target, -1.0, work.scaling.lam)
+    combine(work.newton.rhs.z, 1.0, work.point.s, -1.0, work.newton.residual.z)
+    _finish_direction(work, 1.0, direction)
+
+
+@kernel
+def _finish_direction(work: Work, eta: float, direction: Direction) -> None:
     (residual, _, pivot, rhs, _), layout, scaling = work.newton, work.layout, work.scaling
     assign(rhs.x, -eta, residual.x)
-    apply(work.cones, UNSCALE_PRIMAL, scaling.W, direction.target, rhs.z)
-    fill(rhs.z[layout.zeros :], 0.0)
-    update(rhs.z, -1.0, -eta, residual.z)
     last = -eta * scaling.products[0]
     if pivot[0] != math.inf:
         last -= dot(scaling.lam[: layout.zeros], direction.target)

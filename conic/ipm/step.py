@@ -4,13 +4,13 @@ import math
 
 from conic.cones.interface import centrality, corrector, keep_inside
 from conic.cones.layout import TAU
-from conic.ipm.newton import find_direction, find_max_step, scale_cones, solve_for_tau
+from conic.ipm.newton import find_affine_direction, find_direction, find_max_step, scale_cones, solve_for_tau
 from conic.ipm.refinement import refine
 from conic.ipm.regularisation import adapt
 from conic.ipm.state import DUAL, PRIMAL, Direction, Progress, Rules, Work
 from conic.kkt.system import factor_kkt
 from conic.linalg.matrix import multiply
-from conic.linalg.vectors import add, assign, combine, norm, update
+from conic.linalg.vectors import add, combine, norm, update
 from conic.runtime.clock import now
 from conic.runtime.jit import kernel
 
@@ -116,8 +116,7 @@ def _is_plain_sailing(progress: Progress) -> bool:
 @kernel
 def predict(work: Work) -> float:
     """Aim at s∘z = 0 and no residual. Returns the mean of the two steps that this direction allows."""
-    assign(work.direction.target, -1.0, work.scaling.lam)
-    find_direction(work, 1.0, work.direction)
+    find_affine_direction(work, work.direction)
     return 0.5 * (min(1.0, work.direction.max_step[PRIMAL]) + min(1.0, work.direction.max_step[DUAL]))
 
 

@@ -82,10 +82,12 @@ def _keep_best(work: Work, progress: Progress, tol: float) -> None:
     if progress.best_proof <= tol and progress.kappa <= progress.tau:
         progress.best_proof = progress.best_error = progress.least_doubt = math.inf
     proof = min(progress.infeasibility, progress.unboundedness)
+    # Far from the end, and with directions too good to need a check, a copy would only cost time.
+    is_early = progress.error > 1e-2 and progress.iteration > 0 and progress.mu > progress.trusted_mu
     if proof <= tol and proof < progress.best_proof:
         progress.best_proof, progress.proof_kappa = proof, progress.kappa
         assign(work.best, 1.0, work.point.flat)
-    elif progress.best_proof > tol and progress.error < progress.best_error:
+    elif progress.best_proof > tol and progress.error < progress.best_error and not is_early:
         progress.best_error = progress.error
         assign(work.best, 1.0, work.point.flat)
     if min(progress.error, proof) < 0.9 * progress.least_doubt:

@@ -1,6 +1,7 @@
 """What the condensed blocks G add to the matrix: G'MG, for their part M = d·I + uu' − vv' of (H + δ)⁻¹.
 
 A tile adds one triangle of pairs of its columns. The entries come pair by pair, each for all its blocks.
+Those on the diagonal are summed by variable first, so a bound is no term of the matrix at all.
 """
 
 import numpy as np
@@ -13,10 +14,11 @@ from conic.runtime.jit import Floats, Indices, kernel, signed
 
 @kernel
 def count_pairs(blocks: Blocks) -> int:
+    """Those off the diagonal."""
     total = 0
     for tile in range(blocks.head.size):
         width = signed(blocks.first_column[tile + 1]) - blocks.first_column[tile]
-        total += blocks.members[tile] * (width * (width + 1) // 2)
+        total += blocks.members[tile] * (width * (width - 1) // 2)
     return total
 
 
@@ -26,7 +28,7 @@ def list_pairs(blocks: Blocks, rows: Indices, cols: Indices) -> None:
     for tile in range(blocks.head.size):
         first, count = signed(blocks.first_column[tile]), blocks.members[tile]
         for i in range(first, signed(blocks.first_column[tile + 1])):
-            for j in range(first, i + 1):
+            for j in range(first, i):
                 left, right = blocks.col_start[i], blocks.col_start[j]
                 for c in range(count):
                     rows[done + c], cols[done + c] = blocks.cols[left + c], blocks.cols[right + c]
@@ -52,9 +54,11 @@ def load_gram(blocks: Blocks, gram: Floats) -> None:
 
 
 @kernel
-def add_condensed(blocks: Blocks, heads: int, gram: Floats, part: KKTPart, slots: Indices) -> None:
+def add_condensed(
+    blocks: Blocks, heads: int, gram: Floats, part: KKTPart, slots: Indices, diagonal: Floats
+) -> None:
     """The rows before `heads` are blocks of their own, and have no u and v."""
-    matrix, d, spare, done = part.values, part.diagonal, blocks.spare, np.uint64(0)
+    d, spare, done, placed = part.diagonal, blocks.spare, np.uint64(0), np.uint64(0)
     for tile in range(blocks.head.size):
         first, head, count = signed(blocks.first_column[tile]), blocks.head[tile], blocks.members[tile]
         width = blocks.first_column[tile + 1] - first
@@ -68,8 +72,13 @@ def add_condensed(blocks: Blocks, heads: int, gram: Floats, part: KKTPart, slots
                 uj, vj = np.uint64((2 * j + 1) * count), np.uint64((2 * j + 2) * count)
                 for c in range(count):
                     spare[c] = d[head + c] * gram[done + c]
-                    if head >= heads:
-                        spare[c] += spare[ui + c] * spare[uj + c] - spare[vi + c] * spare[vj + c]
+                for c in range(count if head >= heads else np.uint32(0)):
+                    spare[c] += spare[ui + c] * spare[uj + c] - spare[vi + c] * spare[vj + c]
                 alike = blocks.shared[first + i] + blocks.shared[first + j] == 2
-                scatter(matrix, np.uint64(count), spare, slots, done, alike)
+                if j < i:
+                    scatter(part.values, np.uint64(count), spare, slots, placed, alike)
+                    placed += count
+                else:
+                    col = np.uint64(blocks.col_start[first + i])
+                    scatter(diagonal, np.uint64(count), spare, blocks.cols, col, alike)
                 done += count

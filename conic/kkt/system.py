@@ -9,7 +9,7 @@ from conic.data.blocks import Blocks, add_product, add_transposed_product, load_
 from conic.data.scaled import Data
 from conic.kkt.condensing import add_condensed, count_pairs, load_gram
 from conic.kkt.selection import Kept, select
-from conic.kkt.terms import CONSTANTS, MINUS_ONE, ONE, REGULARISATION, list_terms
+from conic.kkt.terms import CONSTANTS, MINUS_ONE, ONE, list_terms
 from conic.linalg.allocation import floats, indices, zeros
 from conic.linalg.numeric import factorise
 from conic.linalg.symbolic import Factor, lay_out
@@ -55,7 +55,7 @@ def new_kkt(data: Data, layout: Layout, shape: Shape, reorder: bool, supernodal:
         order[k] = k
     factor, slots = lay_out(terms.rows, terms.cols, signs, order, False, supernodal)
 
-    weights, gram = zeros(CONSTANTS + 3 * m), floats(count_pairs(data.blocks))
+    weights, gram = zeros(CONSTANTS + 3 * m + n), floats(count_pairs(data.blocks) + data.blocks.cols.size)
     weights[ONE], weights[MINUS_ONE] = 1.0, -1.0
     assembly = Assembly(slots, terms.source, floats(constants), weights, gram)
     inverse = floats(shape.eigenvalues)
@@ -79,12 +79,13 @@ def factor_kkt(kkt: KKT, cones: Product, W: Floats, delta_x: float, delta_z: flo
         inverse[i] = 1.0 / (W[i] * W[i] + delta_z)
     # The embedding's own row is no part of this system.
     inverse[TAU] = 0.0
-    weights[REGULARISATION] = delta_x
     m, own, (kept_rows, kept_cones), values = kkt.spare.size, weights[CONSTANTS:], kkt.kept, kkt.factor.values
     fill(values, 0.0)
     part = KKTPart(own, own[m:], own[2 * m :], kept_rows, kept_cones, values, slot[source.size :])
     weigh(cones, W, inverse, delta_z, part)
-    add_condensed(kkt.condensed, kkt.heads, gram, part, slot[slot.size - gram.size :])
+    diagonal, pairs = own[3 * m :], gram.size - kkt.condensed.cols.size
+    fill(diagonal, delta_x)
+    add_condensed(kkt.condensed, kkt.heads, gram, part, slot[slot.size - pairs :], diagonal)
     for t in range(constants.size):
         values[slot[t]] += constants[t]
     weighted, places = source[constants.size :], slot[constants.size :]

@@ -9,8 +9,8 @@ from conic.kkt.selection import Kept
 from conic.linalg.allocation import indices
 from conic.runtime.jit import Indices, kernel, signed
 
-# The weights are these three, then three for each row.
-ONE, MINUS_ONE, REGULARISATION, CONSTANTS = 0, 1, 2, 3
+# The weights are these two, then three for each row, then what is added to the diagonal for each variable.
+ONE, MINUS_ONE, CONSTANTS = 0, 1, 2
 # A row's three are those of `KKTPart`.
 DIAGONAL, PLUS, MINUS = 0, 1, 2
 
@@ -68,7 +68,7 @@ def _entry_terms(data: Data, kept: Kept, unknown: int, terms: Terms) -> int:
 def _weight_terms(data: Data, layout: Layout, kept: Kept, unknown: int, terms: Terms, t: int) -> int:
     m, extra, cones, remaining = data.b.size, unknown + kept.rows.size, 0, 0
     for j in range(data.q.size):
-        t = _append(terms, t, j, j, REGULARISATION)
+        t = _append(terms, t, j, j, CONSTANTS + 3 * m + j)
     for i in kept.rows:
         t = _append(terms, t, unknown, unknown, CONSTANTS + DIAGONAL * m + i)
         if layout.heads <= i < layout.zeros:

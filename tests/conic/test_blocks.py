@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 
 from conic import Cones, Problem, Settings
+from conic.cones.interface import KKTPart
 from conic.data.blocks import TILE
 from conic.data.scaled import copy_values, multiply_both
 from conic.driver import runs
 from conic.ipm import engine
-from conic.kkt.condensing import list_pairs
+from conic.kkt.condensing import add_condensed, count_pairs, list_pairs
 from conic.kkt.system import load_kkt
 
 
@@ -36,8 +37,12 @@ def test_tiles_hold_the_matrix_whatever_the_patterns(seed, monkeypatch):
     multiply_both(data, x, Ax, z, Atz)
     assert Ax == pytest.approx(placed @ x) and Atz == pytest.approx(z @ placed)
 
-    rows, cols, found = np.empty(gram.size, np.uint32), np.empty(gram.size, np.uint32), np.zeros((n, n))
+    pairs = count_pairs(data.blocks)
+    rows, cols, found = np.empty(pairs, np.uint32), np.empty(pairs, np.uint32), np.zeros((n, n))
     list_pairs(data.blocks, rows, cols)
-    np.add.at(found, (np.maximum(rows, cols), np.minimum(rows, cols)), gram)
+    ones, nothing, diagonal = np.ones(len(placed)), np.zeros(len(placed)), np.zeros(n)
+    part = KKTPart(ones, nothing, nothing, None, None, found.ravel(), None)
+    slots = np.maximum(rows, cols) * n + np.minimum(rows, cols)
+    add_condensed(data.blocks, work.layout.heads, gram, part, slots, diagonal)
     G = np.delete(placed, data.long_rows, axis=0)
-    assert found == pytest.approx(np.tril(G.T @ G))
+    assert found + np.diag(diagonal) == pytest.approx(np.tril(G.T @ G))
