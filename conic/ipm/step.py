@@ -19,7 +19,7 @@ _ATTEMPTS = 3
 _SHORTEST_STEP = 1e-10
 _FIXED_CENTRING = 0.1
 # Gondzio's correctors end at this step, and hold each product s∘z between these multiples of their centre.
-_LONG_ENOUGH, _LOW, _HIGH = 0.9, 0.8, 10.0
+_LONG_ENOUGH, _LOW, _HIGH = 0.9, 0.8, 30.0
 # The step falls short of its aim, and takes only that share of a corrector. So the corrector pulls harder.
 _PULL = 1.4
 # A factor with this many times the entries of the data is so dear that twice the correctors pay.
