@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from typing import Any
 
+from conic.runtime.direct import unwrap_interrupt
 from conic.runtime.pauses import excusing
 
 
@@ -23,11 +24,7 @@ class Crew(ExitStack):
 
     def __exit__(self, kind: Any, error: BaseException | None, traceback: Any) -> None:
         super().__exit__(kind, error, traceback)
-        # Numba wraps a Ctrl-C that strikes while an entry converts its result.
-        while isinstance(error, SystemError):
-            error = error.__cause__
-            if isinstance(error, KeyboardInterrupt):
-                raise error from None
+        unwrap_interrupt(error)
 
     def _excuse(self, seconds: float) -> None:
         self._deadline += seconds

@@ -81,6 +81,14 @@ class Attempts:
         failed = run.outcome == state.STALLED and not run.figures["error"] <= _INACCURATE
         if run.outcome == state.UNBOUNDED or (failed and task.options.retries > 0):
             return self._diagnosis(run, task.analysis)
+        if run.outcome == state.STALLED and task.options.retries > 0 and task.problem.P is not None:
+            # In tiny units an early iterate can look near an optimum, though there is a ray.
+            ray = self._ray(task.options._replace(cutoff=None, callback=None))
+            if (
+                ray.outcome == state.UNBOUNDED
+                and self._diagnosis(ray, task.analysis).outcome == state.UNBOUNDED
+            ):
+                return ray
         return run
 
     def _best_run(self, task: _Task, methods: tuple[Method, ...], start: Answer | None = None) -> RunResult:
@@ -224,7 +232,7 @@ def _may_be_lopsided(problem: Problem, run: RunResult, tol: float) -> bool:
     size = min(abs(figures["objective"]), abs(figures["bound"]))
     slight = figures["gap"] * max(1.0, size) > 100 * tol * size
     slight = slight and (problem.P is not None or bool(problem.q.any()))
-    return slight or not figures["lopsidedness"] <= 100 * tol
+    return slight or not figures["lopsidedness"] <= runs.LOPSIDED * tol
 
 
 def _in_doubt(run: RunResult, error: float) -> RunResult:

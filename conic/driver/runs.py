@@ -39,6 +39,9 @@ _new_progress = record_maker(_BEFORE_THE_START)
 _NO_ENTRIES = np.empty(0)
 _FLOAT, _INDEX = np.dtype(np.float64), np.dtype(np.uint32)
 _MOST_ITERATIONS = 2**62
+# An optimum is in doubt if its `lopsidedness` is over this multiple of the tolerance.
+LOPSIDED = 100
+_FURTHER_STEPS = 3
 PROOFS = (state.INFEASIBLE, state.UNBOUNDED)
 
 
@@ -126,32 +129,56 @@ def run(
     """Iterate to an outcome, the deadline or the callback's word. Earlier runs took `spent` iterations."""
     n, m = problem.q.size, problem.b.size
     answer = start or engine.Answer(np.empty(n), np.empty(m), np.empty(m))
-    given = (
-        analysis.work,
-        _new_progress(),
-        rules_of(problem, options, method, spent),
-        values_of(problem),
-        answer,
-    )
+    progress, rules, values = _new_progress(), rules_of(problem, options, method, spent), values_of(problem)
     if not (problem.cones.soc or problem.cones.others):
-        given[1]["suspicion"] = _SUSPICION
+        progress["suspicion"] = _SUSPICION
     if problem.shift:
-        given[1]["shift"] = problem.shift
+        progress["shift"] = problem.shift
     watched = options.verbose or options.callback is not None
-    while True:
-        pause_at = 0.0 if watched else min(deadline, time.perf_counter() + _PAUSE_SECONDS)
-        direct(engine.run, *given, _TRUST if start else 0.0, pause_at)
-        figures = dict(zip(_NAMES, _FIGURES.unpack(given[1].data), strict=False))
-        stopped = False
-        if watched and figures["outcome"] != state.STALLED:
-            iterate = _snapshot(problem, figures, answer, spent)
-            if options.verbose:
-                log.print_iterate(iterate)
-            stopped = options.callback is not None and options.callback(iterate)
-        if figures["outcome"] == state.SUSPECTED:
-            figures["outcome"] = _trial(problem, given[1], answer, options.tol)
-        if stopped or figures["outcome"] != state.RUNNING or time.perf_counter() >= deadline:
-            return RunResult(answer, figures, figures["outcome"], bool(stopped))
+
+    def iterate(rules: state.Rules, answer: engine.Answer) -> RunResult:
+        while True:
+            pause_at = 0.0 if watched else min(deadline, time.perf_counter() + _PAUSE_SECONDS)
+            direct(
+                engine.run, analysis.work, progress, rules, values, answer, _TRUST if start else 0.0, pause_at
+            )
+            figures = dict(zip(_NAMES, _FIGURES.unpack(progress.data), strict=False))
+            stopped = False
+            if watched and figures["outcome"] != state.STALLED:
+                snapshot = _snapshot(problem, figures, answer, spent)
+                if options.verbose:
+                    log.print_iterate(snapshot)
+                stopped = options.callback is not None and options.callback(snapshot)
+            if figures["outcome"] == state.SUSPECTED:
+                figures["outcome"] = _trial(problem, progress, answer, options.tol)
+            if stopped or figures["outcome"] != state.RUNNING or time.perf_counter() >= deadline:
+                return RunResult(answer, figures, figures["outcome"], bool(stopped))
+
+    found = iterate(rules, answer)
+    # Where an optimum is a little lopsided, a further step or two cost far less than starting again.
+    for _ in range(_FURTHER_STEPS):
+        done = int(found.figures["iteration"])
+        if (
+            not _is_nearly_even(found, options.tol)
+            or done >= rules.max_iterations
+            or time.perf_counter() >= deadline
+        ):
+            break
+        progress["outcome"] = state.RUNNING
+        further = iterate(rules._replace(max_iterations=done + 1), engine.Answer(*map(np.empty_like, answer)))
+        if further.outcome != state.OPTIMAL:
+            found.figures["iteration"] = further.figures["iteration"]
+            return found._replace(stopped=further.stopped)
+        found = further
+    return found
+
+
+def _is_nearly_even(run: RunResult, tol: float) -> bool:
+    return (
+        run.outcome == state.OPTIMAL
+        and not run.stopped
+        and 1 < run.figures["lopsidedness"] / (LOPSIDED * tol) < 1e3
+    )
 
 
 def _trial(problem: Problem, progress: state.Progress, answer: engine.Answer, tol: float) -> int:

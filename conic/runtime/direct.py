@@ -12,4 +12,16 @@ def direct(function: Any, *arguments: Any) -> Any:
     """The caller vouches that the arguments have exactly the types of those in the first such call."""
     if function not in _CODE:
         _CODE[function] = bound_to(function, then=arguments)
-    return _CODE[function](*arguments)
+    try:
+        return _CODE[function](*arguments)
+    except SystemError as error:
+        unwrap_interrupt(error)
+        raise
+
+
+def unwrap_interrupt(error: BaseException | None) -> None:
+    """Numba wraps a Ctrl-C that strikes while an entry converts its result. Raise it, if this is one."""
+    while isinstance(error, SystemError):
+        error = error.__cause__
+        if isinstance(error, KeyboardInterrupt):
+            raise error from None

@@ -37,4 +37,4 @@ def in_python(function: Callable[..., None]) -> Callable[..., None]:
 
 def _on_memory(function: Callable[..., None], *numbers: int) -> None:
     places = zip(numbers[::2], numbers[1::2], strict=True)
-    function(*(np.frombuffer((ctypes.c_uint32 * size).from_address(at), np.uint32) for at, size in places))
+    function(*(np.ctypeslib.as_array((ctypes.c_uint32 * size).from_address(at)) for at, size in places))

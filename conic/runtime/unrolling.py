@@ -65,7 +65,7 @@ def _unrolled(context: Any, builder: Any, signature: Any, args: Any) -> Any:
 
 def _mark_next_loop(builder: Any) -> None:
     """The next jump enters the loop. LLVM takes the hint from the later ones to the same place."""
-    module, branch, entered = builder.module, builder.branch, []
+    module, branch, entered = builder.module, builder.branch, list[Any]()
     hint = module.add_metadata([ir.MetaDataString(module, "llvm.loop.unroll.full")])
     loop = _Loop(module, [], name=str(len(module.metadata)))
     loop.operands = (loop, hint)
