@@ -63,12 +63,9 @@ def _pivoting(method: str) -> Adapter:
 
 def _load_conic(problem: Problem) -> None:
     linear.compile_entries()
-    if problem.P is None and not (
-        problem.cones.soc or problem.cones.others
-    ):  # an LP may be given to the simplex
-        conic.solve(
-            conic.Problem([1.0, 1.0], [[-1.0, -1.0]], [0.0], conic.Cones(nonneg=1)), method="crossover"
-        )
+    # An LP may be given to the simplex.
+    if problem.P is None and not (problem.cones.soc or problem.cones.others):
+        conic.solve(Problem([1.0, 1.0], [[-1.0, -1.0]], [0.0], conic.Cones(nonneg=1)), method="crossover")
     dissection.compile_entries()
     if problem.cones.others:
         with suppress(conic.InputError, MemoryError):  # the timed run will show it

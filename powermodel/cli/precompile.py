@@ -55,7 +55,7 @@ def _batches() -> None:
     problem = conic.Problem([1.0], [[-1.0]], [0.0], conic.Cones(nonneg=1))
     conic.solve_batch(problem, b=[[0.0]] * 100)
     solver = conic.Solver(conic.Problem([1.0], [[0.0], [0.0], [-1.0]], [1.0, 1.0, 0.0], conic.Cones(exp=1)))
-    solver.derivative(solver.solve()).adjoint(x=[1.0])
+    _ = solver.derivative(solver.solve()).adjoint(x=[1.0]).A
 
 
 def _ac() -> None:

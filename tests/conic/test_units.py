@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import conic
+from conic.driver import runs
 from tests.conic import planted
 
 ORDERS = 9
@@ -54,3 +55,15 @@ def test_squares_are_solved_at_every_size(orders):
 def test_certificates_are_found_at_every_scale(status, change):
     problems = (rescaled(getattr(planted, status)(seed), seed, change)[0] for seed in range(100))
     assert share_settled([conic.solve(problem).status for problem in problems], status) >= 0.99
+
+
+def test_a_slightly_lopsided_optimum_takes_further_steps_and_no_new_start(monkeypatch, capsys):
+    problem, optimum = planted.with_squares(0, 1.0)
+    options = conic.Settings()
+    first = runs.run(
+        problem, runs.analyse(problem, options), options, runs.METHODS[0], None, 0, np.inf
+    ).figures
+    monkeypatch.setattr(runs, "LOPSIDED", first["lopsidedness"] / options.tol / 2)
+    solution = conic.solve(problem, verbose=True)
+    assert solution.status == "optimal" and solution.objective == pytest.approx(optimum, rel=1e-7)
+    assert 0 < solution.iterations - first["iteration"] <= 3 and "again" not in capsys.readouterr().out

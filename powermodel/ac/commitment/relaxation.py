@@ -14,6 +14,8 @@ TRACE = 1e-4  # a smaller imbalance, per unit and in all, counts as none
 # Once a rating that was left out is broken, all that are loaded beyond this share are held.
 LOADED = 0.8
 ITERATIONS, TOL = 120, 1e-5
+# A point that creeps at this accuracy will do. It only proposes a commitment, and bounds nothing.
+ACCEPTABLE = 1e-4
 MOST_OUTAGES, OUTAGES_AT_ONCE = 6, 3
 
 
@@ -63,7 +65,9 @@ class Relaxation:
             program, self.solves = self._programs[-1], self.solves + 1
             solver = program.solver(fewest, most, start)
             for barrier, predicts in ((1e-2, True), (1.0, False)):
-                solution = solver.solve(TOL, self.watch.left, ITERATIONS, barrier=barrier, predicts=predicts)
+                solution = solver.solve(
+                    TOL, self.watch.left, ITERATIONS, barrier, predicts, acceptable=ACCEPTABLE
+                )
                 self.iterations += solution.iterations
                 if solution.converged:
                     break

@@ -144,7 +144,11 @@ def test_a_new_uncertainty_set(upside, flags, ratings, monkeypatch):
     dispatch = powermodel.solve(triangle(ratings), wind, options)
     assert dispatch.objective == pytest.approx(cost, rel=1e-6)
     assert dispatch.details["screening"]["rounds"] > 1 and worths(dispatch.binding, "rating")
-    assert dispatch.reserve_mw == pytest.approx(0.8 * 28 * max(upside, 1) * abs(beta), abs=0.02)
+    # The cost is quadratic in β, so its accuracy of 1e-8 fixes β only to this.
+    assert dispatch.beta == pytest.approx(
+        beta, abs=np.sqrt(1e-8 * cost / (FARMS.covariance.sum() * C2.sum()))
+    )
+    assert dispatch.reserve_mw == pytest.approx(0.8 * 28 * max(upside, 1) * abs(dispatch.beta), abs=1e-4)
 
 
 @pytest.mark.parametrize("model", ["dc", "soc"])
