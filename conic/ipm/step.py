@@ -19,7 +19,7 @@ _ATTEMPTS = 3
 _SHORTEST_STEP = 1e-10
 _FIXED_CENTRING = 0.1
 # Gondzio's correctors end at this step, and hold each product s∘z between these multiples of their centre.
-_LONG_ENOUGH, _LOW, _HIGH = 0.9, 0.8, 30.0
+_LONG_ENOUGH, _LOW, _HIGH = 0.9, 0.8, 10.0
 # The step falls short of its aim, and takes only that share of a corrector. So the corrector pulls harder.
 _PULL = 1.4
 # A factor with this many times the entries of the data is so dear that twice the correctors pay.
@@ -36,7 +36,7 @@ def step(work: Work, progress: Progress, rules: Rules) -> bool:
     for _ in range(_ATTEMPTS):
         linearise(work, progress, rules.hold_tau and _is_plain_sailing(progress))
         affine = predict(work) if rules.mehrotra else 0.0
-        progress.sigma = centring_rule(affine) if rules.mehrotra else _FIXED_CENTRING
+        progress.sigma = centring_rule(affine, rules.correctors > 0) if rules.mehrotra else _FIXED_CENTRING
         correct(work, progress, rules.mehrotra)
         direction = improve_centrality(work, progress, rules.correctors)
         checked = refine(work, progress, rules.refinement, direction)
@@ -53,9 +53,13 @@ def step(work: Work, progress: Progress, rules: Rules) -> bool:
 
 
 @kernel
-def centring_rule(affine: float) -> float:
-    """σ, the share of μ to aim at, given the step that the predictor could take."""
-    return (1.0 - affine) * (1.0 - affine) * (1.0 - affine)
+def centring_rule(affine: float, has_correctors: bool) -> float:
+    """σ, the share of μ to aim at, given the step that the predictor could take.
+
+    Correctors centre just those products that cut a step short, so with them σ can stay low.
+    """
+    sigma = (1.0 - affine) * (1.0 - affine) * (1.0 - affine)
+    return min(sigma, _FIXED_CENTRING) if has_correctors else sigma
 
 
 @kernel
@@ -135,7 +139,7 @@ def improve_centrality(work: Work, progress: Progress, correctors: int) -> Direc
     """Aim at a longer step, and pull the products s∘z that it would give toward σμ, while that pays."""
     lam, direction, trial = work.scaling.lam, work.direction, work.trial
     # A short step will leave the products above σμ, and so its centre is higher.
-    centre = (progress.sigma + 0.1 * (1.0 - _reach(direction))) * progress.mu
+    centre = (progress.sigma + 0.2 * (1.0 - _reach(direction))) * progress.mu
     is_dear = work.kkt.factor.values.size > _DEAR_FILL * work.data.entries.size
     for _ in range(2 * correctors if is_dear else correctors):
         reach = _reach(direction)

@@ -86,8 +86,8 @@ class _EntryLibrary(JITCodeLibrary):
             if function.linkage == llvm.Linkage.linkonce_odr and function.name.startswith("_ZN"):
                 function.linkage = "internal"
         tuning = llvm.create_pipeline_tuning_options(speed_level=3)
-        # Most sparse loops run a few times, so unrolling them only adds branches.
-        tuning.loop_vectorization, tuning.loop_unrolling = True, False
+        # Most sparse loops run a few times, so unrolling or interleaving them only adds branches.
+        tuning.loop_vectorization, tuning.loop_unrolling, tuning.loop_interleaving = True, False, False
         builder = llvm.create_pass_builder(self._codegen._tm, tuning)
         passes = builder.getModulePassManager()
         passes.add_refprune_pass()
