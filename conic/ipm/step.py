@@ -18,8 +18,6 @@ from conic.runtime.jit import kernel
 _ATTEMPTS = 3
 _SHORTEST_STEP = 1e-10
 _FIXED_CENTRING = 0.1
-# With a greater error than this, a point is far from the end.
-_FAR = 1e-2
 # Gondzio's correctors end at this step, and hold each product s∘z between these multiples of their centre.
 _LONG_ENOUGH, _LOW, _HIGH = 0.9, 0.8, 10.0
 # The step falls short of its aim, and takes only that share of a corrector. So the corrector pulls harder.
@@ -34,11 +32,11 @@ def step(work: Work, progress: Progress, rules: Rules) -> bool:
     started, factor_seconds = now(), progress.seconds_factor
     if not scale_cones(work):
         return False
-    direction, affine, is_bold = work.direction, 0.0, rules.correctors > 0 and progress.error > _FAR
+    direction, affine = work.direction, 0.0
     for _ in range(_ATTEMPTS):
         linearise(work, progress, rules.hold_tau and _is_plain_sailing(progress))
         affine = predict(work) if rules.mehrotra else 0.0
-        progress.sigma = centring_rule(affine, is_bold) if rules.mehrotra else _FIXED_CENTRING
+        progress.sigma = centring_rule(affine) if rules.mehrotra else _FIXED_CENTRING
         correct(work, progress, rules.mehrotra)
         direction = improve_centrality(work, progress, rules.correctors)
         checked = refine(work, progress, rules.refinement, direction)
@@ -55,14 +53,9 @@ def step(work: Work, progress: Progress, rules: Rules) -> bool:
 
 
 @kernel
-def centring_rule(affine: float, is_bold: bool) -> float:
-    """σ, the share of μ to aim at, given the step that the predictor could take.
-
-    Correctors centre just those products that cut a step short, so with them σ can stay low. Not so near
-    the end, where x is the more accurate the more central it is.
-    """
-    sigma = (1.0 - affine) * (1.0 - affine) * (1.0 - affine)
-    return min(sigma, _FIXED_CENTRING) if is_bold else sigma
+def centring_rule(affine: float) -> float:
+    """σ, the share of μ to aim at, given the step that the predictor could take."""
+    return (1.0 - affine) * (1.0 - affine) * (1.0 - affine)
 
 
 @kernel
@@ -142,7 +135,7 @@ def improve_centrality(work: Work, progress: Progress, correctors: int) -> Direc
     """Aim at a longer step, and pull the products s∘z that it would give toward σμ, while that pays."""
     lam, direction, trial = work.scaling.lam, work.direction, work.trial
     # A short step will leave the products above σμ, and so its centre is higher.
-    centre = (progress.sigma + 0.2 * (1.0 - _reach(direction))) * progress.mu
+    centre = (progress.sigma + 0.1 * (1.0 - _reach(direction))) * progress.mu
     is_dear = work.kkt.factor.values.size > _DEAR_FILL * work.data.entries.size
     for _ in range(2 * correctors if is_dear else correctors):
         reach = _reach(direction)
