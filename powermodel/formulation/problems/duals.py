@@ -37,13 +37,19 @@ def binding(
                 # A unit with no range, or none in use, has nothing to ease.
                 if label.element == "unit":
                     worth = worth * (block.cone != "zero") * (on if label.unit else follows)[block.elements]
-                yield LimitDuals(label, block.elements, worth, block.margin(x))
+                yield LimitDuals(label, block.elements, worth, _slack(block, x))
         for block, label, elements, rate, alone in assembly.attributions:
             if block in dear:
                 in_use = (on & follows)[elements] if label.element == "unit" else True
-                yield LimitDuals(label, elements, dear[block] * rate(x) * in_use, block.margin(x), alone)
+                yield LimitDuals(label, elements, dear[block] * rate(x) * in_use, _slack(block, x), alone)
 
     return binding_limits(snapshot.network, rows(), least)
+
+
+def _slack(block: Block, x: Floats) -> Floats:
+    """As a share of the constraint's own constant, where that is over 1: a user may state one in MW."""
+    constants = np.abs(block.slack(np.zeros_like(x))).reshape(-1, block.width)
+    return block.margin(x) / constants.max(axis=1, initial=1.0)
 
 
 def shadow_prices(
