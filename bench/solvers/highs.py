@@ -34,6 +34,8 @@ def solve(
     A, b, z = problem.A[rows], problem.b[rows], np.zeros(problem.b.size)
     limits = lower.limits, upper.limits, np.where(rows < zero, b, -np.inf), b
     sizes, continuous = (problem.q.size, b.size, A.nnz), np.zeros(problem.q.size, np.int32)
+    # It refuses to run if an earlier solve in this process had another number of threads.
+    highspy.Highs.resetGlobalScheduler(True)
     with clock:
         highs: Any = highspy.Highs()  # its stubs lack the rays
         settings: dict[str, Any] = {"output_flag": False, "threads": 1}
