@@ -6,6 +6,7 @@ digest of everything that went into it.
 """
 
 import contextlib
+import functools
 import hashlib
 import os
 import pickle
@@ -15,6 +16,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
+import llvmlite.binding as llvm
 import numba
 from numba.core import serialize
 from numba.core.caching import NullCache
@@ -45,7 +47,7 @@ class KernelCache(NullCache):
             with contextlib.suppress(OSError, EOFError, pickle.UnpicklingError):
                 stored = (folder / name).read_bytes()
                 if hashlib.sha256(stored[32:]).digest() == stored[:32]:
-                    return CompileResult._rebuild(target_context, *pickle.loads(stored[32:]))
+                    return _rebuilt(target_context, *pickle.loads(stored[32:]))
         announce_compilation()
         return None
 
@@ -72,6 +74,19 @@ class KernelCache(NullCache):
         for path in folder.glob(f"{self._name}-*.kernel"):
             if not path.name.startswith(f"{self._name}-{source_digest(self._module)}-"):
                 path.unlink(missing_ok=True)
+
+
+def _rebuilt(context: Any, library: Any, function: Any, *others: Any) -> CompileResult:
+    """Numba would parse all the stored LLVM code to learn two names, which takes longer than all the rest."""
+    name, kind, (machine_code, bitcode) = library
+    symbols = function.llvm_func_name, function.llvm_cpython_wrapper_name
+    outline = llvm.parse_assembly("".join(f'define void @"{each}"() {{ unreachable }}' for each in symbols))
+    result = CompileResult._rebuild(
+        context, (name, kind, (machine_code, outline.as_bitcode())), function, *others
+    )
+    # Only another entry that calls this one needs it, and only to be compiled.
+    result.library._get_module_for_linking = functools.cache(lambda: llvm.parse_bitcode(bitcode))
+    return result
 
 
 def _folders() -> Iterator[Path]:

@@ -1,5 +1,6 @@
 """Entries and kernels on Numba's internals, with our own linking and cache."""
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -23,12 +24,31 @@ class Entry(_Dispatcher):
     pass
 
 
-class _Kernel(_Dispatcher):
+class _KernelDispatcher(_Dispatcher):
+    def add_overload(self, result: Any) -> None:
+        self.overloads[tuple(result.signature.args)] = result
+
+
+class _Kernel:
+    """Its dispatcher is made when a caller is compiled, which with a warm cache is never."""
+
+    def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
+        functools.update_wrapper(self, function)
+        self.py_func, self._options = function, options
+
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
         return self.py_func(*args, **kwargs)
 
-    def add_overload(self, result: Any) -> None:
-        self.overloads[tuple(result.signature.args)] = result
+    @functools.cached_property
+    def _dispatcher(self) -> Any:
+        options = self._options
+        return _KernelDispatcher(
+            self.py_func, locals={}, targetoptions=options, pipeline_class=KernelCompiler
+        )
+
+    @property
+    def _numba_type_(self) -> Any:
+        return self._dispatcher._numba_type_
 
 
 def new_entry(function: Callable[..., Any], options: dict[str, Any]) -> Any:
@@ -39,8 +59,7 @@ def new_entry(function: Callable[..., Any], options: dict[str, Any]) -> Any:
 
 
 def new_kernel(function: Callable[..., Any], options: dict[str, Any]) -> Any:
-    options = options | _WRAPPERS | {"nogil": False, "no_cpython_wrapper": True}
-    return _Kernel(function, locals={}, targetoptions=options, pipeline_class=KernelCompiler)
+    return _Kernel(function, options | _WRAPPERS | {"nogil": False, "no_cpython_wrapper": True})
 
 
 def specialised(entry: Any, arguments: tuple[Any, ...]) -> Callable[..., Any]:

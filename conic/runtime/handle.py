@@ -44,7 +44,8 @@ class _Proxy(structref.StructRefProxy):
 structref.define_boxing(_HandleType, lending.Owner if CAN_LEND else _Proxy)
 
 
-@overload(hold)
+# As a function of its own it would be optimised twice, which for a large tuple takes over a second.
+@overload(hold, inline="always")
 def _compiled_hold(value):  # type: ignore[no-untyped-def]
     if CAN_LEND:
         lending.check_holdable(value)

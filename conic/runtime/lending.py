@@ -16,9 +16,12 @@ from numba import TypingError, types
 from numba.core import cgutils
 from numba.core.imputils import impl_ret_borrowed
 from numba.core.typing.templates import AttributeTemplate
-from numba.extending import NativeValue, infer_getattr, lower_getattr_generic, models, register_model, unbox
+from numba.extending import infer_getattr, lower_getattr_generic
+
+from conic.runtime.foreign import bare_pointer
 
 
+@bare_pointer
 class _Lent(types.Type):
     """A bare pointer to a named tuple."""
 
@@ -33,9 +36,6 @@ class _Lent(types.Type):
     @property
     def key(self) -> Any:
         return self.held
-
-
-register_model(_Lent)(models.OpaqueModel)
 
 
 class Owner:
@@ -54,14 +54,6 @@ class Owner:
 @functools.cache
 def _lent_type(kind: Any) -> _Lent:
     return _Lent(kind.field_dict["held"])
-
-
-@unbox(_Lent)
-def _lend(kind: _Lent, owner: Any, c: Any) -> Any:
-    address = c.pyapi.object_getattr_string(owner, "_address")
-    pointer = c.pyapi.long_as_voidptr(address)
-    c.pyapi.decref(address)
-    return NativeValue(pointer, is_error=c.pyapi.c_api_error())
 
 
 def check_holdable(value: Any) -> None:

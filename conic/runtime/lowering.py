@@ -5,6 +5,7 @@ them to what is written here for a contiguous vector, and making, printing, pars
 fifth of the compile time.
 """
 
+import functools
 import inspect
 import operator
 import sys
@@ -23,8 +24,15 @@ from numba.core.untyped_passes import InlineClosureLikes
 _SIZE, _DATA, _SHAPE = 2, 4, 5
 _NO_STOP = sys.maxsize  # of a slice that runs to the end
 _SCALARS = (types.Integer, types.Float)
+_PLAIN = (*_SCALARS, types.Boolean, types.Array, types.SliceType)
 # Numba looks in three ways for a form of each operator that takes a constant. Only a power has one.
 _POWERS = (operator.pow, operator.ipow)
+
+
+@functools.cache
+def _resolved(typing: Any, op: Any, args: tuple[Any, ...]) -> tuple[Any, Any]:
+    function = typing.resolve_value_type(op)
+    return function, function.get_call_type(typing, args, {})
 
 
 class _Lower(Lower):
@@ -43,9 +51,7 @@ class _Lower(Lower):
         signature = self.fndesc.calltypes[expr]
         if op in _POWERS or not all(isinstance(kind, _SCALARS) for kind in signature.args):
             return super().lower_binop(resty, expr, op)
-        typing = self.context.typing_context
-        function = typing.resolve_value_type(op)
-        emit = self.context.get_function(function, function.get_call_type(typing, signature.args, {}))
+        emit = self.context.get_function(*_resolved(self.context.typing_context, op, signature.args))
         result = emit(self.builder, tuple(map(self._cast_var, (expr.lhs, expr.rhs), signature.args)))
         return self.context.cast(self.builder, result, signature.return_type, resty)
 
@@ -134,13 +140,18 @@ class _Typing:
     def __getattr__(self, name: str) -> Any:
         return getattr(self._context, name)
 
+    def resolve_value_type(self, value: Any) -> Any:
+        """Numba comes to its table of built-in functions only by way of an error, with a message."""
+        known = self._context._get_global_type(value) if inspect.isbuiltin(value) else None
+        return self._context.resolve_value_type(value) if known is None else known
+
+    def resolve_setitem(self, *args: Any) -> Any:
+        return self.resolve_function_type(self.resolve_value_type(operator.setitem), args, {})
+
     def resolve_function_type(self, function: Any, args: Any, kws: Any) -> Any:
-        plain = all(isinstance(kind, (*_SCALARS, types.Boolean, types.Array)) for kind in args)
-        if (
-            kws
-            or not plain
-            or getattr(getattr(function, "typing_key", None), "__module__", "") != "_operator"
-        ):
+        name = getattr(function, "typing_key", None)
+        is_operator = name is bool or getattr(name, "__module__", "") == "_operator"
+        if kws or not is_operator or not all(isinstance(kind, _PLAIN) for kind in args):
             return self._context.resolve_function_type(function, args, kws)
         if (key := (function, *args)) not in self._known:
             self._known[key] = self._context.resolve_function_type(function, args, kws)

@@ -20,7 +20,6 @@ from numba import types
 from numba.core import cgutils
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import (
-    NativeValue,
     infer_getattr,
     lower_builtin,
     lower_getattr_generic,
@@ -28,8 +27,9 @@ from numba.extending import (
     models,
     register_model,
     type_callable,
-    unbox,
 )
+
+from conic.runtime.foreign import bare_pointer
 
 _SCALARS = {int: types.int64, float: types.float64, bool: types.boolean}
 _WORD = ir.IntType(64)
@@ -101,6 +101,7 @@ def _scalar(place: int, kind: type) -> property:
     )
 
 
+@bare_pointer
 class _Pointer(types.Type):
     def __init__(self, struct: type[Struct]) -> None:
         self.struct = struct
@@ -114,21 +115,10 @@ class _Vector(types.Type):
         super().__init__(f"{stored}*")
 
 
-register_model(_Pointer)(models.OpaqueModel)
-
-
 @register_model(_Vector)
 class _VectorModel(models.StructModel):
     def __init__(self, manager: Any, kind: _Vector) -> None:
         super().__init__(manager, kind, [("data", types.CPointer(kind.stored)), ("size", types.int64)])
-
-
-@unbox(_Pointer)
-def _address_of(kind: _Pointer, struct: Any, c: Any) -> Any:
-    address = c.pyapi.object_getattr_string(struct, "_address")
-    pointer = c.pyapi.long_as_voidptr(address)
-    c.pyapi.decref(address)
-    return NativeValue(pointer, is_error=c.pyapi.c_api_error())
 
 
 def _field_type(struct: type[Struct], name: str) -> Any:

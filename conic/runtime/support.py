@@ -26,6 +26,7 @@ _INTERNALS = {
     "numba.core.runtime": "rtsys.initialize",
     "numba.core.serialize": "dumps",
     "numba.core.typed_passes": "NativeLowering.lowering_class NopythonRewrites",
+    "numba.core.typing.context": "BaseContext._get_global_type BaseContext.resolve_setitem",
     "numba.core.untyped_passes": "InlineClosureLikes",
 }
 # Handles are written on the low-level extension interface, and need only these beside it, in any series.

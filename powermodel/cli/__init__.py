@@ -4,6 +4,7 @@ import argparse
 import atexit
 import gc
 import importlib
+import importlib.util
 import io
 import os
 import sys
@@ -44,7 +45,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
     try:
-        status = _run(sys.argv[1:] if argv is None else list(argv))
+        status = _run(sys.argv[1:], owns_process=True) if argv is None else _run(list(argv))
         sys.stdout.flush()
         return status
     except KeyboardInterrupt:
@@ -59,13 +60,17 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 2
 
 
-def _run(argv: list[str]) -> int:
+def _run(argv: list[str], owns_process: bool = False) -> int:
     # Imports make many objects and no garbage. Walking them, now and on the way out, takes a tenth of a run.
     atexit.register(gc.freeze)
     collects = gc.isenabled()
     gc.disable()
     try:
+        if owns_process and argv and argv[0] in COMMANDS:
+            _defer_numpy_s_tools()
         args = _parser(argv[0] if argv else None).parse_args(argv)
+        if owns_process:
+            gc.freeze()
     finally:
         if collects:
             gc.enable()
@@ -77,6 +82,19 @@ def _run(argv: list[str]) -> int:
     except InputError as error:
         print(f"racopf: {error}", file=sys.stderr)
         return 2
+
+
+def _defer_numpy_s_tools() -> None:
+    """SciPy copies all NumPy's names, and so imports two tools that take a tenth of a short run."""
+    import numpy as np
+
+    for tool in ("f2py", "testing"):
+        name = f"numpy.{tool}"
+        if name not in sys.modules and (spec := importlib.util.find_spec(name)) and spec.loader:
+            spec.loader = importlib.util.LazyLoader(spec.loader)
+            sys.modules[name] = module = importlib.util.module_from_spec(spec)
+            spec.loader.exec_module(module)
+            setattr(np, tool, module)
 
 
 def _parser(command: str | None) -> argparse.ArgumentParser:

@@ -21,6 +21,14 @@ from toy.callee import twice
 def f(x):
     return twice(x) + 1.0
 """
+OUTER = """
+from conic.runtime.jit import entry
+from toy.main import f
+
+@entry
+def g(x):
+    return f(f(x))
+"""
 CALLEE = """
 from conic.jit import kernel
 
@@ -102,6 +110,15 @@ def test_two_first_starts_share_a_cache_that_notices_changes_and_damage(toy):
     for file in (toy / "cache").rglob("*.kernel"):
         file.write_bytes(file.read_bytes()[:200])
     assert outcome(start(toy)) == ("16.0", True)
+
+
+@own_cache
+def test_an_entry_holds_its_own_copy_of_one_that_came_from_the_cache(toy):
+    (toy / "toy" / "outer.py").write_text(OUTER)
+    assert outcome(start(toy)) == ("7.0", True)
+    code = "from toy.outer import f, g; print(g(3.0), len(f.signatures))"
+    assert outcome(start(toy, code)) == ("15.0 1", True)
+    assert outcome(start(toy, code)) == ("15.0 0", False)
 
 
 @own_cache

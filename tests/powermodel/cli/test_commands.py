@@ -198,6 +198,16 @@ print(*(name for name, entry in entries.items() if entry.signatures))"""
     assert {name.partition(".")[0] for name in python(code).split()} == {"conic"}
 
 
+def test_the_command_puts_off_numpy_s_tools_and_leaves_them_whole():
+    code = """import sys; from powermodel.cli import main
+sys.argv[1:] = ["info", "ieee14"]
+assert main() == 0 and "numpy.f2py.rules" not in sys.modules
+from numpy.testing import assert_equal
+import numpy.f2py.rules
+print(assert_equal(1, 1), callable(numpy.f2py.get_include))"""
+    assert python(code) == "None True"
+
+
 @needs_jit
 def test_compile_reaches_every_entry():
     code = f"""from powermodel.cli import main; assert main(["compile"]) == 0
