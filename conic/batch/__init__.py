@@ -1,6 +1,8 @@
 """Many problems of one structure in one call."""
 
+import itertools
 import math
+import threading
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -25,7 +27,7 @@ from conic.solver import Solver, admit
 # Lockstep pays for its set-up from this many members on, and for as long as its factors stay near the cache.
 _FEWEST_MEMBERS, _MOST_ENTRIES = 16, 20_000
 # A thread takes members by the share, and sees Ctrl-C and the clock between two shares.
-_LARGEST_SHARE, _ENTRIES_IN_A_SHARE = 32, 200_000
+_LARGEST_SHARE, _LAST_SHARE, _ENTRIES_IN_A_SHARE = 32, 4, 200_000
 # Above this many entries in its factor, a member is slow enough to be watched for Ctrl-C at each iteration.
 _WATCHED_ENTRIES = 20_000
 _FIGURES = ("objective", "bound", "primal_residual", "dual_residual", "gap")
@@ -92,10 +94,11 @@ def solve_batch(
     batch = Batch(np.full(count, Status.limit.value, "U10"), iterations=np.zeros(count, np.int64), **unknown)
     with Crew(options.threads, started, options.time_limit) as crew:
         runs.compile_engine()
-        entries, left = runs.analyse(problem, options).entries, np.arange(count)
+        analysis = runs.analyse(problem, options)
+        entries, left = analysis.entries, np.arange(count)
         plain = options._replace(tol=DEFAULTS.tol, time_limit=None, threads=1, presolve=True) == DEFAULTS
         if plain and count >= _FEWEST_MEMBERS and entries <= _MOST_ENTRIES and not problem.cones.others:
-            left = _in_lockstep(problem, values, options, entries, crew, batch)
+            left = _in_lockstep(problem, values, options, analysis, crew, batch)
         if left.size:
             for part in unknown.values():
                 part[left] = math.nan  # for those that the time limit cuts off
@@ -105,31 +108,41 @@ def solve_batch(
 
 
 def _in_lockstep(
-    problem: Problem, values: Values, options: Settings, entries: int, crew: Crew, batch: Batch
+    problem: Problem, values: Values, options: Settings, analysis: runs.Analysis, crew: Crew, batch: Batch
 ) -> NDArray[np.intp]:
     """Returns the members that are left."""
     from conic.batch.lockstep.members import Lockstep, Members
+    from conic.batch.lockstep.state import structure_of
 
     count, answers = len(batch), Answer(batch.x, batch.s, batch.z)
     figures, solved = np.full((count, len(_FIGURES)), math.nan), np.zeros(count, bool)
     members = Members(
         values, answers, figures, batch.iterations, solved, float(options.tol), float(problem.offset)
     )
-    share = min(_LARGEST_SHARE, 1 + _ENTRIES_IN_A_SHARE // (1 + entries))
+    structure, analyses = structure_of(problem), {threading.get_ident(): analysis}
 
     def work(tasks: Any) -> None:
-        lockstep = Lockstep(problem, runs.analyse(problem, options), members)
-        for first in tasks:
-            lockstep.take(first, min(first + share, count))
+        own = analyses.get(threading.get_ident()) or runs.analyse(problem, options)
+        lockstep = Lockstep(structure, own, members)
+        for first, last in tasks:
+            lockstep.take(first, last)
         if crew.goes_on():
             lockstep.take(count, count)
 
-    crew.share(range(0, count, share), work)
+    crew.share(_shares(count, analysis.entries, options.threads), work)
     figures[:, :2] = (figures[:, :2] + problem.offset) * (-1.0 if problem.negated else 1.0)
     for name, column in zip(_FIGURES, figures.T, strict=True):
         getattr(batch, name)[:] = column
     batch.status[solved] = Status.optimal.value
     return np.flatnonzero(~solved)
+
+
+def _shares(count: int, entries: int, threads: int) -> list[tuple[int, int]]:
+    """The members' ranges. They shrink toward the end, so that the threads finish together."""
+    largest, ends = min(_LARGEST_SHARE, 1 + _ENTRIES_IN_A_SHARE // (1 + entries)), [0]
+    while (left := count - ends[-1]) > 0:
+        ends.append(ends[-1] + min(left, largest, max(_LAST_SHARE, left // (2 * threads))))
+    return list(itertools.pairwise(ends))
 
 
 def _one_by_one(

@@ -6,10 +6,12 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
-from typing import Any
+from typing import Any, TypeVar
 
 from conic.runtime.direct import unwrap_interrupt
 from conic.runtime.pauses import excusing
+
+Task = TypeVar("Task")
 
 
 class Crew(ExitStack):
@@ -40,14 +42,14 @@ class Crew(ExitStack):
     def goes_on(self) -> bool:
         return not self._errors and time.perf_counter() < self._deadline
 
-    def share(self, tasks: Sequence[int], work: Callable[[Iterator[int]], None]) -> None:
+    def share(self, tasks: Sequence[Task], work: Callable[[Iterator[Task]], None]) -> None:
         """Each thread, this one too, calls `work` with the tasks that it comes to. Raises the first error."""
-        waiting: queue.SimpleQueue[int | None] = queue.SimpleQueue()
+        waiting: queue.SimpleQueue[Task | None] = queue.SimpleQueue()
         count = min(self._threads, len(tasks))
         for task in [*tasks, *[None] * count]:
             waiting.put(task)
 
-        def own_tasks() -> Iterator[int]:
+        def own_tasks() -> Iterator[Task]:
             while self.goes_on() and (task := waiting.get()) is not None:
                 yield task
 

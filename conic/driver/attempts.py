@@ -12,6 +12,7 @@ from conic.data.certificates import proves_infeasible, proves_unbounded
 from conic.data.natural import Natural, in_natural_units
 from conic.data.residuals import reported
 from conic.driver import log, rescue, runs
+from conic.driver.lopsided import may_be_lopsided
 from conic.driver.runs import METHODS, Analysis, Method, RunResult
 from conic.ipm import state
 from conic.ipm.engine import Answer
@@ -78,17 +79,10 @@ class Attempts:
 
     def _last_word(self, task: _Task, start: Answer | None) -> RunResult:
         run = self._best_run(task, METHODS, start)
-        failed = run.outcome == state.STALLED and not run.figures["error"] <= _INACCURATE
-        if run.outcome == state.UNBOUNDED or (failed and task.options.retries > 0):
+        if run.outcome == state.UNBOUNDED:
+            return self._if_feasible(run, task.analysis)
+        if run.outcome == state.STALLED and task.options.retries > 0:
             return self._diagnosis(run, task.analysis)
-        if run.outcome == state.STALLED and task.options.retries > 0 and task.problem.P is not None:
-            # In tiny units an early iterate can look near an optimum, though there is a ray.
-            ray = self._ray(task.options._replace(cutoff=None, callback=None))
-            if (
-                ray.outcome == state.UNBOUNDED
-                and self._diagnosis(ray, task.analysis).outcome == state.UNBOUNDED
-            ):
-                return ray
         return run
 
     def _best_run(self, task: _Task, methods: tuple[Method, ...], start: Answer | None = None) -> RunResult:
@@ -137,31 +131,41 @@ class Attempts:
         self._seconds["setup"] += time.perf_counter() - started
         return analysis
 
-    def _diagnosis(self, run: RunResult, analysis: Analysis) -> RunResult:
+    def _diagnosis(self, stall: RunResult, analysis: Analysis) -> RunResult:
         """Ask the two easier questions apart: is there a point, and is there a ray? Unbounded needs both."""
+        if stall.figures["error"] <= _INACCURATE:
+            # In tiny units an early iterate of a QP can look near an optimum, though there is a ray.
+            if self._problem.P is None or (ray := self._ray()).outcome != state.UNBOUNDED:
+                return stall
+            return ray if self._if_feasible(ray, analysis).outcome == state.UNBOUNDED else stall
+        if (found := self._if_feasible(stall, analysis)) is not stall:
+            return found
+        ray = self._ray()
+        if ray.outcome == state.UNBOUNDED:
+            return ray
+        return _cut_short(stall, ray.outcome) if ray.outcome in _LIMITS else stall
+
+    def _if_feasible(self, run: RunResult, analysis: Analysis) -> RunResult:
+        """The run itself if the problem has a point. Otherwise the proof, or the run with no claim."""
         if run.stopped:
             return _cut_short(run, state.RUNNING)
-        # A cutoff and a callback are meant for the problem's own objective.
-        problem, options = self._problem, self._options._replace(cutoff=None, callback=None)
+        problem, options = self._problem, self._for_another_objective()
         self._say("Looking for any feasible point.")
         aimless = unchecked(problem, q=0.0 * problem.q, P=None if problem.P is None else 0.0 * problem.P)
         # In the given units, a contradiction among rows of tiny numbers would pass for rounding.
         point = self._best_run(_Task(aimless, analysis, options), runs.NATURAL_FIRST)
         if point.outcome == state.INFEASIBLE:
             return point
-        if not point.figures["error"] <= 100 * options.tol:
-            return _cut_short(run, point.outcome)
-        if run.outcome == state.UNBOUNDED:
-            return run
-        ray = self._ray(options)
-        if ray.outcome == state.UNBOUNDED:
-            return ray
-        return _cut_short(run, ray.outcome) if ray.outcome in _LIMITS else run
+        return run if point.figures["error"] <= 100 * options.tol else _cut_short(run, point.outcome)
 
-    def _ray(self, options: Settings) -> RunResult:
+    def _for_another_objective(self) -> Settings:
+        """A cutoff and a callback are meant for the problem's own."""
+        return self._options._replace(cutoff=None, callback=None)
+
+    def _ray(self) -> RunResult:
         """With Px = 0 as equations. In the embedding Px falls only as √τ, which rounding can cut short."""
         self._say("Looking for a ray of descent.")
-        problem, cones = self._problem, self._problem.cones
+        problem, cones, options = self._problem, self._problem.cones, self._for_another_objective()
         A = sparse.vstack([problem.A] if problem.P is None else [problem.P, problem.A], format="csc")
         added = A.shape[0] - cones.rows
         rays = Problem(problem.q, A, np.zeros(A.shape[0]), replace(cones, zero=added + cones.zero))
@@ -222,17 +226,13 @@ def _has_matrices(problem: Problem) -> bool:
 
 
 def _may_be_lopsided(problem: Problem, run: RunResult, tol: float) -> bool:
-    """Whether an optimum may owe its small measures to rotated cones with one side far above the other.
-
-    Such a cone hides residuals in its small side, or sets units beside which the whole objective is slight.
-    """
-    if run.outcome not in (state.OPTIMAL, state.STALLED) or not problem.cones.soc:
+    if not problem.cones.soc or run.outcome not in (state.OPTIMAL, state.STALLED):
         return False
     figures = run.figures
-    size = min(abs(figures["objective"]), abs(figures["bound"]))
-    slight = figures["gap"] * max(1.0, size) > 100 * tol * size
-    slight = slight and (problem.P is not None or bool(problem.q.any()))
-    return slight or not figures["lopsidedness"] <= runs.LOPSIDED * tol
+    measures = figures["lopsidedness"], figures["objective"], figures["bound"]
+    if not may_be_lopsided(*measures, figures["gap"], tol):
+        return False
+    return problem.P is not None or bool(problem.q.any()) or may_be_lopsided(*measures, 0.0, tol)
 
 
 def _in_doubt(run: RunResult, error: float) -> RunResult:

@@ -12,10 +12,12 @@ from scipy import sparse
 
 from conic.cones import KINDS
 from conic.cones.product import describe
+from conic.data.columns import plain
 from conic.data.completion import completed
 from conic.data.residuals import reported
 from conic.data.scaled import Pattern, Values
 from conic.driver import log
+from conic.driver.lopsided import is_slightly_lopsided
 from conic.errors import InputError
 from conic.ipm import engine, equilibration, regularisation, state
 from conic.problem import Cones, Problem
@@ -35,12 +37,10 @@ _NAMES = state.PROGRESS.names or ()
 _FIGURES = struct.Struct("".join(state.PROGRESS[name].char for name in _NAMES))
 _BEFORE_THE_START = np.zeros(1, state.PROGRESS)
 _BEFORE_THE_START["iteration"] = -1
-_new_progress = record_maker(_BEFORE_THE_START)
+new_progress = record_maker(_BEFORE_THE_START)
 _NO_ENTRIES = np.empty(0)
-_FLOAT, _INDEX = np.dtype(np.float64), np.dtype(np.uint32)
+_INDEX = np.dtype(np.uint32)
 _MOST_ITERATIONS = 2**62
-# An optimum is in doubt if its `lopsidedness` is over this multiple of the tolerance.
-LOPSIDED = 100
 _FURTHER_STEPS = 3
 PROOFS = (state.INFEASIBLE, state.UNBOUNDED)
 
@@ -79,19 +79,23 @@ class RunResult(NamedTuple):
 
 
 def analyse(problem: Problem, options: Settings, method: Method = METHODS[0]) -> Analysis:
-    n, cones = problem.q.size, problem.cones
-    if problem.A.shape != (problem.b.size, n) or (problem.P is not None and problem.P.shape != (n, n)):
-        raise InputError("the problem's arrays have been resized; make a new Problem")
-    patterns = _pattern(problem.A, n), _pattern(problem.P, n)
+    patterns = patterns_of(problem)
     structure = bool(options.condense and method.condense), bool(options.reorder), bool(options.supernodal)
-    described = describe(cones, problem.A, structure[0])
+    described = describe(problem.cones, problem.A, structure[0])
     return Analysis(*direct(engine.set_up, *patterns, problem.b.size, *described, structure))
 
 
+def patterns_of(problem: Problem) -> tuple[Pattern, Pattern]:
+    """Copies of those of A and P."""
+    n = problem.q.size
+    if problem.A.shape != (problem.b.size, n) or (problem.P is not None and problem.P.shape != (n, n)):
+        raise InputError("the problem's arrays have been resized; make a new Problem")
+    return _pattern(problem.A, n), _pattern(problem.P, n)
+
+
 def values_of(problem: Problem) -> Values:
-    """The problem's own arrays, unless a caller has made them read-only, which would be another type."""
-    arrays = problem.A.data, _NO_ENTRIES if problem.P is None else problem.P.data, problem.q, problem.b
-    return Values._make([a if a.flags.carray and a.dtype == _FLOAT else a.astype(_FLOAT) for a in arrays])
+    P = _NO_ENTRIES if problem.P is None else plain(problem.P.data)
+    return Values(plain(problem.A.data), P, plain(problem.q), plain(problem.b))
 
 
 def rules_of(problem: Problem, options: Settings, method: Method = METHODS[0], spent: int = 0) -> state.Rules:
@@ -129,56 +133,69 @@ def run(
     """Iterate to an outcome, the deadline or the callback's word. Earlier runs took `spent` iterations."""
     n, m = problem.q.size, problem.b.size
     answer = start or engine.Answer(np.empty(n), np.empty(m), np.empty(m))
-    progress, rules, values = _new_progress(), rules_of(problem, options, method, spent), values_of(problem)
-    if not (problem.cones.soc or problem.cones.others):
-        progress["suspicion"] = _SUSPICION
-    if problem.shift:
-        progress["shift"] = problem.shift
-    watched = options.verbose or options.callback is not None
+    loop, rules = (
+        _Loop(problem, analysis, options, spent, deadline),
+        rules_of(problem, options, method, spent),
+    )
+    found = loop.iterate(rules, answer, _TRUST if start else 0.0)
+    return loop.even_out(found, rules) if problem.cones.soc else found
 
-    def iterate(rules: state.Rules, answer: engine.Answer) -> RunResult:
+
+class _Loop:
+    """The compiled loop on one problem. It goes on from where it last ended."""
+
+    def __init__(
+        self, problem: Problem, analysis: Analysis, options: Settings, spent: int, deadline: float
+    ) -> None:
+        self._problem, self._work, self._options = problem, analysis.work, options
+        self._spent, self._deadline, self._progress = spent, deadline, new_progress()
+        if not (problem.cones.soc or problem.cones.others):
+            self._progress["suspicion"] = _SUSPICION
+        if problem.shift:
+            self._progress["shift"] = problem.shift
+
+    def iterate(self, rules: state.Rules, answer: engine.Answer, trust: float) -> RunResult:
+        options, progress, values = self._options, self._progress, values_of(self._problem)
+        watched = options.verbose or options.callback is not None
         while True:
-            pause_at = 0.0 if watched else min(deadline, time.perf_counter() + _PAUSE_SECONDS)
-            direct(
-                engine.run, analysis.work, progress, rules, values, answer, _TRUST if start else 0.0, pause_at
-            )
+            pause_at = 0.0 if watched else min(self._deadline, time.perf_counter() + _PAUSE_SECONDS)
+            direct(engine.run, self._work, progress, rules, values, answer, trust, pause_at)
             figures = dict(zip(_NAMES, _FIGURES.unpack(progress.data), strict=False))
-            stopped = False
-            if watched and figures["outcome"] != state.STALLED:
-                snapshot = _snapshot(problem, figures, answer, spent)
-                if options.verbose:
-                    log.print_iterate(snapshot)
-                stopped = options.callback is not None and options.callback(snapshot)
+            stopped = watched and figures["outcome"] != state.STALLED and self._report(figures, answer)
             if figures["outcome"] == state.SUSPECTED:
-                figures["outcome"] = _trial(problem, progress, answer, options.tol)
-            if stopped or figures["outcome"] != state.RUNNING or time.perf_counter() >= deadline:
+                figures["outcome"] = _trial(self._problem, progress, answer, options.tol)
+            if stopped or figures["outcome"] != state.RUNNING or time.perf_counter() >= self._deadline:
                 return RunResult(answer, figures, figures["outcome"], bool(stopped))
 
-    found = iterate(rules, answer)
-    # Where an optimum is a little lopsided, a further step or two cost far less than starting again.
-    for _ in range(_FURTHER_STEPS):
-        done = int(found.figures["iteration"])
-        if (
-            not _is_nearly_even(found, options.tol)
-            or done >= rules.max_iterations
-            or time.perf_counter() >= deadline
-        ):
-            break
-        progress["outcome"] = state.RUNNING
-        further = iterate(rules._replace(max_iterations=done + 1), engine.Answer(*map(np.empty_like, answer)))
-        if further.outcome != state.OPTIMAL:
-            found.figures["iteration"] = further.figures["iteration"]
-            return found._replace(stopped=further.stopped)
-        found = further
-    return found
+    def even_out(self, found: RunResult, rules: state.Rules) -> RunResult:
+        """Where an optimum is a little lopsided, a further step or two cost far less than starting again."""
+        for _ in range(_FURTHER_STEPS):
+            if not self._wants_a_step(found, rules):
+                break
+            self._progress["outcome"] = state.RUNNING
+            one_more = rules._replace(max_iterations=int(found.figures["iteration"]) + 1)
+            further = self.iterate(one_more, engine.Answer(*map(np.empty_like, found.answer)), 0.0)
+            if further.outcome != state.OPTIMAL:
+                found.figures["iteration"] = further.figures["iteration"]
+                return found._replace(stopped=further.stopped)
+            found = further
+        return found
 
+    def _wants_a_step(self, found: RunResult, rules: state.Rules) -> bool:
+        return (
+            found.outcome == state.OPTIMAL
+            and is_slightly_lopsided(found.figures["lopsidedness"], rules.tol)
+            and not found.stopped
+            and found.figures["iteration"] < rules.max_iterations
+            and time.perf_counter() < self._deadline
+        )
 
-def _is_nearly_even(run: RunResult, tol: float) -> bool:
-    return (
-        run.outcome == state.OPTIMAL
-        and not run.stopped
-        and 1 < run.figures["lopsidedness"] / (LOPSIDED * tol) < 1e3
-    )
+    def _report(self, figures: dict[str, float], answer: engine.Answer) -> bool:
+        """To the log and the callback. Returns whether the callback asks to stop."""
+        snapshot, callback = _snapshot(self._problem, figures, answer, self._spent), self._options.callback
+        if self._options.verbose:
+            log.print_iterate(snapshot)
+        return callback is not None and bool(callback(snapshot))
 
 
 def _trial(problem: Problem, progress: state.Progress, answer: engine.Answer, tol: float) -> int:

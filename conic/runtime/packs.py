@@ -14,18 +14,12 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.core.typeconv import Conversion
-from numba.extending import (
-    NativeValue,
-    lower_builtin,
-    lower_cast,
-    models,
-    register_model,
-    type_callable,
-    typeof_impl,
-    unbox,
-)
+from numba.extending import lower_builtin, lower_cast, models, register_model, type_callable, typeof_impl
+
+from conic.runtime.foreign import bare_pointer
 
 WIDTH = 8
+_BYTES = 8 * WIDTH
 Pack = Any
 Packs = Any
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
@@ -42,16 +36,22 @@ class _Rows(np.ndarray):
     def __setitem__(self, index: Any, value: Any) -> None:
         self.view(np.ndarray)[index] = value  # NumPy would write to what `__getitem__` returns
 
-    @property
-    def address(self) -> int:
-        return self.ctypes.data
+    _address: int
 
 
-def new_packs(count: int) -> Packs:
-    """Zeros, aligned so that no pack straddles two cache lines."""
-    memory = np.zeros((count + 1) * WIDTH)
-    first = -memory.ctypes.data // 8 % WIDTH
-    return memory[first : first + count * WIDTH].reshape(count, WIDTH).view(_Rows)
+def new_packs(*counts: int) -> list[Packs]:
+    """Vectors of zeros, one after another, aligned so that no pack straddles two cache lines."""
+    total = sum(counts)
+    memory = np.zeros((total + 1) * WIDTH)
+    address = memory.ctypes.data
+    skipped = -address % _BYTES
+    vectors, first = [], 0
+    for count in counts:
+        # Each reaches to the end of the last, so that neighbours can be read as one.
+        rows = _Rows((total - first, WIDTH), np.float64, memory.data, skipped + first * _BYTES)
+        rows._address, first = address + skipped + first * _BYTES, first + count
+        vectors.append(rows)
+    return vectors
 
 
 def sqrt(a: Pack) -> Pack:
@@ -76,22 +76,14 @@ class _PackType(types.Type):
         return Conversion.safe if isinstance(other, types.Float) else None
 
 
+@bare_pointer
 class _PacksType(types.Type):
     pass
 
 
 _PACK, _PACKS = _PackType("pack"), _PacksType("packs")
 register_model(_PackType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
-register_model(_PacksType)(models.OpaqueModel)
 typeof_impl.register(_Rows)(lambda value, context: _PACKS)
-
-
-@unbox(_PacksType)
-def _unbox(kind: Any, rows: Any, c: Any) -> Any:
-    address = c.pyapi.object_getattr_string(rows, "address")
-    pointer = c.pyapi.long_as_voidptr(address)
-    c.pyapi.decref(address)
-    return NativeValue(pointer, is_error=c.pyapi.c_api_error())
 
 
 @lower_cast(types.Float, _PackType)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import conic
-from conic.driver import runs
+from conic.driver import lopsided, runs
 from tests.conic import planted
 
 ORDERS = 9
@@ -63,7 +63,7 @@ def test_a_slightly_lopsided_optimum_takes_further_steps_and_no_new_start(monkey
     first = runs.run(
         problem, runs.analyse(problem, options), options, runs.METHODS[0], None, 0, np.inf
     ).figures
-    monkeypatch.setattr(runs, "LOPSIDED", first["lopsidedness"] / options.tol / 2)
+    monkeypatch.setattr(lopsided, "LOPSIDED", first["lopsidedness"] / options.tol / 2)
     solution = conic.solve(problem, verbose=True)
     assert solution.status == "optimal" and solution.objective == pytest.approx(optimum, rel=1e-7)
     assert 0 < solution.iterations - first["iteration"] <= 3 and "again" not in capsys.readouterr().out

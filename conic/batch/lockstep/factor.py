@@ -3,12 +3,14 @@
 Rows go by the number of their unknown and not by their place in the order, so no vector is ever permuted.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from conic.linalg import analyse
-from conic.runtime.jit import Floats, Indices, entry, kernel
+from conic.linalg.allocation import floats, indices
+from conic.linalg.graph import counts_to_ends
+from conic.linalg.symbolic import lay_out
+from conic.runtime.jit import Floats, Indices, kernel
 from conic.runtime.packs import Packs, if_positive, new_packs
 
 # A pivot that rounding has brought below the first, or to the wrong sign, becomes the second.
@@ -23,13 +25,19 @@ class Lists(NamedTuple):
     second: Indices
 
 
-class Factors(NamedTuple):
+class Plan(NamedTuple):
+    """All that the pattern settles. Threads share it."""
+
     order: Indices  # the unknown of each column
     signs: Floats  # of each column's pivot
     given: Lists  # the matrix from the diagonal down: a row, and the place of its value in `entries`
     updates: Lists  # the earlier columns with an entry in this column's row, and the place of that in L
     start: Indices  # of each column in L
     rows: Indices
+
+
+class Factors(NamedTuple):
+    plan: Plan
     entries: Packs
     L: Packs
     pivots: Packs
@@ -37,62 +45,91 @@ class Factors(NamedTuple):
     column: Packs  # work space, all zero between columns
 
 
-def lay_out(rows: Any, cols: Any, sources: Any, entries: Packs, signs: Floats) -> Factors:
+def new_factors(plan: Plan, entries: Packs) -> Factors:
+    n = plan.order.size
+    return Factors(plan, entries, *new_packs(plan.rows.size, n, n, n))
+
+
+@kernel(allocates=True)
+def new_plan(rows: Indices, cols: Indices, sources: Indices, signs: Floats) -> Plan:
     """For a matrix with `entries[sources]` at (rows, cols), in either triangle."""
-    n = signs.size
-    analysed, _ = analyse(n, rows, cols, signs, supernodal=False)
-    order, place = analysed.order[:n].copy(), np.empty(n, np.uint32)
-    place[order] = np.arange(n)
-    lower, left = np.maximum(place[rows], place[cols]), np.minimum(place[rows], place[cols])
-    row_start, by_row = _grouped(lower, n)
-    update_start, columns = np.zeros(n + 1, np.uint32), np.empty(analysed.values.size, np.uint32)
-    _list_rows(
-        row_start, left[by_row], update_start, columns, np.full(n, n, np.uint32), np.empty(n, np.uint32)
-    )
-    columns = columns[: update_start[n]]
-    start, by_column = _grouped(columns, n)
-    places = np.empty(columns.size, np.uint32)
-    places[by_column] = np.arange(columns.size)
+    n, count = signs.size, rows.size
+    analysed, _ = lay_out(rows, cols, signs, indices(0), False, False)
+    order, place, pivot_signs = analysed.order[:n], indices(n), floats(n)
+    for j in range(n):
+        place[order[j]], pivot_signs[j] = j, signs[order[j]]
+    lower, left = indices(count), indices(count)
+    for k in range(count):
+        lower[k], left[k] = max(place[rows[k]], place[cols[k]]), min(place[rows[k]], place[cols[k]])
     given_start, given = _grouped(left, n)
-    return Factors(
+
+    row_start, by_row = _grouped(lower, n)
+    update_start, columns, owners = (
+        indices(n + 1),
+        indices(analysed.values.size),
+        indices(analysed.values.size),
+    )
+    _list_rows(row_start, _taken(left, by_row), update_start, columns, owners, indices(n), indices(n))
+    start, by_column = _grouped(columns[: update_start[n]], n)
+    places = indices(by_column.size)
+    for k in range(by_column.size):
+        places[by_column[k]] = k
+    return Plan(
         order,
-        signs[order],
-        Lists(given_start, order[lower[given]], sources[given].astype(np.uint32)),
+        pivot_signs,
+        Lists(given_start, _taken(order, _taken(lower, given)), _taken(sources, given)),
         Lists(update_start, columns, places),
         start,
-        order.repeat(np.diff(update_start))[by_column],
-        entries,
-        *map(new_packs, (columns.size, n, n, n)),
+        _taken(order, _taken(owners, by_column)),
     )
 
 
-def _grouped(keys: Indices, n: int) -> tuple[Indices, Any]:
+@kernel(allocates=True)
+def _taken(values: Indices, places: Indices) -> Indices:
+    taken = indices(places.size)
+    for k in range(places.size):
+        taken[k] = values[places[k]]
+    return taken
+
+
+@kernel(allocates=True)
+def _grouped(keys: Indices, n: int) -> tuple[Indices, Indices]:
     """Where each key starts in the stable order that sorts them, and that order."""
-    start = np.zeros(n + 1, np.uint32)
-    start[1:] = np.bincount(keys, minlength=n).cumsum()
-    return start, keys.astype(np.min_scalar_type(n)).argsort(kind="stable")
+    start, order = np.zeros(n + 1, np.uint32), indices(keys.size)
+    for key in keys:
+        start[key] += 1
+    counts_to_ends(start)
+    for k in range(keys.size - 1, -1, -1):
+        start[keys[k]] -= 1
+        order[start[keys[k]]] = k
+    return start, order
 
 
-@entry
+@kernel
 def _list_rows(
-    start: Indices, cols: Indices, row_start: Indices, columns: Indices, parent: Indices, seen_by: Indices
+    start: Indices,
+    cols: Indices,
+    row_start: Indices,
+    columns: Indices,
+    rows: Indices,
+    parent: Indices,
+    seen_by: Indices,
 ) -> None:
-    """The columns in each row of L: those on the elimination tree's paths from the matrix's own (Liu
-    1990)."""
-    count = 0
+    """L's entries by rows: those on the elimination tree's paths from the matrix's own (Liu 1990)."""
+    count = row_start[0] = 0
     for i in range(parent.size):
-        seen_by[i] = i
+        seen_by[i], parent[i] = i, parent.size
         for k in range(start[i], start[i + 1]):
             j = cols[k]
             while seen_by[j] != i:
-                seen_by[j], columns[count], parent[j] = i, j, min(parent[j], i)
+                seen_by[j], columns[count], rows[count], parent[j] = i, j, i, min(parent[j], i)
                 j, count = parent[j], count + 1
         row_start[i + 1] = count
 
 
 @kernel
 def factorise(factors: Factors) -> None:
-    order, signs, given, updates, start, rows, entries, L, pivots, inverse_pivots, column = factors
+    (order, signs, given, updates, start, rows), entries, L, pivots, inverse_pivots, column = factors
     for j in range(order.size):
         for k in range(given.start[j], given.start[j + 1]):
             column[given.first[k]] += entries[given.second[k]]
@@ -112,7 +149,7 @@ def factorise(factors: Factors) -> None:
 @kernel
 def solve(factors: Factors, x: Packs) -> None:
     """Overwrite the right-hand side x with the solution."""
-    order, start, rows, L = factors.order, factors.start, factors.rows, factors.L
+    order, start, rows, L = factors.plan.order, factors.plan.start, factors.plan.rows, factors.L
     for j in range(order.size):
         known = x[order[j]]
         for p in range(start[j], start[j + 1]):

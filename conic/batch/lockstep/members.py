@@ -6,19 +6,20 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from conic.batch.lockstep.state import Lanes, new_lanes
+from conic.batch.lockstep.state import Lanes, Structure, new_lanes
 from conic.batch.lockstep.step import step
 from conic.cones.interface import keep_inside
 from conic.cones.layout import TAU
 from conic.data.blocks import load_blocks
 from conic.data.scaled import Values, copy_values
 from conic.driver import runs
+from conic.driver.lopsided import may_be_lopsided
 from conic.ipm.engine import Answer
 from conic.ipm.equilibration import MEAN, equilibrate
 from conic.ipm.measures import lopsidedness, measure
-from conic.ipm.state import PROGRESS, Progress, Work
+from conic.ipm.state import Progress, Work
 from conic.linalg.vectors import assign, fill, norm
-from conic.problem import Problem
+from conic.runtime.direct import direct
 from conic.runtime.handle import Handle, borrow, hold
 from conic.runtime.jit import Floats, entry, kernel
 from conic.runtime.packs import WIDTH
@@ -54,18 +55,17 @@ class _Seats(NamedTuple):
 class Lockstep:
     """One thread's lanes. What a member comes to does not depend on its lane or its neighbours."""
 
-    def __init__(self, problem: Problem, analysis: runs.Analysis, members: Members) -> None:
-        m, n = problem.A.shape
+    def __init__(self, structure: Structure, analysis: runs.Analysis, members: Members) -> None:
+        self._lanes = lanes = new_lanes(structure)  # it owns the packs
         member, steps, refusals = np.full((3, WIDTH), _IDLE, np.int64)
-        column, row, cost = (np.empty((WIDTH, size)) for size in (n, m + 1, 1))
+        column, row, cost = (np.empty((WIDTH, size)) for size in (lanes.n, lanes.m + 1, 1))
         seats = _Seats(member, steps, refusals, column, row, cost)
-        self._lanes = new_lanes(problem)  # it owns the packs
-        self._given = *_held(self._lanes, seats, members), analysis.work, np.zeros(1, PROGRESS)
+        self._given = *direct(_held, lanes, seats, members), analysis.work, runs.new_progress()
 
     def take(self, first: int, last: int) -> None:
         """Work until all these members have been started. With none, finish those that are under way."""
         with np.errstate(all="ignore"):
-            _run(*self._given, first, last)
+            direct(_run, *self._given, first, last)
 
 
 @entry(allocates=True)
@@ -75,9 +75,9 @@ def _held(lanes: Lanes, seats: _Seats, members: Members) -> tuple[Handle, Handle
 
 @entry(allocates=True)
 def _run(
-    lanes: Handle, seats: Handle, members: Handle, work: Handle, record: Progress, first: int, last: int
+    lanes: Handle, seats: Handle, members: Handle, work: Handle, progress: Progress, first: int, last: int
 ) -> None:
-    _work_through(borrow(lanes), borrow(seats), borrow(members), borrow(work), record[0], first, last)
+    _work_through(borrow(lanes), borrow(seats), borrow(members), borrow(work), progress, first, last)
 
 
 @kernel
@@ -171,9 +171,8 @@ def _is_optimal(work: Work, progress: Progress, members: Members, curved: bool) 
     measure(work, progress, members.offset)
     if not (progress.error <= members.tol and curved):
         return progress.error <= members.tol
-    size, loose = min(abs(progress.objective), abs(progress.bound)), 100.0 * members.tol
-    has_cost = work.data.P.values.size > 0 or norm(work.data.q) > 0.0
-    return lopsidedness(work) <= loose and not (has_cost and progress.gap * max(1.0, size) > loose * size)
+    gap = progress.gap if work.data.P.values.size > 0 or norm(work.data.q) > 0.0 else 0.0
+    return not may_be_lopsided(lopsidedness(work), progress.objective, progress.bound, gap, members.tol)
 
 
 @kernel

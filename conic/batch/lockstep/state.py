@@ -1,13 +1,17 @@
 """All that the lanes read and write, and the pattern that they share."""
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
-from conic.batch.lockstep.factor import Factors, lay_out
+from conic.batch.lockstep.factor import Factors, Plan, new_factors, new_plan
+from conic.data.scaled import Pattern
+from conic.driver import runs
+from conic.linalg.allocation import floats, indices
 from conic.problem import Problem
-from conic.runtime.jit import Indices
+from conic.runtime.direct import direct
+from conic.runtime.jit import Indices, entry, kernel, signed
 from conic.runtime.packs import Packs, new_packs
 
 
@@ -68,54 +72,72 @@ class Lanes(NamedTuple):
     objective: Packs  # one pack
 
 
-def new_lanes(problem: Problem) -> Lanes:
-    (m, n), cones = problem.A.shape, problem.cones
-    count, linear = len(cones.soc), cones.zero + cones.nonneg
-    size, sizes = n + m + 2 * count, np.array(cones.soc, np.intp)
-    A_rows, A_cols = _places(problem.A)
-    P_rows, P_cols = _places(problem.P)
-    # The system's entries lie in one vector: those of A and P, the diagonal, u and v.
-    starts = np.cumsum([0, A_rows.size, P_rows.size, size, m, m])
-    entries = new_packs(starts[-1])
-    A_values, P_values, diagonal, u, v = (entries[start:] for start in starts[:-1])
-    lower, curved = np.flatnonzero(P_rows >= P_cols), np.arange(linear, m)
-    extra, unknowns = n + m + 2 * np.arange(count).repeat(sizes), np.arange(size)
-    rows = np.concatenate([n + A_rows, P_rows[lower], unknowns, extra, extra + 1])
-    cols = np.concatenate([A_cols, P_cols[lower], unknowns, n + curved, n + curved])
-    places = np.arange(A_rows.size), lower, unknowns, curved, curved
-    sources = np.concatenate([start + place for start, place in zip(starts, places, strict=False)])
-    signs = np.ones(size)
-    signs[n : n + m] = signs[n + m + 1 :: 2] = -1.0
-    diagonal[n + m : size] = signs[n + m :, None]
+class Structure(NamedTuple):
+    """What the lanes of all threads share."""
 
-    heads = (linear + np.append(0, sizes.cumsum())).astype(np.uint32)
-    d = new_packs(size)
+    m: int
+    zero: int
+    heads: Indices
+    A: Pattern
+    P: Pattern
+    plan: Plan
+
+
+def structure_of(problem: Problem) -> Structure:
+    m, cones = problem.b.size, problem.cones
+    heads = np.array([*itertools.accumulate(cones.soc, initial=cones.zero + cones.nonneg)], np.uint32)
+    A, P = runs.patterns_of(problem)
+    return Structure(m, cones.zero, heads, A, P, direct(_plan, A, P, heads))
+
+
+@entry(allocates=True)
+def _plan(A: Pattern, P: Pattern, heads: Indices) -> Plan:
+    """The system's entries lie in one vector: those of A and P, the diagonal, u and v."""
+    n, m, cones = A.start.size - 1, signed(heads[-1]), heads.size - 1
+    size, diagonal = n + m + 2 * cones, A.rows.size + P.rows.size
+    room = diagonal + size + 2 * m
+    listed, count, signs = (indices(room), indices(room), indices(room)), 0, floats(size)
+    for j in range(n):
+        for k in range(signed(A.start[j]), signed(A.start[j + 1])):
+            count = _append(listed, count, n + signed(A.rows[k]), j, k)
+        for k in range(signed(P.start[j]), signed(P.start[j + 1])):
+            if P.rows[k] >= j:
+                count = _append(listed, count, signed(P.rows[k]), j, A.rows.size + k)
+    for k in range(size):
+        signs[k] = 1.0 if k < n or (k >= n + m and (k - n - m) % 2 == 0) else -1.0
+        count = _append(listed, count, k, k, diagonal + k)
+    for side in range(2):
+        for c in range(cones):
+            for i in range(signed(heads[c]), signed(heads[c + 1])):
+                count = _append(listed, count, n + m + 2 * c + side, n + i, diagonal + size + side * m + i)
+    return new_plan(listed[0][:count], listed[1][:count], listed[2][:count], signs)
+
+
+@kernel
+def _append(listed: tuple[Indices, Indices, Indices], count: int, row: int, col: int, source: int) -> int:
+    listed[0][count], listed[1][count], listed[2][count] = row, col, source
+    return count + 1
+
+
+def new_lanes(structure: Structure) -> Lanes:
+    m, zero, heads, A, P, plan = structure
+    n, count, size = A.start.size - 1, heads.size - 1, plan.order.size
+    A_values, P_values, diagonal, u, v = new_packs(A.rows.size, P.rows.size, size, m, m)
+    diagonal[n + m : size : 2], diagonal[n + m + 1 : size : 2] = 1.0, -1.0
     lengths = dict.fromkeys(("q", "x", "rx"), n) | dict.fromkeys(("fresh", "gap", "objective"), 1)
     lengths |= dict.fromkeys(("b", "s", "z", "rz", "pull", "ds", "inverse_z"), m)
+    lengths |= {"unknowns": n, "dz": size - n}
     return Lanes(
         n=n,
         m=m,
-        zero=cones.zero,
+        zero=zero,
         heads=heads,
-        A=_columns(problem.A, n, A_values),
-        P=_columns(problem.P, n, P_values),
-        unknowns=d,
-        dz=d[n:],
-        scaling=Scaling(*map(new_packs, [count] * 4 + [m if count else 0] * 5)),
+        A=Columns(*A, A_values),
+        P=Columns(*P, P_values),
+        scaling=Scaling(*new_packs(*[count] * 4, *[m if count else 0] * 5)),
         diagonal=diagonal,
         u=u,
         v=v,
-        factors=lay_out(rows, cols, sources, entries, signs),
-        **{name: new_packs(length) for name, length in lengths.items()},
+        factors=new_factors(plan, A_values),
+        **dict(zip(lengths, new_packs(*lengths.values()), strict=True)),
     )
-
-
-def _places(matrix: sparse.csc_matrix | None) -> tuple[Indices, Indices]:
-    if matrix is None:
-        return np.zeros(0, np.uint32), np.zeros(0, np.uint32)
-    return matrix.indices, np.arange(matrix.shape[1], dtype=np.uint32).repeat(np.diff(matrix.indptr))
-
-
-def _columns(matrix: sparse.csc_matrix | None, n: int, values: Packs) -> Columns:
-    start, rows = (np.zeros(n + 1), np.zeros(0)) if matrix is None else (matrix.indptr, matrix.indices)
-    return Columns(start.astype(np.uint32), rows.astype(np.uint32), values)
