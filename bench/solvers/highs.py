@@ -12,6 +12,14 @@ from bench.solvers.bounds import bounds_apart
 from bench.solvers.scip import Outcome
 
 
+def _new_highs(**settings: Any) -> Any:
+    """Silent, and on one thread. Its stubs lack the rays, so it has no type here."""
+    highs = highspy.Highs()
+    for name, value in ({"output_flag": False, "threads": 1} | settings).items():
+        highs.setOptionValue(name, value)
+    return highs
+
+
 def _model(problem: conic.Problem) -> highspy.HighsLp:
     assert problem.P is None and not problem.cones.soc
     A, (rows, columns), lp = problem.A, problem.A.shape, highspy.HighsLp()
@@ -37,11 +45,7 @@ def solve(
     # It refuses to run if an earlier solve in this process had another number of threads.
     highspy.Highs.resetGlobalScheduler(True)
     with clock:
-        highs: Any = highspy.Highs()  # its stubs lack the rays
-        settings: dict[str, Any] = {"output_flag": False, "threads": 1}
-        settings |= {f"{side}_feasibility_tolerance": tol for side in ("primal", "dual")}
-        for name, value in settings.items():
-            highs.setOptionValue(name, value)
+        highs = _new_highs(primal_feasibility_tolerance=tol, dual_feasibility_tolerance=tol)
         form = int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize), problem.offset
         highs.passModel(*sizes, *form, problem.q, *limits, A.indptr, A.indices, A.data, continuous)
         highs.run()
@@ -56,17 +60,9 @@ def solve(
 
 
 def _with_integers(problem: conic.Problem, gap: float, time_limit: float) -> highspy.Highs:
-    lp, highs = _model(problem), highspy.Highs()
+    lp, highs = _model(problem), _new_highs(mip_rel_gap=gap, time_limit=time_limit)
     whole = np.isin(np.arange(problem.q.size), problem.integers)
     lp.integrality_ = [highspy.HighsVarType(int(each)) for each in whole]
-    settings: dict[str, Any] = {
-        "output_flag": False,
-        "threads": 1,
-        "mip_rel_gap": gap,
-        "time_limit": time_limit,
-    }
-    for name, value in settings.items():
-        highs.setOptionValue(name, value)
     highs.passModel(lp)
     return highs
 
