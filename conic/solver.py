@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
 def solve(
     problem: Problem,
-    tol: float = 1e-8,
+    tol: float = DEFAULTS.tol,
     time_limit: float | None = None,
     verbose: bool = False,
     callback: Callable[[Iterate], Any] | None = None,
@@ -76,7 +76,7 @@ class Solver:
         self._settings = changed(DEFAULTS, settings)
         admit(problem)
         self.problem = problem
-        self._pattern, self._setup_seconds = _pattern_of(problem), 0.0
+        self._pattern, self._sizes, self._setup_seconds = _pattern_of(problem), runs.sizes_of(problem), 0.0
         self._analysis: runs.Analysis | None = None
         self._basis: Mask | None = None
         self._tenant: list[Any] = []  # what the analysis's memory holds; see `Derivative`
@@ -136,11 +136,12 @@ class Solver:
 
     def derivative(self, solution: Solution) -> "Derivative":
         """The derivative by the data of `solution`, which is an optimum of the present problem."""
-        from conic.derivatives import Derivative
-
-        self._check_pattern()
+        if not (self._tenant and self._tenant[0] is self.problem):
+            self._check_pattern()
         analysis = self._analysis = self._analysis or runs.analyse(self.problem, self._settings)
-        return Derivative(self.problem, solution, self._settings, analysis, self._tenant)
+        return _derivative_class()(
+            self.problem, solution, self._settings, analysis, self._sizes, self._tenant
+        )
 
     def _check_pattern(self) -> None:
         if _pattern_of(self.problem) != self._pattern:
@@ -180,6 +181,13 @@ def _pivot(problem: Problem, options: Settings, start: Any) -> Solution:
     from conic.simplex import method  # only those who ask for it pay for it
 
     return method.solve(problem, options, start, solve)
+
+
+@functools.cache
+def _derivative_class() -> "type[Derivative]":
+    from conic.derivatives import Derivative  # likewise
+
+    return Derivative
 
 
 def _compile_interior(problem: Problem) -> None:

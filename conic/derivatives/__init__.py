@@ -35,7 +35,12 @@ _FOREIGN = 1e-4
 _DOUBTFUL = 1e-3
 # Setting BLAS's threads would take longer than a smaller factorisation.
 _THREADED_ENTRIES = 20_000
+_FLOAT, _INDEX = np.dtype(np.float64), np.dtype(np.int32)
+_NO_SIZES, _NO_ROWS = np.empty(0, np.uint32), (np.empty(0), np.empty(0))
 _AT_AN_OPTIMUM = Status.optimal, Status.inaccurate
+_UNRELIABLE = (
+    "the solution is degenerate or very ill-conditioned, and has no reliable derivative in this direction"
+)
 _ANOTHER_PROBLEM = "the solution is not of the solver's present problem; was it updated in between?"
 
 
@@ -47,7 +52,7 @@ class Change(NamedTuple):
     z: Floats
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class Gradient:
     """The gradient by each part of the data. `A` and `P` have the problem's entries, and are made when
     read."""
@@ -80,24 +85,22 @@ class Derivative:
         solution: Solution,
         options: Settings,
         analysis: runs.Analysis,
+        sizes: tuple[int, ...],
         tenant: list[Any],
     ) -> None:
         """`tenant` lists what is in the analysis's memory: a problem's data, and then a derivative's
-        factors."""
+        factors. `sizes` are those that were analysed."""
         if not isinstance(solution, Solution):
             raise InputError(f"expected a conic.Solution, not {type(solution).__name__}")
         if solution.status not in _AT_AN_OPTIMUM:
             raise InputError(f"only an optimum has derivatives, and the status is '{solution.status}'")
-        n, m = problem.q.size, problem.b.size
-        self._problem, self._options, self._analysis, self._tenant = problem, options, analysis, tenant
-        self._x, self._s, self._z = (
-            np.array(solution.x, float),
-            np.array(solution.s, float),
-            np.array(solution.z, float),
-        )
-        if (self._x.shape, self._s.shape, self._z.shape) != ((n,), (m,), (m,)):
+        self._problem, self._options, self._analysis = problem, options, analysis
+        self._sizes, self._tenant, self._name = sizes, tenant, object()
+        self._x = x = np.array(solution.x, _FLOAT)
+        self._s = s = np.array(solution.s, _FLOAT)
+        self._z = z = np.array(solution.z, _FLOAT)
+        if not (x.shape == sizes[:1] and s.shape == z.shape == sizes[1:2]):
             raise InputError(_ANOTHER_PROBLEM)
-        self._sizes, self._name = _sizes(problem), object()
         self._factor(max(_FOREIGN, 1e3 * solution.primal_residual, 1e3 * solution.dual_residual))
 
     def forward(
@@ -105,7 +108,8 @@ class Derivative:
     ) -> Change:
         """How x, s and z move when the data move at these rates. A and P may have entries anywhere."""
         n, m = self._x.size, self._z.size
-        rx, rz = -_vector("q", q, n), _vector("b", b, m)
+        rx = np.zeros(n) if q is None else -checked_vector("q", q, n)
+        rz = np.zeros(m) if b is None else checked_vector("b", b, m)
         if A is not None:
             A = checked_matrix("A", A, (m, n))
             rx -= self._z @ A
@@ -113,22 +117,27 @@ class Derivative:
         if P is not None:
             P = checked_matrix("P", P, (n, n))
             rx -= 0.5 * (P @ self._x + self._x @ P)
-        return self._solve(rx, rz)
+        dx, ds, dz, doubt = self._solve(rx, rz, 1.0)
+        if not doubt <= _DOUBTFUL:
+            warnings.warn(_UNRELIABLE, RuntimeWarning, stacklevel=2)
+        return Change(dx, ds, dz)
 
     def adjoint(
         self, x: ArrayLike | None = None, s: ArrayLike | None = None, z: ArrayLike | None = None
     ) -> Gradient:
         """The gradient by the data of a function of the solution, given its gradients by x, s and z."""
-        rx, rz = _vector("x", x, self._x.size), _vector("z", z, self._z.size)
-        if s is not None:
-            s = checked_vector("s", s, rz.size)
-            rx -= s @ self._problem.A
-        u, _, w = self._solve(rx, rz)
-        return Gradient(-u, w if s is None else w + s, self)
+        x, z = _vector("x", x, self._x), _vector("z", z, self._z)
+        s = None if s is None else checked_vector("s", s, z.size)
+        by_q, _, w, doubt = self._solve(x if s is None else x - s @ self._problem.A, z, -1.0)
+        if not doubt <= _DOUBTFUL:
+            checked_vector("x", x)
+            checked_vector("z", z)
+            warnings.warn(_UNRELIABLE, RuntimeWarning, stacklevel=2)
+        return Gradient(by_q, w if s is None else w + s, self)
 
     def _unchanged(self) -> Problem:
         """The kernels would read out of bounds if a caller had resized its arrays."""
-        if _sizes(self._problem) != self._sizes:
+        if runs.sizes_of(self._problem) != self._sizes:
             raise InputError("the problem's arrays have been resized; make a new Problem")
         return self._problem
 
@@ -144,50 +153,50 @@ class Derivative:
         if not (tenant and tenant[0] is self._problem):
             self._load()
         tenant[:] = [self._problem]
-        s, z = self._s.copy(), self._z.copy()
-        if not direct(system.scale_point, work, self._x, s, z) <= allowed:
-            raise InputError(_ANOTHER_PROBLEM)
-        centring.centre(work, cones, s, z)
+        built_in = cones.zero, cones.nonneg, np.array(cones.soc_array, np.uint32) if cones.soc else _NO_SIZES
+        listed = centring.centre_listed(work, cones, self._s, self._z) if cones.others else _NO_ROWS
+        arguments = work, self._x, self._s, self._z, built_in, listed, float(allowed)
         if self._analysis.entries > _THREADED_ENTRIES:
             with blas_threads(self._options.threads):
-                system.factor(work, s, z)
+                is_ours = direct(centring.centre_and_factor, *arguments)
         else:
-            direct(system.factor, work, s, z)
+            is_ours = direct(centring.centre_and_factor, *arguments)
+        if not is_ours:
+            raise InputError(_ANOTHER_PROBLEM)
         tenant.append(self._name)
 
-    def _solve(self, rx: Floats, rz: Floats) -> Change:
+    def _solve(self, rx: Floats, rz: Floats, sign: float) -> tuple[Floats, Floats, Floats, float]:
+        """sign·dx, ds and dz, and the share of the right side that they may miss."""
         if self._name not in self._tenant:
             self._factor(math.inf)
-        change = Change(np.empty(rx.size), np.empty(rz.size), np.empty(rz.size))
-        if not direct(system.solve, self._analysis.work, rx, rz, *change) <= _DOUBTFUL:
-            warnings.warn(
-                "the solution is degenerate or very ill-conditioned, and has no reliable derivative in this "
-                "direction",
-                RuntimeWarning,
-                stacklevel=3,
-            )
-        return change
+        dx, ds, dz = np.empty(rx.size), np.empty(rz.size), np.empty(rz.size)
+        return dx, ds, dz, direct(system.solve, self._analysis.work, rx, rz, sign, dx, ds, dz)
 
 
-def _sizes(problem: Problem) -> tuple[int, ...]:
-    return (
-        problem.q.size,
-        problem.b.size,
-        problem.A.data.size,
-        0 if problem.P is None else problem.P.data.size,
-    )
-
-
-def _vector(name: str, given: ArrayLike | None, size: int) -> Floats:
-    return np.zeros(size) if given is None else checked_vector(name, given, size)
+def _vector(name: str, given: ArrayLike | None, like: Floats) -> Floats:
+    """One that kernels can read is not copied, and is searched for NaN only if the solve comes to that."""
+    if given is None:
+        return np.zeros(like.size)
+    if (
+        type(given) is np.ndarray
+        and given.dtype is _FLOAT
+        and given.shape == like.shape
+        and given.flags.carray
+    ):
+        return given
+    return checked_vector(name, given, like.size)
 
 
 def _on_entries(
     pattern: sparse.csc_matrix, a: float, u: Floats, v: Floats, b: float, w: Floats, y: Floats
 ) -> sparse.csc_matrix:
     """a·uv' + b·wy', where `pattern` stores an entry."""
-    start, rows, values = pattern.indptr.copy(), pattern.indices.copy(), np.empty(pattern.indices.size)
-    _outer_products(start, rows, a, u, v, b, w, y, values)
+    start, rows, values = (
+        pattern.indptr.astype(_INDEX),
+        pattern.indices.astype(_INDEX),
+        np.empty(pattern.indices.size),
+    )
+    direct(_outer_products, start, rows, a, u, v, b, w, y, values)
     return on_arrays(pattern.shape, start, rows, values)
 
 

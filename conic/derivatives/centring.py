@@ -17,16 +17,17 @@ from conic.cones.triangles import Triangles
 from conic.derivatives import system
 from conic.derivatives.system import SHARPNESS
 from conic.errors import InputError
+from conic.linalg.allocation import floats
 from conic.problem import Cones
-from conic.runtime.handle import Handle
+from conic.runtime.handle import Handle, borrow
 from conic.runtime.jit import Floats, Indices, entry, kernel
 
 
-def centre(work: Handle, cones: Cones, s: Floats, z: Floats) -> None:
-    """Move s and z, which are in the solver's scale and the problem's order."""
-    _centre_built_in(cones.zero, cones.nonneg, np.array(cones.soc, np.uint32), s, z)
-    triples = []
-    for name, kind, given, rows in cones.listed if cones.others else ():
+def centre_listed(work: Handle, cones: Cones, s: Floats, z: Floats) -> tuple[Floats, Floats]:
+    """The centred rows of the listed kinds, which are the last, in the solver's scale."""
+    s, z, triples = s.copy(), z.copy(), []
+    system.rescale_pair(work, s, z)
+    for name, kind, given, rows in cones.listed:
         if name in ("psd", "hermitian"):
             _centre_matrices(Triangles(name, name == "hermitian"), given, s[rows], z[rows])
         elif name in ("exp", "power"):
@@ -42,10 +43,37 @@ def centre(work: Handle, cones: Cones, s: Floats, z: Floats) -> None:
         system.find_shadow(work, s, z, shadow)
         for rows in triples:
             _centre_triples(s[rows].reshape(-1, 3), shadow[rows].reshape(-1, 3))
+    first = cones.listed[0].rows.start
+    return s[first:], z[first:]
 
 
-@entry
-def _centre_built_in(zero: int, nonneg: int, sizes: Indices, s: Floats, z: Floats) -> None:
+@entry(allocates=True)
+def centre_and_factor(
+    handle: Handle,
+    x: Floats,
+    s: Floats,
+    z: Floats,
+    cones: tuple[int, int, Indices],
+    listed: tuple[Floats, Floats],
+    allowed: float,
+) -> bool:
+    """Unless the point's largest relative residual is more than `allowed`. `listed` is centred already."""
+    work, own_s, own_z = borrow(handle), floats(s.size), floats(s.size)
+    for k in range(s.size):
+        own_s[k], own_z[k] = s[k], z[k]
+    system.to_solver_s_scale(work, own_s, own_z)
+    if not system.residual(work, x, own_s, own_z, floats(x.size), floats(s.size + 1)) <= allowed:
+        return False
+    row = _centre_built_in(*cones, own_s, own_z)
+    for k in range(s.size - row):
+        own_s[row + k], own_z[row + k] = listed[0][k], listed[1][k]
+    system.factor(work, own_s, own_z)
+    return True
+
+
+@kernel
+def _centre_built_in(zero: int, nonneg: int, sizes: Indices, s: Floats, z: Floats) -> int:
+    """Returns the number of their rows."""
     for i in range(zero):
         s[i] = 0.0
     row = zero + nonneg
@@ -54,6 +82,7 @@ def _centre_built_in(zero: int, nonneg: int, sizes: Indices, s: Floats, z: Float
     for size in sizes:
         _centre_second_order(s[row : row + size], z[row : row + size])
         row += size
+    return row
 
 
 @kernel

@@ -22,21 +22,26 @@ _ACCURACY, _MOST_CORRECTIONS = 1e-8, 20
 
 
 @entry(allocates=True)
-def scale_point(handle: Handle, x: Floats, s: Floats, z: Floats) -> float:
-    """Bring s and z to the solver's scale. Returns the point's largest relative residual."""
-    return _scale_point(borrow(handle), x, s, z, np.empty(x.size), np.empty(s.size + 1))
+def rescale_pair(handle: Handle, s: Floats, z: Floats) -> None:
+    to_solver_s_scale(borrow(handle), s, z)
 
 
 @kernel
-def _scale_point(work: Work, x: Floats, s: Floats, z: Floats, dual: Floats, primal: Floats) -> float:
-    data, point, (column, row, cost) = work.data, work.point, work.data.scales
+def to_solver_s_scale(work: Work, s: Floats, z: Floats) -> None:
+    place, (_, row, cost) = work.data.place, work.data.scales
+    for k in range(s.size):
+        s[k], z[k] = s[k] * row[place[k]], z[k] * cost[0] / row[place[k]]
+
+
+@kernel
+def residual(work: Work, x: Floats, s: Floats, z: Floats, dual: Floats, primal: Floats) -> float:
+    """The largest relative one, for x as it was given, and s and z in the solver's scale."""
+    data, point, column = work.data, work.point, work.data.scales.column
     fill(point.flat, 0.0)
     for j in range(x.size):
         point.x[j] = x[j] / column[j]
     for k in range(s.size):
-        i = data.place[k]
-        point.s[i] = s[k] = s[k] * row[i]
-        point.z[i] = z[k] = z[k] * cost[0] / row[i]
+        point.s[data.place[k]], point.z[data.place[k]] = s[k], z[k]
     _left_sides(work, point.x, point.s, point.z, dual, primal)
     add(dual, 1.0, data.q)
     size = max(1.0, norm(point.x))
@@ -78,19 +83,19 @@ def find_shadow(handle: Handle, s: Floats, z: Floats, shadow: Floats) -> None:
         shadow[k] = ds[place[k]]
 
 
-@entry(allocates=True)
-def factor(handle: Handle, s: Floats, z: Floats) -> None:
-    work = borrow(handle)
+@kernel
+def factor(work: Work, s: Floats, z: Floats) -> None:
     _scale_at(work, s, z)
     factor_kkt(work.kkt, work.cones, work.scaling.W, _REGULARISATION, _REGULARISATION)
 
 
 @entry(allocates=True)
-def solve(handle: Handle, rx: Floats, rz: Floats, dx: Floats, ds: Floats, dz: Floats) -> float:
+def solve(handle: Handle, rx: Floats, rz: Floats, sign: float, dx: Floats, ds: Floats, dz: Floats) -> float:
     """Solve P·dx + A'dz = rx, A·dx + ds = rz and ds + H·dz = 0, in the problem's own order and scale.
 
-    Returns the share of the right side that the answer may miss. Where the true system has no solution, the
-    one with `SHARPNESS` has a huge one, so that counts too.
+    It writes `sign`·dx. Returns the share of the right side that the answer may miss, or NaN if that side is
+    not finite. Where the true system has no solution, the one with `SHARPNESS` has a huge one, which counts
+    too.
     """
     work = borrow(handle)
     n, m, place, (column, row, cost) = rx.size, work.data.b.size, work.data.place, work.data.scales
@@ -103,7 +108,7 @@ def solve(handle: Handle, rx: Floats, rz: Floats, dx: Floats, ds: Floats, dz: Fl
     rescale(defect, 1.0 / size)
     _minimise_defect(work, defect, d, np.empty(_MOST_CORRECTIONS * (d.size + defect.size)), np.zeros(m))
     for j in range(n):
-        dx[j] = size * d[j] * column[j]
+        dx[j] = sign * size * d[j] * column[j]
     for k in range(rz.size):
         i = place[k]
         ds[k], dz[k] = size * d[n + i] / row[i], size * d[n + m + i] * row[i] / cost[0]

@@ -37,6 +37,7 @@ _STATUS = {
 }
 _LIMITS = (state.RUNNING, state.OUT_OF_ITERATIONS)
 _PHASES = {phase: f"seconds_{phase}" for phase in ("setup", "start", "residuals", "factor", "directions")}
+_NO_SECONDS = dict.fromkeys(_PHASES, 0.0)
 
 
 @dataclass
@@ -58,7 +59,7 @@ class Attempts:
     def __init__(self, problem: Problem, options: Settings, started: float) -> None:
         self._problem, self._options, self._started = problem, options, started
         self._deadline = math.inf if options.time_limit is None else started + float(options.time_limit)
-        self._iterations, self._seconds = 0, dict.fromkeys(_PHASES, 0.0)
+        self._iterations, self._seconds = 0, _NO_SECONDS.copy()
 
     def finish(self, analysis: Analysis | None, start: Answer | None) -> Solution:
         problem, options = self._problem, self._options
@@ -203,21 +204,22 @@ class Attempts:
             answer.z[:] = math.nan
             objective = bound = -math.inf
         self._seconds["total"] = time.perf_counter() - self._started
+        fields = {
+            "status": status,
+            "x": answer.x,
+            "s": answer.s,
+            "z": answer.z,
+            "objective": reported(self._problem, objective),
+            "bound": reported(self._problem, bound),
+            "iterations": self._iterations,
+            "primal_residual": figures["primal_residual"],
+            "dual_residual": figures["dual_residual"],
+            "gap": figures["gap"],
+            "seconds": self._seconds,
+            "basis": None,
+        }
         solution = object.__new__(Solution)  # a frozen class sets its fields slowly
-        vars(solution).update(
-            status=status,
-            x=answer.x,
-            s=answer.s,
-            z=answer.z,
-            objective=reported(self._problem, objective),
-            bound=reported(self._problem, bound),
-            iterations=self._iterations,
-            primal_residual=figures["primal_residual"],
-            dual_residual=figures["dual_residual"],
-            gap=figures["gap"],
-            seconds=self._seconds,
-            basis=None,
-        )
+        object.__setattr__(solution, "__dict__", fields)
         return solution
 
 

@@ -33,8 +33,12 @@ _PAUSE_SECONDS = 0.05
 _TRUST = 0.99
 # With linear rows only, a z that is this near to a certificate may be completed to one.
 _SUSPICION = 1.0
-_NAMES = state.PROGRESS.names or ()
-_FIGURES = struct.Struct("".join(state.PROGRESS[name].char for name in _NAMES))
+# What the driver reads of a run's progress. Reading it all would take a tenth of a small run.
+_READ = {"outcome", "iteration", "objective", "bound", "primal_residual", "dual_residual", "gap", "error"}
+_READ |= {"descent", "best_proof", "lopsidedness"}
+_FIELDS = {name: state.PROGRESS[name] for name in state.PROGRESS.names or ()}
+_NAMES = [name for name in _FIELDS if name in _READ or name.startswith("seconds_")]
+_FIGURES = struct.Struct("".join(kind.char if name in _NAMES else "8x" for name, kind in _FIELDS.items()))
 _BEFORE_THE_START = np.zeros(1, state.PROGRESS)
 _BEFORE_THE_START["iteration"] = -1
 new_progress = record_maker(_BEFORE_THE_START)
@@ -73,7 +77,7 @@ NATURAL_FIRST = (METHODS[1], METHODS[0], *METHODS[2:])
 
 class RunResult(NamedTuple):
     answer: engine.Answer
-    figures: dict[str, float]  # the fields of `state.PROGRESS`
+    figures: dict[str, float]  # the fields of `state.PROGRESS` in `_NAMES`
     outcome: int  # RUNNING if the deadline or the callback ended it
     stopped: bool  # by the callback
 
@@ -91,6 +95,11 @@ def patterns_of(problem: Problem) -> tuple[Pattern, Pattern]:
     if problem.A.shape != (problem.b.size, n) or (problem.P is not None and problem.P.shape != (n, n)):
         raise InputError("the problem's arrays have been resized; make a new Problem")
     return _pattern(problem.A, n), _pattern(problem.P, n)
+
+
+def sizes_of(problem: Problem) -> tuple[int, ...]:
+    P = problem.P
+    return problem.q.size, problem.b.size, problem.A.data.size, 0 if P is None else P.data.size
 
 
 def values_of(problem: Problem) -> Values:
@@ -161,7 +170,7 @@ class _Loop:
             pause_at = 0.0 if watched else min(self._deadline, time.perf_counter() + _PAUSE_SECONDS)
             direct(engine.run, self._work, progress, rules, values, answer, trust, pause_at)
             figures = dict(zip(_NAMES, _FIGURES.unpack(progress.data), strict=False))
-            stopped = watched and figures["outcome"] != state.STALLED and self._report(figures, answer)
+            stopped = watched and figures["outcome"] != state.STALLED and self._report(answer)
             if figures["outcome"] == state.SUSPECTED:
                 figures["outcome"] = _trial(self._problem, progress, answer, options.tol)
             if stopped or figures["outcome"] != state.RUNNING or time.perf_counter() >= self._deadline:
@@ -190,9 +199,12 @@ class _Loop:
             and time.perf_counter() < self._deadline
         )
 
-    def _report(self, figures: dict[str, float], answer: engine.Answer) -> bool:
+    def _report(self, answer: engine.Answer) -> bool:
         """To the log and the callback. Returns whether the callback asks to stop."""
-        snapshot, callback = _snapshot(self._problem, figures, answer, self._spent), self._options.callback
+        snapshot, callback = (
+            _snapshot(self._problem, self._progress, answer, self._spent),
+            self._options.callback,
+        )
         if self._options.verbose:
             log.print_iterate(snapshot)
         return callback is not None and bool(callback(snapshot))
@@ -221,7 +233,8 @@ def compile_kind(name: str) -> None:
     describe(cones, sparse.csc_matrix((cones.rows, 1)), True)
 
 
-def _snapshot(problem: Problem, figures: dict[str, float], answer: engine.Answer, spent: int) -> Iterate:
+def _snapshot(problem: Problem, progress: state.Progress, answer: engine.Answer, spent: int) -> Iterate:
+    figures = dict(zip(_FIELDS, np.frombuffer(bytes(progress.data), state.PROGRESS).item(), strict=True))
     shown = {field.name: figures.get(field.name) for field in dataclasses.fields(Iterate)}
     shown |= {name: vector.copy() for name, vector in answer._asdict().items()}
     shown |= {name: reported(problem, figures[name]) for name in ("objective", "bound")}

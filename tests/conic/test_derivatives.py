@@ -144,3 +144,19 @@ def test_refusals():
         derivative.forward(A=np.eye(2))
     with pytest.raises(InputError, match=r"x\[0\] is nan"):
         derivative.adjoint(x=[np.nan])
+    for value in (np.nan, np.inf, -np.inf):
+        with pytest.raises(InputError, match=rf"x\[0\] is {value}"):
+            derivative.adjoint(x=np.array([value]))
+        with pytest.raises(InputError, match=rf"z\[1\] is {value}"):
+            derivative.adjoint(s=[1, 1], z=np.array([1.0, value]))
+
+
+def test_the_caller_s_vectors_are_only_read_in_whatever_form():
+    problem, _, _ = paths.with_rates(0, CONES["all"])
+    derivative, x, s = derivative_of(problem), problem.q.copy(), problem.b.copy()
+    expected = derivative.adjoint(x=x, s=s, z=s)
+    assert np.array_equal(x, problem.q) and np.array_equal(s, problem.b)
+    frozen = x.copy()
+    frozen.flags.writeable = False
+    for form in (frozen, x.repeat(2)[::2], x[:, None], x.astype(">f8"), x.tolist()):
+        assert np.array_equal(derivative.adjoint(x=form, s=s, z=s).q, expected.q)
