@@ -27,9 +27,10 @@ from conic.solver import Solver, admit
 # Lockstep pays for its set-up from this many members on, and for as long as its factors stay near the cache.
 _FEWEST_MEMBERS, _MOST_ENTRIES = 16, 20_000
 # A thread takes members by the share, and sees Ctrl-C and the clock between two shares.
-_LARGEST_SHARE, _LAST_SHARE, _ENTRIES_IN_A_SHARE = 32, 4, 200_000
+_LARGEST_SHARE, _LARGEST_TIMED_SHARE, _LAST_SHARE, _ENTRIES_IN_A_SHARE = 512, 32, 8, 200_000
 # Above this many entries in its factor, a member is slow enough to be watched for Ctrl-C at each iteration.
 _WATCHED_ENTRIES = 20_000
+_OPTIMAL = np.array([Status.optimal.value], "U10")
 _FIGURES = ("objective", "bound", "primal_residual", "dual_residual", "gap")
 
 
@@ -89,59 +90,63 @@ def solve_batch(
     values, count = stacks.stacked(problem, {"q": q, "b": b, "A": A, "P": P})
     m, n = problem.A.shape
     # The threads are the first to touch this memory, which on small problems is a tenth of the work.
-    shapes = {"x": (count, n), "s": (count, m), "z": (count, m)} | dict.fromkeys(_FIGURES, (count,))
-    unknown: Any = {name: np.empty(shape) for name, shape in shapes.items()}
-    batch = Batch(np.full(count, Status.limit.value, "U10"), iterations=np.zeros(count, np.int64), **unknown)
+    x, s, z, figures = (
+        np.empty(shape) for shape in [(count, n), (count, m), (count, m), (len(_FIGURES), count)]
+    )
+    status, iterations = _OPTIMAL.repeat(count), np.zeros(count, np.int64)
+    batch = Batch(status, x, s, z, iterations=iterations, **dict(zip(_FIGURES, figures, strict=True)))
     with Crew(options.threads, started, options.time_limit) as crew:
         runs.compile_engine()
         analysis = runs.analyse(problem, options)
         entries, left = analysis.entries, np.arange(count)
         plain = options._replace(tol=DEFAULTS.tol, time_limit=None, threads=1, presolve=True) == DEFAULTS
         if plain and count >= _FEWEST_MEMBERS and entries <= _MOST_ENTRIES and not problem.cones.others:
-            left = _in_lockstep(problem, values, options, analysis, crew, batch)
+            left = _in_lockstep(problem, values, options, analysis, crew, batch, figures)
         if left.size:
-            for part in unknown.values():
-                part[left] = math.nan  # for those that the time limit cuts off
+            # For those that the time limit cuts off.
+            status[left], x[left], s[left], z[left], figures[:, left] = Status.limit.value, *[math.nan] * 4
             _one_by_one(problem, values, options, left, entries > _WATCHED_ENTRIES, crew, batch)
     batch.seconds["total"] = time.perf_counter() - started
     return batch
 
 
 def _in_lockstep(
-    problem: Problem, values: Values, options: Settings, analysis: runs.Analysis, crew: Crew, batch: Batch
+    problem: Problem,
+    values: Values,
+    options: Settings,
+    analysis: runs.Analysis,
+    crew: Crew,
+    batch: Batch,
+    figures: Floats,
 ) -> NDArray[np.intp]:
-    """Returns the members that are left."""
+    """Returns the members that are left. The rows of `figures` are the batch's `_FIGURES`."""
     from conic.batch.lockstep.members import Lockstep, Members
-    from conic.batch.lockstep.state import structure_of
 
-    count, answers = len(batch), Answer(batch.x, batch.s, batch.z)
-    figures, solved = np.full((count, len(_FIGURES)), math.nan), np.zeros(count, bool)
-    members = Members(
-        values, answers, figures, batch.iterations, solved, float(options.tol), float(problem.offset)
-    )
-    structure, analyses = structure_of(problem), {threading.get_ident(): analysis}
+    count, caller = len(batch), threading.get_ident()
+    solved, sign = np.zeros(count, bool), -1.0 if problem.negated else 1.0
+    results = Answer(batch.x, batch.s, batch.z), figures, batch.iterations, solved
+    members = Members(values, *results, float(options.tol), float(problem.offset), sign)
 
     def work(tasks: Any) -> None:
-        own = analyses.get(threading.get_ident()) or runs.analyse(problem, options)
-        lockstep = Lockstep(structure, own, members)
-        for first, last in tasks:
-            lockstep.take(first, last)
-        if crew.goes_on():
-            lockstep.take(count, count)
+        own = analysis if threading.get_ident() == caller else runs.analyse(problem, options)
+        lockstep = Lockstep(problem, own, members)
+        with np.errstate(all="ignore"):  # without compilation, idle lanes would warn
+            for first, last in tasks:
+                lockstep.take(first, last)
+            if crew.goes_on():
+                lockstep.take(count, count)
 
-    crew.share(_shares(count, analysis.entries, options.threads), work)
-    figures[:, :2] = (figures[:, :2] + problem.offset) * (-1.0 if problem.negated else 1.0)
-    for name, column in zip(_FIGURES, figures.T, strict=True):
-        getattr(batch, name)[:] = column
-    batch.status[solved] = Status.optimal.value
-    return np.flatnonzero(~solved)
+    crew.share(_shares(count, analysis.entries, options), work)
+    return (~solved).nonzero()[0]
 
 
-def _shares(count: int, entries: int, threads: int) -> list[tuple[int, int]]:
-    """The members' ranges. They shrink toward the end, so that the threads finish together."""
-    largest, ends = min(_LARGEST_SHARE, 1 + _ENTRIES_IN_A_SHARE // (1 + entries)), [0]
+def _shares(count: int, entries: int, options: Settings) -> list[tuple[int, int]]:
+    """The members' ranges. Each costs a turn at the GIL, so they start large. They shrink toward the end, so
+    that the threads finish together."""
+    largest = _LARGEST_SHARE if options.time_limit is None else _LARGEST_TIMED_SHARE
+    largest, ends = min(largest, 1 + _ENTRIES_IN_A_SHARE // (1 + entries)), [0]
     while (left := count - ends[-1]) > 0:
-        ends.append(ends[-1] + min(left, largest, max(_LAST_SHARE, left // (2 * threads))))
+        ends.append(ends[-1] + min(left, largest, max(_LAST_SHARE, left // (2 * options.threads))))
     return list(itertools.pairwise(ends))
 
 

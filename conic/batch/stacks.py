@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from conic.data.columns import plain
 from conic.data.scaled import Values
 from conic.driver import runs
 from conic.errors import InputError
@@ -44,16 +45,16 @@ def _filled(pattern: sparse.csc_matrix | None, entries: Floats) -> sparse.csc_ma
 
 def _rows(name: str, given: Any, size: int) -> Floats:
     try:
-        if np.iscomplexobj(stack := np.asarray(given)):
+        if (stack := np.asarray(given)).dtype.kind == "c":
             raise TypeError
-        stack = np.require(stack, np.float64, ["C", "A", "W", "E"])
+        stack = plain(stack if stack.flags.c_contiguous else np.ascontiguousarray(stack))
     except (TypeError, ValueError):
         raise InputError(f"{name} must hold real numbers, in a row of {size} for each member") from None
     if stack.shape == (0,):
         return stack.reshape(0, size)
     if stack.shape[1:] != (size,):
         raise InputError(f"{name} has shape {stack.shape}, but needs a row of {size} for each member")
-    if not np.isfinite(stack).all():
+    if 0 in np.isfinite(stack).tobytes():
         k, i = np.argwhere(~np.isfinite(stack))[0]
         raise InputError(f"member {k}: {name}[{i}] is {stack[k, i]}; NaN and infinite values are not allowed")
     return stack

@@ -14,19 +14,16 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.core.typeconv import Conversion
-from numba.extending import lower_builtin, lower_cast, models, register_model, type_callable, typeof_impl
-
-from conic.runtime.foreign import bare_pointer
+from numba.extending import lower_builtin, lower_cast, models, register_model, type_callable
 
 WIDTH = 8
-_BYTES = 8 * WIDTH
 Pack = Any
 Packs = Any
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 
 
 class _Rows(np.ndarray):
-    """What Python sees of a vector of packs. Compiled code does not keep it alive."""
+    """A vector of packs, without compilation."""
 
     def __getitem__(self, index: Any) -> Any:
         """A pack is a value, as in compiled code, and not a view."""
@@ -36,22 +33,13 @@ class _Rows(np.ndarray):
     def __setitem__(self, index: Any, value: Any) -> None:
         self.view(np.ndarray)[index] = value  # NumPy would write to what `__getitem__` returns
 
-    _address: int
 
+def packs_in(memory: Any, first: int) -> Packs:
+    """Those from the `first` on, in a vector of floats with `WIDTH` to spare. They do not keep it alive.
 
-def new_packs(*counts: int) -> list[Packs]:
-    """Vectors of zeros, one after another, aligned so that no pack straddles two cache lines."""
-    total = sum(counts)
-    memory = np.zeros((total + 1) * WIDTH)
-    address = memory.ctypes.data
-    skipped = -address % _BYTES
-    vectors, first = [], 0
-    for count in counts:
-        # Each reaches to the end of the last, so that neighbours can be read as one.
-        rows = _Rows((total - first, WIDTH), np.float64, memory.data, skipped + first * _BYTES)
-        rows._address, first = address + skipped + first * _BYTES, first + count
-        vectors.append(rows)
-    return vectors
+    The spare ones let them start where no pack straddles two cache lines.
+    """
+    return memory[first * WIDTH :].reshape(-1, WIDTH).view(_Rows)
 
 
 def sqrt(a: Pack) -> Pack:
@@ -76,14 +64,23 @@ class _PackType(types.Type):
         return Conversion.safe if isinstance(other, types.Float) else None
 
 
-@bare_pointer
 class _PacksType(types.Type):
     pass
 
 
 _PACK, _PACKS = _PackType("pack"), _PacksType("packs")
 register_model(_PackType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
-typeof_impl.register(_Rows)(lambda value, context: _PACKS)
+register_model(_PacksType)(models.OpaqueModel)
+type_callable(packs_in)(lambda typing: lambda memory, first: _PACKS(memory, types.intp))
+
+
+@lower_builtin(packs_in, types.Array, types.intp)
+def _packs_in(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    word, size = args[1].type, 8 * WIDTH
+    data = context.make_array(signature.args[0])(context, builder, value=args[0]).data
+    skipped = builder.and_(builder.neg(builder.ptrtoint(data, word)), word(size - 1))
+    offset = builder.add(skipped, builder.mul(args[1], word(size)))
+    return builder.gep(builder.bitcast(data, cgutils.voidptr_t), [offset])
 
 
 @lower_cast(types.Float, _PackType)

@@ -95,6 +95,22 @@ def test_other_settings_reach_every_member():
     assert tight.gap.max() <= 1e-10 < loose.gap.max() <= 1e-4
 
 
+@pytest.mark.parametrize("threads", [1, 2, 7])
+def test_every_member_is_solved_once_in_shares_that_shrink(monkeypatch, engine_solves, threads):
+    shares, take = [], Lockstep.take
+    monkeypatch.setattr(
+        Lockstep, "take", lambda self, *ends: shares.append(range(*ends)) or take(self, *ends)
+    )
+    q = -np.random.default_rng(0).uniform(1, 2, (1001, 2))
+    batch = solve_batch(
+        Problem([1, 1], -np.eye(2), [0, 0], Cones(nonneg=2), np.eye(2), 3), q=q, threads=threads
+    )
+    assert batch.objective == pytest.approx(3 - 0.5 * (q * q).sum(1), abs=1e-6) and not engine_solves
+    shares = sorted(filter(None, shares), key=min)
+    assert list(itertools.chain(*shares)) == list(range(1001))
+    assert len(shares[-1]) <= 8 and len(shares[0]) >= 500 // threads
+
+
 def test_a_time_limit_keeps_what_is_done(monkeypatch):
     problem, value = planted.with_optimum(1)
     q = np.tile(problem.q, (200, 1))

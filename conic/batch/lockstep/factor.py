@@ -11,7 +11,7 @@ from conic.linalg.allocation import floats, indices
 from conic.linalg.graph import counts_to_ends
 from conic.linalg.symbolic import lay_out
 from conic.runtime.jit import Floats, Indices, kernel
-from conic.runtime.packs import Packs, if_positive, new_packs
+from conic.runtime.packs import Packs, if_positive
 
 # A pivot that rounding has brought below the first, or to the wrong sign, becomes the second.
 _SMALLEST_PIVOT, _SUBSTITUTE_PIVOT = 1e-13, 1e-7
@@ -26,7 +26,7 @@ class Lists(NamedTuple):
 
 
 class Plan(NamedTuple):
-    """All that the pattern settles. Threads share it."""
+    """All that the pattern settles."""
 
     order: Indices  # the unknown of each column
     signs: Floats  # of each column's pivot
@@ -43,11 +43,6 @@ class Factors(NamedTuple):
     pivots: Packs
     inverse_pivots: Packs
     column: Packs  # work space, all zero between columns
-
-
-def new_factors(plan: Plan, entries: Packs) -> Factors:
-    n = plan.order.size
-    return Factors(plan, entries, *new_packs(plan.rows.size, n, n, n))
 
 
 @kernel(allocates=True)

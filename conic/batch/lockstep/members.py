@@ -1,17 +1,18 @@
 """Taking members into the lanes, and letting the engine judge the points that come out."""
 
+import itertools
 import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from conic.batch.lockstep.state import Lanes, Structure, new_lanes
+from conic.batch.lockstep.state import Lanes, new_lanes
 from conic.batch.lockstep.step import step
 from conic.cones.interface import keep_inside
 from conic.cones.layout import TAU
 from conic.data.blocks import load_blocks
-from conic.data.scaled import Values, copy_values
+from conic.data.scaled import Pattern, Values, copy_values
 from conic.driver import runs
 from conic.driver.lopsided import may_be_lopsided
 from conic.ipm.engine import Answer
@@ -19,9 +20,10 @@ from conic.ipm.equilibration import MEAN, equilibrate
 from conic.ipm.measures import lopsidedness, measure
 from conic.ipm.state import Progress, Work
 from conic.linalg.vectors import assign, fill, norm
+from conic.problem import Problem
 from conic.runtime.direct import direct
 from conic.runtime.handle import Handle, borrow, hold
-from conic.runtime.jit import Floats, entry, kernel
+from conic.runtime.jit import Floats, Indices, entry, kernel
 from conic.runtime.packs import WIDTH
 
 # A member is left to the engine after this many steps, or when this many of its points have been refused.
@@ -34,11 +36,12 @@ class Members(NamedTuple):
 
     values: Values
     answers: Answer
-    figures: Floats  # the objective and the bound with no offset, the two residuals and the gap
+    figures: Floats  # a column for each member: the objective, the bound, the two residuals and the gap
     iterations: NDArray[np.int64]
     solved: NDArray[np.bool_]
     tol: float
     offset: float
+    sign: float  # in which the objective is reported
 
 
 class _Seats(NamedTuple):
@@ -55,22 +58,25 @@ class _Seats(NamedTuple):
 class Lockstep:
     """One thread's lanes. What a member comes to does not depend on its lane or its neighbours."""
 
-    def __init__(self, structure: Structure, analysis: runs.Analysis, members: Members) -> None:
-        self._lanes = lanes = new_lanes(structure)  # it owns the packs
-        member, steps, refusals = np.full((3, WIDTH), _IDLE, np.int64)
-        column, row, cost = (np.empty((WIDTH, size)) for size in (lanes.n, lanes.m + 1, 1))
-        seats = _Seats(member, steps, refusals, column, row, cost)
-        self._given = *direct(_held, lanes, seats, members), analysis.work, runs.new_progress()
+    def __init__(self, problem: Problem, analysis: runs.Analysis, members: Members) -> None:
+        cones = problem.cones
+        heads = np.array([*itertools.accumulate(cones.soc, initial=cones.zero + cones.nonneg)], np.uint32)
+        held = direct(_set_up, *runs.patterns_of(problem), cones.zero, heads, members)
+        self._given = *held, analysis.work, runs.new_progress()
 
     def take(self, first: int, last: int) -> None:
         """Work until all these members have been started. With none, finish those that are under way."""
-        with np.errstate(all="ignore"):
-            direct(_run, *self._given, first, last)
+        direct(_run, *self._given, first, last)
 
 
 @entry(allocates=True)
-def _held(lanes: Lanes, seats: _Seats, members: Members) -> tuple[Handle, Handle, Handle]:
-    return hold(lanes), hold(seats), hold(members)
+def _set_up(A: Pattern, P: Pattern, zero: int, heads: Indices, members: Members) -> tuple[Handle, ...]:
+    lanes = new_lanes(A, P, zero, heads)
+    member, steps, refusals = np.zeros(WIDTH, np.int64), np.zeros(WIDTH, np.int64), np.zeros(WIDTH, np.int64)
+    for lane in range(WIDTH):
+        member[lane] = _IDLE
+    column, row, cost = np.empty((WIDTH, lanes.n)), np.empty((WIDTH, lanes.m + 1)), np.empty((WIDTH, 1))
+    return hold(lanes), hold(_Seats(member, steps, refusals, column, row, cost)), hold(members)
 
 
 @entry(allocates=True)
@@ -178,10 +184,16 @@ def _is_optimal(work: Work, progress: Progress, members: Members, curved: bool) 
 @kernel
 def _record(work: Work, progress: Progress, members: Members, k: int) -> None:
     (column, row, cost), place, point = work.data.scales, work.data.place, work.point
-    (x, s, z), figures = members.answers, members.figures[k]
+    (x, s, z), figures = members.answers, members.figures
     for j in range(column.size):
         x[k, j] = point.x[j] * column[j]
     for i in range(place.size):
         s[k, i], z[k, i] = point.s[place[i]] / row[place[i]], point.z[place[i]] * row[place[i]] / cost[0]
-    figures[0], figures[1], figures[2] = progress.objective, progress.bound, progress.primal_residual
-    figures[3], figures[4], members.solved[k] = progress.dual_residual, progress.gap, True
+    figures[0, k] = members.sign * (progress.objective + members.offset)
+    figures[1, k] = members.sign * (progress.bound + members.offset)
+    figures[2, k], figures[3, k], figures[4, k] = (
+        progress.primal_residual,
+        progress.dual_residual,
+        progress.gap,
+    )
+    members.solved[k] = True

@@ -1,18 +1,15 @@
 """All that the lanes read and write, and the pattern that they share."""
 
-import itertools
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from conic.batch.lockstep.factor import Factors, Plan, new_factors, new_plan
+from conic.batch.lockstep.factor import Factors, Plan, new_plan
 from conic.data.scaled import Pattern
-from conic.driver import runs
-from conic.linalg.allocation import floats, indices
-from conic.problem import Problem
-from conic.runtime.direct import direct
-from conic.runtime.jit import Indices, entry, kernel, signed
-from conic.runtime.packs import Packs, new_packs
+from conic.linalg.allocation import floats, indices, zeros
+from conic.runtime.jit import Floats, Indices, kernel, signed
+from conic.runtime.packs import WIDTH, Packs, packs_in
 
 
 class Columns(NamedTuple):
@@ -44,6 +41,7 @@ class Lanes(NamedTuple):
     [          v'         −1 ]
     """
 
+    memory: Floats  # of all the packs
     n: int
     m: int
     zero: int
@@ -72,25 +70,63 @@ class Lanes(NamedTuple):
     objective: Packs  # one pack
 
 
-class Structure(NamedTuple):
-    """What the lanes of all threads share."""
+@kernel(allocates=True)
+def new_lanes(A: Pattern, P: Pattern, zero: int, heads: Indices) -> Lanes:
+    n, m, cones, plan = A.start.size - 1, signed(heads[-1]), heads.size - 1, _plan(A, P, heads)
+    size, curved = plan.order.size, m if cones else 0
+    count = A.rows.size + P.rows.size + plan.rows.size + 5 * size + 3 * n + 9 * m + 4 * cones + 5 * curved + 3
+    memory = zeros((count + 1) * WIDTH)
+    pool = memory, np.zeros(1, np.int64)
+    # These five are the system's entries.
+    A_values, P_values, diagonal = _take(pool, A.rows.size), _take(pool, P.rows.size), _take(pool, size)
+    u, v = _take(pool, m), _take(pool, m)
+    for k in range(n + m, size):
+        diagonal[k] = -1.0 if (k - n - m) % 2 else 1.0
+    of_cones = _take(pool, cones), _take(pool, cones), _take(pool, cones), _take(pool, cones)
+    axis, lam, target = _take(pool, curved), _take(pool, curved), _take(pool, curved)
+    L, pivots, inverse_pivots = _take(pool, plan.rows.size), _take(pool, size), _take(pool, size)
+    return Lanes(
+        memory=memory,
+        n=n,
+        m=m,
+        zero=zero,
+        heads=heads,
+        A=Columns(A.start, A.rows, A_values),
+        P=Columns(P.start, P.rows, P_values),
+        q=_take(pool, n),
+        b=_take(pool, m),
+        x=_take(pool, n),
+        s=_take(pool, m),
+        z=_take(pool, m),
+        rx=_take(pool, n),
+        rz=_take(pool, m),
+        pull=_take(pool, m),
+        unknowns=_take(pool, n),
+        dz=_take(pool, size - n),
+        ds=_take(pool, m),
+        inverse_z=_take(pool, m),
+        scaling=Scaling(*of_cones, axis, lam, target, _take(pool, curved), _take(pool, curved)),
+        diagonal=diagonal,
+        u=u,
+        v=v,
+        factors=Factors(plan, A_values, L, pivots, inverse_pivots, _take(pool, size)),
+        fresh=_take(pool, 1),
+        gap=_take(pool, 1),
+        objective=_take(pool, 1),
+    )
 
-    m: int
-    zero: int
-    heads: Indices
-    A: Pattern
-    P: Pattern
-    plan: Plan
+
+@kernel
+def _take(pool: tuple[Floats, NDArray[np.int64]], count: int) -> Packs:
+    """The next `count` packs. Each vector runs on into the one that is taken after it."""
+    memory, taken = pool
+    taken[0] += count
+    if (taken[0] + 1) * WIDTH > memory.size:
+        raise AssertionError("the lanes take more packs than were counted")
+    return packs_in(memory, taken[0] - count)
 
 
-def structure_of(problem: Problem) -> Structure:
-    m, cones = problem.b.size, problem.cones
-    heads = np.array([*itertools.accumulate(cones.soc, initial=cones.zero + cones.nonneg)], np.uint32)
-    A, P = runs.patterns_of(problem)
-    return Structure(m, cones.zero, heads, A, P, direct(_plan, A, P, heads))
-
-
-@entry(allocates=True)
+@kernel(allocates=True)
 def _plan(A: Pattern, P: Pattern, heads: Indices) -> Plan:
     """The system's entries lie in one vector: those of A and P, the diagonal, u and v."""
     n, m, cones = A.start.size - 1, signed(heads[-1]), heads.size - 1
@@ -117,27 +153,3 @@ def _plan(A: Pattern, P: Pattern, heads: Indices) -> Plan:
 def _append(listed: tuple[Indices, Indices, Indices], count: int, row: int, col: int, source: int) -> int:
     listed[0][count], listed[1][count], listed[2][count] = row, col, source
     return count + 1
-
-
-def new_lanes(structure: Structure) -> Lanes:
-    m, zero, heads, A, P, plan = structure
-    n, count, size = A.start.size - 1, heads.size - 1, plan.order.size
-    A_values, P_values, diagonal, u, v = new_packs(A.rows.size, P.rows.size, size, m, m)
-    diagonal[n + m : size : 2], diagonal[n + m + 1 : size : 2] = 1.0, -1.0
-    lengths = dict.fromkeys(("q", "x", "rx"), n) | dict.fromkeys(("fresh", "gap", "objective"), 1)
-    lengths |= dict.fromkeys(("b", "s", "z", "rz", "pull", "ds", "inverse_z"), m)
-    lengths |= {"unknowns": n, "dz": size - n}
-    return Lanes(
-        n=n,
-        m=m,
-        zero=zero,
-        heads=heads,
-        A=Columns(*A, A_values),
-        P=Columns(*P, P_values),
-        scaling=Scaling(*new_packs(*[count] * 4, *[m if count else 0] * 5)),
-        diagonal=diagonal,
-        u=u,
-        v=v,
-        factors=new_factors(plan, A_values),
-        **dict(zip(lengths, new_packs(*lengths.values()), strict=True)),
-    )
