@@ -3,17 +3,16 @@ derivatives."""
 
 import argparse
 import collections
+import functools
 import math
-import multiprocessing
+import statistics
 import time
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
 import conic
 import powermodel
-from bench.harness import check, timing
+from bench.harness import check, scaling, timing
 from bench.harness.families import FAMILIES, Family
 from bench.harness.problems import Case
 from bench.solvers.updates import LINEAR_CONES_ONLY, UPDATES
@@ -23,6 +22,7 @@ _LARGE = ("ieee118", "polish2736")
 _TOL = 1e-8
 # Each figure is the least of at least two runs, and of as many more as fit in this time.
 _REPEAT_SECONDS = 0.25
+_FEWEST_ROUNDS, _ROUNDS_SECONDS, _WARM_UP_MEMBERS = 12, 3.0, 16
 
 
 class _Clock:
@@ -112,40 +112,27 @@ def _updates(families: dict[str, Family], read: Callable[[], float]) -> bool:
     return wrong
 
 
-def _solve_all(family: Family, threads: int, clock: _Clock, barrier: Any = None) -> None:
-    if barrier:
-        barrier.wait()
-    with clock:
-        conic.solve_batch(family.problem, q=family.q, b=family.b, tol=_TOL, threads=threads)
-
-
-def _beside_another(family: Family, rounds: int, barrier: Any, results: Any) -> None:
-    clocks = [_Clock(time.perf_counter) for _ in range(rounds)]
-    for clock in clocks:
-        _solve_all(family, 1, clock, barrier)
-    results.put([clock.least for clock in clocks])
-
-
 def _threads(families: dict[str, Family]) -> None:
-    """Two threads share one batch. Two processes, started together, each solve the whole of it."""
-    _table("gain over one thread", "two threads", "two processes", "threads over processes")
-    context = multiprocessing.get_context(
-        "fork" if "fork" in multiprocessing.get_all_start_methods() else None
+    """Medians over the rounds, each of a ratio within one round."""
+    _table(
+        "gain over one thread",
+        "rounds",
+        "two threads",
+        "two processes",
+        "threads over processes",
+        "quartiles",
     )
     for name, family in families.items():
-        one, two = _Clock(time.perf_counter), _Clock(time.perf_counter)
-        _repeated(_solve_all, family, 1, one)
-        _repeated(_solve_all, family, 2, two)
-        barrier, results = context.Barrier(2), context.Queue()
-        arguments = family, 2 + int(_REPEAT_SECONDS / one.least), barrier, results
-        processes = [context.Process(target=_beside_another, args=arguments, daemon=True) for _ in range(2)]
-        for process in processes:
-            process.start()
-        pair = np.max([results.get(timeout=600) for _ in processes], axis=0).min()
-        for process in processes:
-            process.join()
-        gains = one.least / two.least, 2 * one.least / pair
-        _row(name, *(f"{gain:.2f}" for gain in (*gains, gains[0] / gains[1])))
+        rounds = scaling.rounds(functools.partial(_solve, family), _FEWEST_ROUNDS, _ROUNDS_SECONDS)
+        threads, processes = [each.threads for each in rounds], [each.processes for each in rounds]
+        low, middle, high = statistics.quantiles([each.threads / each.processes for each in rounds])
+        medians = statistics.median(threads), statistics.median(processes), middle
+        _row(name, str(len(rounds)), *(f"{gain:.2f}" for gain in medians), f"{low:.2f} to {high:.2f}")
+
+
+def _solve(family: Family, threads: int, is_warm_up: bool) -> None:
+    part = slice(_WARM_UP_MEMBERS if is_warm_up else None)
+    conic.solve_batch(family.problem, q=family.q[part], b=family.b[part], tol=_TOL, threads=threads)
 
 
 def _differentiate(solver: conic.Solver, weights: Any, clocks: list[_Clock]) -> None:
