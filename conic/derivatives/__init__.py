@@ -54,8 +54,7 @@ class Change(NamedTuple):
 
 @dataclass(eq=False, slots=True)
 class Gradient:
-    """The gradient by each part of the data. `A` and `P` have the problem's entries, and are made when
-    read."""
+    """The gradient by each part of the data. `A` and `P` are made when read, on the problem's entries."""
 
     q: Floats
     b: Floats

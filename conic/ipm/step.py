@@ -71,8 +71,7 @@ def step_rule(max_step: float, affine: float) -> float:
 
 @kernel
 def _leeway(work: Work, progress: Progress, direction: Direction) -> float:
-    """How far the two steps may differ. That times P·dx joins the dual residual, and may at most double
-    it."""
+    """How far the two steps may differ: that times P·dx may at most double the dual residual."""
     if work.data.P.values.size == 0:
         return 1.0
     change, dx, Pdx = direction.change, work.newton.rhs.x, work.krylov.defect.x
