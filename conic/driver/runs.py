@@ -24,6 +24,7 @@ from conic.problem import Cones, Problem
 from conic.runtime.direct import direct
 from conic.runtime.handle import Handle
 from conic.runtime.scalars import record_maker
+from conic.runtime.stack import with_room
 from conic.settings import Settings
 from conic.solution import Iterate
 
@@ -223,7 +224,7 @@ def _trial(problem: Problem, progress: state.Progress, answer: engine.Answer, to
 def compile_engine() -> None:
     """Compile or load the entries, so that no solve has that on its clock."""
     problem, options = Problem([1.0], [[-1.0]], [0.0], Cones(nonneg=1)), Settings(max_iterations=0)
-    run(problem, analyse(problem, options), options, METHODS[0], None, 0, math.inf)
+    with_room(lambda: run(problem, analyse(problem, options), options, METHODS[0], None, 0, math.inf))
 
 
 @functools.cache

@@ -76,9 +76,10 @@ def _run(argv: list[str], owns_process: bool = False) -> int:
             gc.enable()
 
     from conic.errors import InputError
+    from conic.runtime.stack import with_room
 
     try:
-        return int(args.run(args))
+        return int(with_room(args.run, args))
     except InputError as error:
         print(f"racopf: {error}", file=sys.stderr)
         return 2
