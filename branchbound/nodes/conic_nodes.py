@@ -12,7 +12,9 @@ from branchbound.data.mip import MIP
 from branchbound.data.search import SearchData
 from branchbound.nodes.queue import LINK_BYTES
 from branchbound.nodes.state import EXACT, STOPPED, Tree
+from branchbound.relaxation.compliance import ComplianceRelaxation
 from branchbound.relaxation.interior import InteriorRelaxation, Relaxed
+from branchbound.relaxation.members import members_of
 from conic.runtime.jit import Floats
 from conic.simplex.state import CUT_OFF, FAILED, INFEASIBLE, OPTIMAL
 
@@ -26,11 +28,19 @@ class ConicNodes:
         self._search, self._uncut, self._mip, self._tree = search, mip, mip, tree
         self._points: OrderedDict[int, Floats] = OrderedDict()
         self._solved: OrderedDict[bytes, tuple[Relaxed, int]] = OrderedDict()
-        self._count = 0
+        self._count, self._literals = 0, np.flatnonzero(np.repeat(mip.integer, 2))
 
     @functools.cached_property
     def interior(self) -> InteriorRelaxation:
         return InteriorRelaxation(self._search, self._mip, self._tree.domain)
+
+    @functools.cached_property
+    def compliance(self) -> ComplianceRelaxation | None:
+        """A quicker way than `interior`, for conic nodes that have the structure."""
+        search, tree = self._search, self._tree
+        is_wanted = tree.conic_nodes and "compliance" not in search.settings.without
+        members = members_of(self._mip) if is_wanted else None
+        return None if members is None else ComplianceRelaxation(search, self._mip, members, tree.domain)
 
     @property
     def latest(self) -> Relaxed:
@@ -47,6 +57,7 @@ class ConicNodes:
         if b.size:
             self._mip = self._mip.with_inequalities(A, b)
             vars(self).pop("interior", None)
+            vars(self).pop("compliance", None)
             self._points.clear()
             self._solved.clear()
         return b.size
@@ -59,16 +70,28 @@ class ConicNodes:
             self.add_cuts(A[near], b[near])
 
     def solve(self, cutoff: float, exact: bool, warm: bool = True) -> Relaxed:
-        interior, tree = self.interior, self._tree
-        before, start = interior.work, self._points.get(tree.start) if warm and tree.conic_nodes else None
-        relaxed = interior.solve(cutoff, start, exact)
-        tree.extra_work += interior.work - before
+        tree, compliance = self._tree, self.compliance
+        start = self._points.get(tree.start) if warm and tree.conic_nodes else None
+        if compliance is None:
+            return self._solve_by_engine(cutoff, start, exact)
+        before = compliance.work
+        relaxed = compliance.solve(cutoff, start, exact) if warm else None
+        tree.extra_work += compliance.work - before
+        if relaxed is None:
+            relaxed = self._solve_by_engine(cutoff, None, exact)
+            relaxed.point = compliance.centre if start is None else start
+        return relaxed
+
+    def _solve_by_engine(self, cutoff: float, start: Floats | None, exact: bool) -> Relaxed:
+        before = self.interior.work
+        relaxed = self.interior.solve(cutoff, start, exact)
+        self._tree.extra_work += self.interior.work - before
         return relaxed
 
     def relax(self, effort: int) -> int:
         """Solve for the bounds in the domain, and write the answer where the simplex method would."""
         tree, lp, offset = self._tree, self._tree.lp, self._mip.offset
-        key = tree.domain.lower[tree.integers].tobytes() + tree.domain.upper[tree.integers].tobytes()
+        key = tree.domain.bound[self._literals].tobytes()
         if key not in self._solved or (effort == EXACT and self._solved[key][0].is_rough):
             self._remember(key, self.solve(lp.cutoff + offset, effort == EXACT))
         relaxed, tree.start = self._solved[key]

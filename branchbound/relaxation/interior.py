@@ -22,7 +22,7 @@ _TRUST = 0.99
 _RESIDUAL = 1e-3
 _CLEARLY_FRACTIONAL = 0.1
 _SHARE = 0.05
-_WHOLE, _ROUGHLY_WHOLE = 1e-5, 1e-2
+WHOLE, ROUGHLY_WHOLE = 1e-5, 1e-2
 _USABLE_ERROR = 1e-4
 # The work of an iteration: for each entry, and besides.
 _ENTRY_WORK, _OVERHEAD = 35, 20_000
@@ -45,7 +45,7 @@ class Relaxed:
 
     @property
     def is_rough(self) -> bool:
-        return self.whole == _ROUGHLY_WHOLE
+        return self.whole == ROUGHLY_WHOLE
 
 
 class InteriorRelaxation:
@@ -136,7 +136,7 @@ class InteriorRelaxation:
         usable = best < cutoff and (rough or bool(ipm.progress["error"] < _USABLE_ERROR))
         x = ipm.answer.x if usable or best >= cutoff else np.nan_to_num(ipm.answer.x, posinf=0, neginf=0)
         x = np.minimum(np.maximum(x, domain.lower), domain.upper)
-        whole = _ROUGHLY_WHOLE if rough else _WHOLE
+        whole = ROUGHLY_WHOLE if rough else WHOLE
         return Relaxed(ipm.point.copy(), x, best, usable, whole, self._reduced.copy(), last)
 
     def _count(self, iterations: int) -> None:

@@ -28,7 +28,7 @@ def first_worker(search: SearchData, mip: MIP, links: int) -> Worker:
     if wanted != "conic" and mip.is_linear:
         return _linear_worker(search, mip, np.zeros(mip.q.size), links)
     conic = Worker(search, mip, None, links)
-    if wanted == "conic":
+    if wanted == "conic" or (wanted == "auto" and conic.conic.compliance is not None):
         return conic
     conic.relax(EXACT)
     if (

@@ -8,7 +8,7 @@ from branchbound.presolve.reductions import REDUCTIONS
 from branchbound.reformulations import REFORMULATIONS
 from conic import InputError
 
-OTHER_PARTS = ("probing", "symmetry", "crossover", "restarts", "conflicts", "strong_branching")
+OTHER_PARTS = ("probing", "symmetry", "crossover", "restarts", "conflicts", "strong_branching", "compliance")
 
 
 def check_parts(names: Collection[str]) -> None:

@@ -24,3 +24,15 @@ def solve_samples() -> None:
         solve(problem, 0.0)
         solve(problem, 0.0, relaxation="linear", without=["rounding", "diving", "gomory", "mir", "restarts"])
     feasibility_jump(MIP.of(problem), None, 100, 0)
+    solve(_springs(6), 0.0)
+
+
+def _springs(count: int) -> conic.Problem:
+    """Springs side by side share a load, and their weight is limited. The variables are y, w and t."""
+    each, one = np.arange(count), np.eye(count)
+    limits = np.kron(np.eye(3)[0], np.vstack([2 + np.sin(each), one, -one]))
+    cones = np.hstack([np.kron(one, np.c_[column]) for column in ([-1, 1, 0], [0, 0, -2], [-1, -1, 0])])
+    A = np.vstack([np.kron(np.eye(3)[1], 2 + np.cos(each)), limits, cones])
+    b = np.r_[10.0, count, np.ones(count), np.zeros(4 * count)]
+    q = np.kron(np.eye(3)[2], np.ones(count))
+    return conic.Problem(q, A, b, conic.Cones(1, 1 + 2 * count, [3] * count), integers=each)
