@@ -134,6 +134,17 @@ class MIP:
     def row_of_entry(self) -> Positions:
         return np.repeat(np.arange(self.b.size), np.diff(self.A.indptr))
 
+    def choices(self, first: int) -> tuple[Positions, Positions]:
+        """The entries of the linear rows from `first` on that allow at most one of some binaries: their rows
+        and their columns."""
+        k = np.arange(self.A.indptr[first], self.A.indptr[self.linear])
+        row, j = self.row_of_entry[k], self.A.indices[k]
+        # Rounding a row that has been scaled leaves its side an error in the last digit.
+        is_side = np.abs(self.A.data[k] - self.b[row]) <= _AGREE * np.abs(self.b[row])
+        fits = self.integer[j] & (self.lower[j] == 0) & (self.upper[j] == 1) & is_side
+        is_choice = np.bincount(row, ~fits | ((self.b[row] <= 0) & (row >= self.zero)))[row] == 0
+        return row[is_choice], j[is_choice]
+
     def original(self, x: Floats) -> Floats:
         return self.back @ x + self.shift
 

@@ -15,7 +15,7 @@ def tidy_cones(mip: MIP) -> MIP:
         return mip
     mip = _merge_constants(mip)
     mip = _turn(mip, mip.starts + 1, mip.sizes >= 2 + mip.rotated)
-    mip = _turn(mip, mip.starts + mip.sizes - 1, (mip.sizes >= 3) & ~mip.rotated)
+    mip = _turn(mip, _like_heads(mip), (mip.sizes >= 3) & ~mip.rotated)
     cone, tail, rows = mip.cone_of_row, mip.in_tail, np.arange(mip.b.size)
     empty = tail & (np.diff(mip.A.indptr) == 0) & (mip.b == 0.0)
     length = np.bincount(cone[tail & ~empty], minlength=mip.sizes.size)
@@ -59,6 +59,17 @@ def _merge_constants(mip: MIP) -> MIP:
     b = mip.b.copy()
     b[starts[merges]], b[rows[merges[cone[rows]]]] = np.sqrt(((t - c) * (t + c))[merges]), 0.0
     return replace(mip, b=b)
+
+
+def _like_heads(mip: MIP) -> Positions:
+    """For each cone, the last row of its tail that begins as its head does and is as long, or else its
+    last."""
+    count, rows = np.diff(mip.A.indptr), np.flatnonzero(mip.in_tail)
+    first, cone = np.r_[mip.A.indices, -1][mip.A.indptr[:-1]], mip.cone_of_row[rows]
+    head, partners = mip.starts[cone], mip.starts + mip.sizes - 1
+    is_like = (count[rows] == count[head]) & (first[rows] == first[head])
+    partners[cone[is_like]] = rows[is_like]
+    return partners
 
 
 def _turn(mip: MIP, partners: np.ndarray, eligible: np.ndarray) -> MIP:

@@ -39,8 +39,9 @@ def find_servers(mip: MIP) -> list[Server]:
     """None at all, unless the MIP falls into such servers once the rows that assign the items are gone."""
     count = mip.A.indptr[mip.zero]
     row, j = mip.row_of_entry[:count], mip.A.indices[:count]
-    is_binary = mip.integer & (mip.lower == 0) & (mip.upper == 1) & mip.movable
-    assigns = np.bincount(row, ~is_binary[j] | (mip.A.data[:count] != mip.b[row]), mip.zero) == 0
+    assigns = np.isin(np.arange(mip.zero), mip.choices(0)[0]) & (
+        np.bincount(row, ~mip.movable[j], mip.zero) == 0
+    )
     if assigns.sum() < 2:
         return []
     of_column, of_row = _components(mip, np.flatnonzero(assigns))

@@ -78,7 +78,7 @@ def _with_merged_cones(mip: MIP) -> MIP | None:
     is_open = mip.movable & ~mip.integer & (mip.upper == np.inf)
     fits = (a > 0) & mip.integer[y] & (mip.lower[y] >= 0) & (c > 0) & is_open[t] & (mip.lower[t] <= 0)
     # Sizes exclude one another, so their binaries share a row. This spares most problems the rest.
-    fits &= np.isin(y, _choices(mip)[1])
+    fits &= np.isin(y, mip.choices(mip.zero)[1])
     if fits.sum() < 2:
         return None
     # Elimination may have put a sum in a tail.
@@ -104,19 +104,10 @@ def _with_merged_cones(mip: MIP) -> MIP | None:
     return with_cones(replace(mip, A=A, lower=lower, upper=upper), ~np.isin(mip.starts, f_row[k] - 2))
 
 
-def _choices(mip: MIP) -> tuple[Positions, Positions]:
-    """The entries of the rows that allow at most one of some binaries: their rows and their columns."""
-    k = np.arange(mip.A.indptr[mip.zero], mip.A.indptr[mip.linear])
-    row, j = mip.row_of_entry[k], mip.A.indices[k]
-    fits = mip.integer[j] & (mip.lower[j] == 0) & (mip.upper[j] == 1) & (mip.A.data[k] == mip.b[row])
-    is_choice = np.bincount(row, ~fits | (mip.b[row] <= 0))[row] == 0
-    return row[is_choice], j[is_choice]
-
-
 def _with_counted_sizes(mip: MIP) -> tuple[MIP, Positions, Positions, Floats]:
     """Where the columns of a choice are 1, 2, ... times the smallest, that one counts for all. Returns also
     the binaries of those choices, and for each the integer and the value of it that it stands for."""
-    row, j = _choices(mip)
+    row, j = mip.choices(mip.zero)
     kind, scale = _alike(mip, j, row)
     order = np.lexsort((np.abs(scale), row))
     row, j, kind, scale = row[order], j[order], kind[order], scale[order]
@@ -133,7 +124,7 @@ def _with_counted_sizes(mip: MIP) -> tuple[MIP, Positions, Positions, Floats]:
 
 def _with_ordered_sizes(mip: MIP) -> tuple[MIP, sparse.csr_matrix]:
     """The MIP in variables z of which the old are `steps @ z`. A size is a binary's weight in the cones."""
-    (row, j), n, cones = _choices(mip), mip.q.size, mip.A[mip.linear :]
+    (row, j), n, cones = mip.choices(mip.zero), mip.q.size, mip.A[mip.linear :]
     size = np.bincount(cones.indices, np.abs(cones.data), n)[j]
     fits = np.bincount(row, (size == 0) | (np.bincount(j)[j] > 1))[row] == 0
     order = np.flatnonzero(fits)[np.lexsort((size[fits], row[fits]))]

@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from branchbound.data.mip import Infeasible
+import conic
+from branchbound.data.mip import MIP, Infeasible
 from branchbound.presolve.integrality import implied_integers
 from branchbound.presolve.reductions import REDUCTIONS, presolve
 from tests.branchbound.presolve.milps import FAMILIES, lots, milp, scattered, solved, supplies, violation
@@ -118,3 +119,14 @@ def test_implied_integers_are_whole_at_solutions():
             assert np.allclose(x[whole], np.round(x[whole]), atol=1e-5)
             seen += 1
     assert seen >= 5
+
+
+@pytest.mark.parametrize("place", range(4))
+def test_a_rotated_cone_is_seen_wherever_its_second_row_stands(place):
+    tail = np.insert(np.eye(5)[2:], place, [1, -1, 0, 0, 0], axis=0)
+    problem = conic.Problem(
+        np.ones(5), -np.vstack([[1, 1, 0, 0, 0], tail]), np.zeros(5), conic.Cones(soc=[5])
+    )
+    mip = REDUCTIONS["cone_forms"].apply(MIP.of(problem))
+    assert mip.rotated.all() and mip.A.nnz == 5
+    assert mip.A[:2].indices.tolist() == [0, 1]

@@ -2,14 +2,18 @@
 
 import itertools
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import branchbound
+from branchbound.data.mip import MIP
+from branchbound.presolve.reductions import presolve
 from branchbound.reformulations import master
 from branchbound.reformulations.load_costs import Curve
 from branchbound.reformulations.patterns import Patterns
+from branchbound.reformulations.servers import find_servers
 from branchbound.reformulations.subsets import cheap_subsets
 from branchbound.tree import root
 from tests.branchbound.families import Builder, check
@@ -121,3 +125,10 @@ def test_no_cheap_subset_is_missed(seed):
     found = cheap_subsets(prices, weights, curve, limit, 1000)
     assert found.is_whole and np.array_equal(found.members, every[order[:20]])
     assert not cheap_subsets(prices, weights, curve, limit, 19).is_whole
+
+
+def test_servers_are_found_in_rows_of_any_scale():
+    mip = presolve(MIP.of(assignment(0)[0]))
+    # A side is then not quite its row's entries, as after a scaled row has been rounded.
+    scaled = replace(mip, A=0.3 * mip.A, b=np.nextafter(0.3 * mip.b, 2 * mip.b))
+    assert len(find_servers(scaled)) == len(find_servers(mip)) == SERVERS
