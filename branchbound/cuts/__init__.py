@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from branchbound.cuts.choices import ChoiceBounds
 from branchbound.cuts.chords import Chords
 from branchbound.cuts.cliques import Cliques
 from branchbound.cuts.covers import KnapsackCovers
@@ -23,4 +24,5 @@ SEPARATORS: dict[str, Callable[[MIP], Separator]] = {
     "flow_covers": FlowCovers,
     "cliques": Cliques,
     "implied_bounds": ImpliedBounds,
+    "choice_bounds": ChoiceBounds,
 }

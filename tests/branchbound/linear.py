@@ -73,7 +73,18 @@ def mixed(rng, n=4):
     return problem_of(rng.normal(size=n + 3), rows[:1], rows[1:], np.r_[rng.integers(1, 4, n), 3, 4.5, 9], n)
 
 
-FAMILIES = (knapsacks, whole_numbers, packing, flows, lot_sizing, mixed)
+def layout(rng):
+    """Two boxes side by side or one above the other. The variables are the four ways, the boxes' centres, and
+    their distances."""
+    sizes, ways = np.repeat(rng.uniform(1, 4, 2), 2), np.kron(np.eye(2), [[1], [-1]])
+    apart = np.c_[np.diag(sizes + 10), ways, -ways, np.zeros((4, 2)), np.full(4, 10)]
+    distances = np.c_[np.zeros((4, 4)), ways, -ways, -abs(ways), np.zeros(4)]
+    q = np.r_[0.1 * rng.random(4), 0.1 * rng.normal(size=4), rng.uniform(1, 2, 2)]
+    one_way, upper = np.r_[np.ones(4), np.zeros(6), 1], np.r_[np.ones(4), np.full(4, 10), np.inf, np.inf]
+    return problem_of(q, [one_way], [apart, distances], upper, 4)
+
+
+FAMILIES = (knapsacks, whole_numbers, packing, flows, lot_sizing, mixed, layout)
 
 
 # For a longer run: RACOPF_SEEDS=1000 pytest tests/branchbound -k "enumeration or loses"
