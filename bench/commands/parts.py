@@ -16,8 +16,10 @@ from branchbound.cuts import SEPARATORS
 from branchbound.heuristics import HEURISTICS
 from branchbound.tree.parts import OTHER_PARTS
 
+# These serve one structure each, and are measured only when they are named.
+_SPECIAL = ("choice_bounds", "compliance")
 _PARTS = {
-    **{name: [name] for name in (*SEPARATORS, *HEURISTICS, *OTHER_PARTS)},
+    **{name: [name] for name in (*SEPARATORS, *HEURISTICS, *OTHER_PARTS) if name not in _SPECIAL},
     "all cuts": list(SEPARATORS),
     "all heuristics": list(HEURISTICS),
 }

@@ -24,8 +24,9 @@ _CLAUSES = 4000
 # The share of its range by which a continuous bound must move. Conic nodes are dear, and gain from any bound.
 _PROGRESS, _PROGRESS_IF_CONIC = 0.3, 0.02
 _WHOLE = 1e-6
-# Strong branching's allowance of work: for each entry of the matrix, and besides.
-_STRONG_PER_ENTRY, _STRONG_START = 4000, 100_000_000
+# Strong branching's allowance of work: for each entry of the matrix, and besides. That is less where the LP
+# stands for cones, since its estimates, which add no tangents, then say less.
+_STRONG_PER_ENTRY, _STRONG_START, _STRONG_START_WITH_TANGENTS = 4000, 100_000_000, 10_000_000
 
 
 def new_tree(search: SearchData, mip: MIP, is_linear: bool, most_links: int) -> tuple[Tree, float]:
@@ -50,6 +51,7 @@ def new_tree(search: SearchData, mip: MIP, is_linear: bool, most_links: int) -> 
         lp, scale = new_lp(sparse.csr_matrix((0, n)), mip.q, mip.lower, mip.upper), 1.0
         pool = CutPool.empty(lp, 0, 0)
     bases = max(min(most_links * LINK_BYTES // 4, 2**25), 4 * lp.lower.size + 8) if is_linear else 0
+    strong_start = _STRONG_START_WITH_TANGENTS if is_linear and mip.sizes.size else _STRONG_START
     tree = Tree(
         domain=domain,
         analysis=Analysis.of(domain),
@@ -63,6 +65,7 @@ def new_tree(search: SearchData, mip: MIP, is_linear: bool, most_links: int) -> 
         model_lower=mip.lower,
         model_upper=mip.upper,
         whole=_WHOLE,
+        tangent_use=1.0,
         bases=np.empty(bases, np.int32),
         start=-1,
         spare_links=integers.size + 100,
@@ -74,7 +77,7 @@ def new_tree(search: SearchData, mip: MIP, is_linear: bool, most_links: int) -> 
         distance=np.zeros(2 * n),
         scores=np.zeros(integers.size),
         abandoned=math.inf,
-        strong_allowance=_STRONG_START + _STRONG_PER_ENTRY * mip.A.nnz,
+        strong_allowance=strong_start + _STRONG_PER_ENTRY * mip.A.nnz,
         learns="conflicts" not in without,
         branches_strongly="strong_branching" not in without,
         **{name: np.zeros(n) for name in ("x", "root_x")},

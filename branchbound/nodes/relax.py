@@ -18,6 +18,9 @@ _ROUNDS, _WHOLE_ROUNDS = 3, 12
 _ROUGH, _SHARP = 1e-3, 1e-6
 # Rounds go on while each closes this share of the way to the cutoff.
 _PROGRESS = 0.1
+# Every fractional node gets tangents while they close this share of the way on average. Below it fewer do,
+# down to the second share of the nodes.
+_FULL_USE, _LEAST_TURNS, _FORGETTING = 0.5, 0.05, 0.02
 _POOL_SHARE = 0.05
 
 
@@ -54,6 +57,18 @@ def is_whole(tree: Tree, lp: LP) -> bool:
 
 
 @kernel
+def _are_tangents_due(tree: Tree, rounds: int, gain: float) -> bool:
+    """At a fractional point. Where cones only fence in points that all cost the same, their tangents bring
+    pivots and no bound."""
+    if rounds:
+        return rounds < _ROUNDS and gain > _PROGRESS * (tree.lp.cutoff - tree.lp.objective)
+    tree.tangent_credit += min(max(tree.tangent_use / _FULL_USE, _LEAST_TURNS), 1.0)
+    is_due = tree.tangent_credit >= 1.0
+    tree.tangent_credit -= is_due
+    return is_due
+
+
+@kernel
 def _add_cuts(tree: Tree, effort: int, rounds: int, gain: float) -> bool:
     lp, pool, added = tree.lp, tree.pool, 0
     if rounds == 0 and pool.lasting_count and tree.pool_work < _POOL_SHARE * work_done(tree):
@@ -62,8 +77,10 @@ def _add_cuts(tree: Tree, effort: int, rounds: int, gain: float) -> bool:
         tree.pool_work += lp.work - before + (lp.factor_cost if added else 0)
     if tree.cones.rotated.size:
         if effort == EXACT or is_whole(tree, lp):
-            added += add_tangents(tree.cones, pool, lp, _SHARP) if rounds < _WHOLE_ROUNDS else 0
-        elif rounds == 0 or (rounds < _ROUNDS and gain > _PROGRESS * (lp.cutoff - lp.objective)):
+            # After a round that gained nothing, the point only wanders over a flat face.
+            is_due = rounds < _WHOLE_ROUNDS and gain > lp.precision
+            added += add_tangents(tree.cones, pool, lp, _SHARP) if is_due else 0
+        elif _are_tangents_due(tree, rounds, gain):
             added += add_tangents(tree.cones, pool, lp, _ROUGH)
     return added > 0
 
@@ -94,10 +111,15 @@ def relax(tree: Tree, effort: int) -> int:
         return status
     _tidy_rows(tree)
     status, rounds, objective = _solve(tree), 0, -math.inf
+    first, tangents, is_judged = lp.objective, tree.cones.count, effort != EXACT and not is_whole(tree, lp)
     while status == OPTIMAL and _add_cuts(tree, effort, rounds, lp.objective - objective):
         objective, rounds = lp.objective, rounds + 1
         if rounds % 4 == 0:
             _tidy_rows(tree)
         status = _solve(tree)
+    if is_judged and tree.cones.count > tangents and lp.cutoff < math.inf:
+        is_open = status == OPTIMAL and max(first, lp.objective) < lp.cutoff
+        share = (lp.objective - first) / (lp.cutoff - first) if is_open else 1.0
+        tree.tangent_use += _FORGETTING * (share - tree.tangent_use)
     tree.proof_bound = lp.bound
     return status

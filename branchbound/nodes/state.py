@@ -51,6 +51,8 @@ class Tree(Struct):
     start: int  # the warm start that the relaxation last kept or took up
     pool_epoch: int
     pool_work: int
+    tangent_use: float  # the share of the way to the cutoff that tangents have lately gained
+    tangent_credit: float
 
     # The node in hand, or −1. The domain has the changes of the first `path_length` links of `path`.
     node: int

@@ -27,7 +27,7 @@ _FIRST_MARGIN, _GROWTH, _WIDE = 0.12, 3.0, 0.01
 
 class Patterns:
     # About what the prices cost, so that a tree which is soon done pays nothing.
-    patience = 400_000_000
+    patience = 200_000_000
 
     def __init__(self, mip: MIP) -> None:
         self._mip, self._servers = mip, [] if mip.is_linear else find_servers(mip)

@@ -35,13 +35,17 @@ class IpmInterface:
         self._clear = functools.partial(np.copyto, self._records.view(np.int64), self._fresh.view(np.int64))
         self._problem, self._options = problem, conic.Settings(tol=tol, max_iterations=100, correctors=1)
         work = runs.analyse(problem, self._options).work
+        self._code: Callable[..., Any] | None = None
         self._warm = self._bound(work, equilibration.KEEP)
         self._run = self._bound(work, equilibration.MEAN)
         self._begun = False
 
     def _bound(self, work: Handle, scaling: int) -> Callable[..., Any]:
+        """The types are the same each time, and to look at them takes longer than to solve a small node."""
         rules = runs.rules_of(self._problem, self._options)._replace(scaling=scaling)
-        return bound_to(engine.run, work, self._records[0], rules, self.values, self.answer, then=(0.0, 0.0))
+        arguments = work, self._records[0], rules, self.values, self.answer
+        self._code = self._code or bound_to(engine.run, *arguments, then=(0.0, 0.0)).func  # type: ignore[attr-defined]
+        return functools.partial(self._code, *arguments)
 
     @functools.cached_property
     def _cold(self) -> Callable[..., Any]:

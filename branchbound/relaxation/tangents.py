@@ -29,6 +29,7 @@ class ConeRows(Struct):
     z: Floats  # the multipliers that make z's ≥ 0 a cut
     keys: Floats
     order: Ints
+    count: int  # of the cuts that have been made
 
     @staticmethod
     def of(mip: MIP) -> "ConeRows":
@@ -133,5 +134,6 @@ def add_tangents(cones: ConeRows, pool: CutPool, lp: LP, tolerance: float) -> in
         else:
             is_outside = _normal(cones, cone, lp.at.x, tolerance)
         added += is_outside and _add_tangent(cones, cone, pool, lp)
+    cones.count += added
     lp.work += 2 * cones.A.index.size + 10 * cones.b.size
     return added

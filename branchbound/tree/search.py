@@ -31,8 +31,9 @@ _RESTART, _RESTART_BEFORE_CUTS, _RESTART_IN_TREE = 0.1, 0.4, 0.25
 _MOST_RESTARTS = 6
 # With cones a new root costs as much as many nodes, so it waits until the tree has had so many.
 _RESTART_NODES = 50
-# With LP nodes these run before the cuts too, since an incumbent may leave far less to cut.
-_BEFORE_CUTS = ("rounding", "diving")
+# With LP nodes these run before the cuts too, since an incumbent may leave far less to cut. After a root with
+# cones that took less work than this, the others wait for the tree, which often ends for less than they cost.
+_QUICK, _SMALL_ROOT = ("rounding", "diving"), 100_000_000
 _SLICE = 2000
 
 
@@ -129,12 +130,13 @@ class _Attempt:
         restart."""
         worker, explorer, rounds = self._worker, self._explorer, self._explorer.cut_rounds()
         rounds.first_bound = first_bound
-        if self._run_heuristics(_BEFORE_CUTS if worker.is_linear else ()):
+        if self._run_heuristics(_QUICK if worker.is_linear else ()):
             first_bound = worker.bound if first_bound == -math.inf else first_bound
             self._add_cuts(rounds)
         if self._solve_root():
             explorer.run_user_heuristics()
-            self._run_heuristics(HEURISTICS)
+            is_small = not worker.mip.is_linear and worker.work < _SMALL_ROOT
+            self._run_heuristics(_QUICK if is_small else HEURISTICS)
         return first_bound
 
     def _run_heuristics(self, names: Iterable[str]) -> bool:
