@@ -2,6 +2,7 @@
 
 `cones` has a named tuple for each kind of cone in the problem. Each operation here calls the kernel of the
 same name beside that tuple's class, with the tuple in place of `cones`. A kernel touches only its own rows.
+An operation with a `span` does that span alone, and its vectors of rows start at the span's first.
 
 The scaling W has Wz = W⁻ᵀs = λ, and H = WᵀW. For the two built-in kinds it is symmetric. They keep its
 eigenvectors to themselves and write its eigenvalues into one vector, so that any function of W is that
@@ -10,6 +11,7 @@ function of a flat vector. The listed kinds (`kind.py`) keep all of their W to t
 
 from typing import Any, NamedTuple
 
+from conic.cones.layout import Span
 from conic.runtime.dispatch import for_each
 from conic.runtime.jit import Floats, Indices
 
@@ -23,18 +25,18 @@ SCALE_DUAL, UNSCALE_PRIMAL, SCALE_PRIMAL, INVERSE, SLACK_SHARE = 0, 1, 2, 3, 4
 SLACK = 1e-2
 
 
-class KKTPart(NamedTuple):
-    """The numbers that the cones put into the KKT system, for H = WᵀW.
+class KeptPart(NamedTuple):
+    """What the cones that stay in the KKT system put there: their block of −(H + δ), as D − uu' + vv'.
 
-    A condensed cone gives its block of (H + δ)⁻¹ as D + uu' − vv', and a kept one its block of −(H + δ) as
-    D − uu' + vv'. D is a multiple of I, and a nonnegative row has no u and v.
+    D is a multiple of I in each cone, and only a second-order cone has u and v.
     """
 
-    diagonal: Floats  # of D: for each kept row, and the first row of each condensed cone
-    plus: Floats  # u
+    rows: Indices  # nonnegative ones, then those of `cones`, then zero rows
+    nonneg: int  # how many are nonnegative
+    cones: Indices
+    diagonal: Floats  # of D, for each of `rows`
+    plus: Floats  # u, for each row of `cones`
     minus: Floats  # v
-    kept_rows: Indices
-    kept_cones: Indices
     values: Floats  # the matrix itself, to which the listed kinds add
     slots: Indices  # of their entries there
 
@@ -65,18 +67,24 @@ def scale(cones: Product, s: Floats, z: Floats, W: Floats, lam: Floats) -> None:
 
 
 @for_each
-def apply(cones: Product, function: int, f: Floats, v: Floats, out: Floats) -> None:
+def apply(cones: Product, span: Span, function: int, f: Floats, v: Floats, out: Floats) -> None:
     """Multiply v by a function of W, whose eigenvalues in the built-in kinds are f."""
 
 
 @for_each
-def weigh(cones: Product, W: Floats, inverse: Floats, delta: float, part: KKTPart) -> None:
-    """Fill in the KKT system. `inverse` has the eigenvalues of (H + δ)⁻¹."""
+def weigh_kept(cones: Product, W: Floats, delta: float, part: KeptPart) -> None:
+    """Fill in the part of the KKT system that is not condensed."""
+
+
+@for_each
+def weigh_condensed(cones: Product, span: Span, inverse: Floats, d: Floats, u: Floats, v: Floats) -> None:
+    """Write (H + δ)⁻¹, whose eigenvalues are `inverse`, as d·I + uu' − vv'. Each cone's d is in its first
+    row."""
 
 
 @for_each
 def corrector(
-    cones: Product, lam: Floats, ds: Floats, dz: Floats, weight: float, centre: float, out: Floats
+    cones: Product, span: Span, lam: Floats, ds: Floats, dz: Floats, weight: float, centre: float, out: Floats
 ) -> None:
     """Solve λ∘out = centre·e − weight·ds∘dz, for the predictor's scaled ds and dz. It may overwrite them.
 
@@ -86,13 +94,13 @@ def corrector(
 
 @for_each
 def centrality(
-    cones: Product, lam: Floats, s: Floats, z: Floats, low: float, high: float, out: Floats
+    cones: Product, span: Span, lam: Floats, s: Floats, z: Floats, low: float, high: float, out: Floats
 ) -> None:
     """Solve λ∘out = the `pull` on the eigenvalues of s∘z, for a scaled trial point that it may overwrite."""
 
 
 @for_each
-def inverse_step(cones: Product, lam: Floats, ds: Floats, dz: Floats, inverses: Floats) -> None:
+def inverse_step(cones: Product, span: Span, lam: Floats, ds: Floats, dz: Floats, inverses: Floats) -> None:
     """Raise the two `inverses` to 1/α for the largest α with λ + α·ds in the cone, and λ + α·dz in its dual.
 
     A kind that needs both steps to be of one length makes them equal, so it comes last.

@@ -1,29 +1,31 @@
 """Where the rows lie inside the solver:
 
-    τκ | nonnegative rows | heads of the second-order cones | their tails | other kinds | zero rows
+    τκ | nonnegative rows | groups of second-order cones | other kinds | zero rows
 
 The embedding's pair (τ, κ) is one more nonnegative row, with z = τ and s = κ, so no cone kernel needs to know
-of it. With the heads side by side, each cone's scalar algebra is a flat loop that vectorises. Short cones of
-one size form a group with interleaved tails, so that the two kernels which read tails vectorise too.
+of it. A *group* holds cones of one size, interleaved: all their heads, then all their second entries, and so
+on. So the algebra of a cone is a few flat loops across its group, and those vectorise.
+
+The rows of the cones are cut into *spans*. Several operations in turn on one span find it in the cache, where
+on whole vectors each would wait for memory. A small problem is one span.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
+from conic.linalg.allocation import indices
 from conic.linalg.graph import counts_to_ends
-from conic.linalg.vectors import dot
-from conic.runtime.jit import Floats, Indices, kernel, signed
-from conic.runtime.lanes import bare
+from conic.runtime.jit import Indices, kernel, signed
 
 TAU = 0
-LONGEST_GROUPED = 7
-# A row or a cone with up to this many columns can be condensed. Greater widths mark the others, by their
-# length.
-WIDEST_BLOCK, WIDEST = 12, 40
-
-
-Span = tuple[int, int]  # the first of some second-order cones, and their end
+# A row or a cone with up to this many rows and columns can be condensed. Greater widths mark the others, by
+# their length.
+TALLEST_BLOCK, WIDEST_BLOCK, WIDEST = 7, 12, 40
+# The most cones in a group, and the rows at which a span is full.
+GROUP, SPAN = 192, 1536
+# Fewer long cones than this are quicker one by one.
+_FEWEST_INTERLEAVED = 8
 
 
 class Shape(NamedTuple):
@@ -40,139 +42,141 @@ class Shape(NamedTuple):
     cols: Indices
 
 
+class Span(NamedTuple):
+    """Whole cones in a run of rows. The listed kinds are all in the last span."""
+
+    first: int
+    end: int
+    group: int
+    end_group: int
+
+
 class Layout(NamedTuple):
-    """The second-order cones are numbered first, by size."""
+    """The second-order cones are numbered first, by size. The last three tables end with an end."""
 
-    heads: int  # the first head, which is also the number of nonnegative rows
-    tails: int
+    nonneg: int  # how many rows are nonnegative
+    listed: int  # the first row of the other kinds
     zeros: int
+    second_order: int  # how many cones are
+    spans: int
+    longest: int  # the rows of the longest span
+    whole: Span  # all of them as one
     size: Indices  # of each cone
-    tail: Indices  # the row of a cone's second entry
-    stride: Indices  # the rows between two entries of its tail
-
-
-class Tails(NamedTuple):
-    """Second-order cones of size d ≤ LONGEST_GROUPED run from `group[d]` to `group[d + 1]`."""
-
-    group: Indices
-    size: Indices
-    tail: Indices
+    head: Indices  # its first row
+    stride: Indices  # the rows from one of its entries to the next
+    group_cone: Indices  # the first cone of each group
+    span_row: Indices  # the first row of each span
+    span_group: Indices  # and its first group
 
 
 @kernel
 def row_of(layout: Layout, cone: int, entry: int) -> int:
     """A negative `cone` counts back through the nonnegative rows."""
-    if entry == 0 and layout.heads + cone < layout.tails:
-        return layout.heads + cone
-    return signed(layout.tail[cone]) + (entry - 1) * signed(layout.stride[cone])
+    if cone < 0:
+        return layout.nonneg + cone
+    return signed(layout.head[cone]) + entry * signed(layout.stride[cone])
 
 
 @kernel
-def _run(tails: Tails, cone: int, end: int) -> tuple[int, int]:
-    """How many cones from this one up to `end` are interleaved with it, and the stride of their tails."""
-    d = tails.size[cone]
-    return min(signed(tails.group[d + 1]), end) - cone, signed(tails.group[d + 1]) - tails.group[d]
+def size_of(layout: Layout, cone: int) -> int:
+    return 1 if cone < 0 else signed(layout.size[cone])
 
 
 @kernel
-def tail_dot(tails: Tails, span: Span, u: Floats, v: Floats, out: Floats) -> None:
-    """out[c] = u₁'v₁ for the tails of each cone c of the span."""
-    (cone, end), (_, size, tail) = span, tails
-    while cone < end and size[cone] <= LONGEST_GROUPED:
-        (count, stride), totals = _run(tails, cone, end), bare(out, cone)
-        for entry in range(size[cone] - 1):
-            left, right = bare(u, tail[cone] + entry * stride), bare(v, tail[cone] + entry * stride)
-            for c in range(count):
-                totals[c] = left[c] * right[c] + (totals[c] if entry else 0.0)
-        cone += count
-    for c in range(cone, end):
-        out[c] = dot(u[tail[c] : tail[c] + size[c] - 1], v[tail[c] :])
-
-
-@kernel
-def tail_combine(tails: Tails, span: Span, out: Floats, a: Floats, u: Floats, b: Floats, v: Floats) -> None:
-    """out₁ = a[c]·u₁ + b[c]·v₁ for the tails of each cone c of the span."""
-    (cone, end), (_, size, tail) = span, tails
-    while cone < end and size[cone] <= LONGEST_GROUPED:
-        (count, stride), of_left, of_right = _run(tails, cone, end), bare(a, cone), bare(b, cone)
-        for entry in range(size[cone] - 1):
-            first = tail[cone] + entry * stride
-            result, left, right = bare(out, first), bare(u, first), bare(v, first)
-            for c in range(count):
-                result[c] = of_left[c] * left[c] + of_right[c] * right[c]
-        cone += count
-    for c in range(cone, end):
-        result, left, right = bare(out, tail[c]), bare(u, tail[c]), bare(v, tail[c])
-        times_left, times_right = a[c], b[c]
-        for i in range(size[c] - 1):
-            result[i] = times_left * left[i] + times_right * right[i]
+def span_of(layout: Layout, k: int) -> tuple[Span, slice]:
+    """Span k, and its rows."""
+    first, end = signed(layout.span_row[k]), signed(layout.span_row[k + 1])
+    return Span(first, end, signed(layout.span_group[k]), signed(layout.span_group[k + 1])), slice(first, end)
 
 
 @kernel(allocates=True)
-def arrange(shape: Shape, width: Indices) -> tuple[Layout, Tails, Indices]:
+def arrange(shape: Shape, width: Indices) -> tuple[Layout, Indices]:
     """The layout, and the place in it of each of the problem's rows. A cone of size 1 is a plain row.
 
     Rows and cones of equal `width` go together, so that loops over them are long, or at least predictable.
     """
-    zero, nonneg, m = shape.zero, shape.nonneg, width.size
-    soc, listed = shape.sizes[: shape.second_order], shape.sizes[shape.second_order :]
-    ends, row = np.zeros((LONGEST_GROUPED + 2) * (WIDEST + 1), np.uint32), zero + nonneg
+    zero, plain, m = shape.zero, shape.nonneg, width.size
+    soc, others = shape.sizes[: shape.second_order], shape.sizes[shape.second_order :]
+    ends, row = np.zeros((TALLEST_BLOCK + 2) * (WIDEST + 1), np.uint32), zero + plain
     for d in soc:
         ends[_rank(signed(d), signed(width[row]))] += 1
         row += d
     counts_to_ends(ends)
-    singles, group = signed(ends[_rank(1, WIDEST)]), np.zeros(LONGEST_GROUPED + 3, np.uint32)
-    for d in range(2, group.size):
-        group[d] = ends[_rank(d - 1, WIDEST)] - singles
-    first_head, count, place = 1 + nonneg + singles, soc.size - singles, np.empty(m, np.uint32)
-    cones = count + listed.size
-    size, tail, stride = np.empty(cones, np.uint32), np.empty(cones, np.uint32), np.empty(cones, np.uint32)
-    layout = Layout(first_head, first_head + count, m + 1 - zero, size, tail, stride)
-    _place_listed(layout, listed, row, zero, place)
+    singles, listed, zeros = signed(ends[_rank(1, WIDEST)]), row + 1 - zero, m + 1 - zero
+    nonneg, count, place = 1 + plain + singles, soc.size - singles, indices(m)
+    size, head, stride = (
+        indices(count + others.size),
+        indices(count + others.size),
+        indices(count + others.size),
+    )
+    # The listed kinds keep their order.
+    for i in range(row, m):
+        place[i] = i + 1 - zero
+    for k in range(others.size):
+        size[count + k], stride[count + k] = others[k], 1
+        head[count + k] = head[count + k - 1] + others[k - 1] if k else listed
 
-    source = np.empty(count, np.uint32)
+    source = indices(count)
     for k in range(soc.size - 1, -1, -1):
         row -= soc[k]
         rank = _rank(signed(soc[k]), signed(width[row]))
         ends[rank] -= 1
         if soc[k] == 1:
-            place[row] = 1 + nonneg + ends[rank]
+            place[row] = 1 + plain + ends[rank]
         else:
             size[ends[rank] - singles], source[ends[rank] - singles] = soc[k], row
-    _place_second_order(layout, group, source, place)
-    _place_by_width(width[zero : zero + nonneg], place[zero:], 1, ends[: WIDEST + 1])
-    _place_by_width(width[:zero], place, layout.zeros, ends[: WIDEST + 1])
-    return layout, Tails(group, size[:count], tail), place
+    _place_by_width(width[zero : zero + plain], place[zero:], 1, ends[: WIDEST + 1])
+    _place_by_width(width[:zero], place, zeros, ends[: WIDEST + 1])
+
+    group_cone, span_row, span_group = indices(count + 1), indices(m // SPAN + 3), indices(m // SPAN + 3)
+    groups = _form_groups(nonneg, source, size, head, stride, group_cone, place)
+    spans = _cut_spans(nonneg, zeros, head, group_cone[:groups], span_row, span_group)
+    longest = 0
+    for k in range(spans):
+        longest = max(longest, signed(span_row[k + 1] - span_row[k]))
+    counts = nonneg, listed, zeros, count, spans, longest, Span(0, zeros, 0, groups)
+    return Layout(*counts, size, head, stride, group_cone, span_row, span_group), place
 
 
 @kernel
 def _rank(size: int, width: int) -> int:
-    return min(size, LONGEST_GROUPED + 1) * (WIDEST + 1) + width
+    return min(size, TALLEST_BLOCK + 1) * (WIDEST + 1) + width
 
 
 @kernel
-def _place_listed(layout: Layout, sizes: Indices, row: int, zero: int, place: Indices) -> None:
-    """From the problem's `row` on, they keep their order."""
-    for i in range(row, place.size):
-        place[i] = i + 1 - zero
-    for k in range(sizes.size):
-        c = layout.tails - layout.heads + k
-        layout.size[c], layout.tail[c], layout.stride[c] = sizes[k], place[row] + 1, 1
-        row += sizes[k]
+def _form_groups(
+    row: int, source: Indices, size: Indices, head: Indices, stride: Indices, first: Indices, place: Indices
+) -> int:
+    """Place the cones that come from the problem's rows `source`, from `row` on. Returns the groups."""
+    groups = cone = 0
+    while cone < source.size:
+        d, count = signed(size[cone]), 1
+        while count < min(GROUP, SPAN // d, source.size - cone) and size[cone + count] == d:
+            count += 1
+        if d > TALLEST_BLOCK and count < _FEWEST_INTERLEAVED:
+            count = 1
+        for c in range(count):
+            head[cone + c], stride[cone + c] = row + c, count
+            for entry in range(d):
+                place[source[cone + c] + entry] = row + c + entry * count
+        first[groups] = cone
+        groups, cone, row = groups + 1, cone + count, row + d * count
+    first[groups] = cone
+    return groups
 
 
 @kernel
-def _place_second_order(layout: Layout, group: Indices, source: Indices, place: Indices) -> None:
-    free = layout.tails
-    for c in range(source.size):
-        d = signed(layout.size[c])
-        if d > LONGEST_GROUPED:
-            layout.tail[c], layout.stride[c] = free, 1
-        else:
-            layout.tail[c], layout.stride[c] = free - (c - group[d]) * (d - 2), group[d + 1] - group[d]
-        free += d - 1
-        for entry in range(d):
-            place[source[c] + entry] = row_of(layout, c, entry)
+def _cut_spans(nonneg: int, end: int, head: Indices, groups: Indices, row: Indices, group: Indices) -> int:
+    spans = 0
+    for first in range(0, nonneg, SPAN):
+        row[spans], group[spans] = first, 0
+        spans += 1
+    for g in range(groups.size):
+        if head[groups[g]] >= row[spans - 1] + SPAN:
+            row[spans], group[spans] = head[groups[g]], g
+            spans += 1
+    row[spans], group[spans] = end, groups.size
+    return spans
 
 
 @kernel

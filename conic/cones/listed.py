@@ -7,7 +7,8 @@ kind is compiled once, for the first problem that has it.
 from typing import NamedTuple
 
 from conic.cones import kind
-from conic.cones.interface import INVERSE, KKTPart
+from conic.cones.interface import INVERSE, KeptPart
+from conic.cones.layout import Span
 from conic.linalg.vectors import add, dot
 from conic.runtime.indirect import Callees, call
 from conic.runtime.jit import Floats, Indices, kernel
@@ -23,11 +24,20 @@ class ListedKinds(NamedTuple):
 
 @kernel
 def _each(
-    kinds: ListedKinds, operation: int, a: Floats, b: Floats, c: Floats, x: float, y: float, last: float
+    kinds: ListedKinds,
+    first: int,
+    operation: int,
+    a: Floats,
+    b: Floats,
+    c: Floats,
+    x: float,
+    y: float,
+    last: float,
 ) -> float:
-    """Each kind gets its own rows of the vectors. `last` goes from one to the next."""
+    """Each kind gets its own rows of the vectors, which start at row `first`. `last` goes from one to the
+    next."""
     for k in range(kinds.callees.shape[0]):
-        rows = slice(kinds.row[k], kinds.row[k + 1])
+        rows = slice(kinds.row[k] - first, kinds.row[k + 1] - first)
         last = call(kinds.callees, k, (operation, a[rows], b[rows], c[rows], c, kinds.row, x, y, last))
     return last
 
@@ -58,8 +68,13 @@ def recover(kinds: ListedKinds, unknowns: Floats, dz: Floats) -> None:
 
 
 @kernel
-def weigh(kinds: ListedKinds, W: Floats, inverse: Floats, delta: float, part: KKTPart) -> None:
+def weigh_kept(kinds: ListedKinds, W: Floats, delta: float, part: KeptPart) -> None:
     _each_with_whole(kinds, kind.WEIGH, W, part.values, W, part.slots, delta)
+
+
+@kernel
+def weigh_condensed(kinds: ListedKinds, span: Span, inverse: Floats, d: Floats, u: Floats, v: Floats) -> None:
+    """A listed kind that condenses its rows does so by itself."""
 
 
 @kernel
@@ -74,41 +89,57 @@ def trace(kinds: ListedKinds, u: Floats, total: float) -> float:
 
 @kernel
 def smallest_eigenvalue(kinds: ListedKinds, u: Floats, dual: bool, smallest: float) -> float:
-    return _each(kinds, kind.SMALLEST_EIGENVALUE, u, u, u, 1.0 if dual else 0.0, 0.0, smallest)
+    return _each(kinds, 0, kind.SMALLEST_EIGENVALUE, u, u, u, 1.0 if dual else 0.0, 0.0, smallest)
 
 
 @kernel
 def keep_inside(kinds: ListedKinds, u: Floats, dual: bool) -> None:
-    _each(kinds, kind.KEEP_INSIDE, u, u, u, 1.0 if dual else 0.0, 0.0, 0.0)
+    _each(kinds, 0, kind.KEEP_INSIDE, u, u, u, 1.0 if dual else 0.0, 0.0, 0.0)
 
 
 @kernel
 def scale(kinds: ListedKinds, s: Floats, z: Floats, W: Floats, lam: Floats) -> None:
-    _each(kinds, kind.SCALE, s, z, lam, 0.0, 0.0, 0.0)
+    _each(kinds, 0, kind.SCALE, s, z, lam, 0.0, 0.0, 0.0)
 
 
 @kernel
-def apply(kinds: ListedKinds, function: int, f: Floats, v: Floats, out: Floats) -> None:
-    if function != INVERSE:  # `reduce` and `recover` stand for that
-        _each(kinds, kind.APPLY, v, out, out, float(function), 0.0, 0.0)
+def _lie_in(kinds: ListedKinds, span: Span) -> bool:
+    return kinds.callees.shape[0] > 0 and kinds.row[0] < span.end
+
+
+@kernel
+def apply(kinds: ListedKinds, span: Span, function: int, f: Floats, v: Floats, out: Floats) -> None:
+    if _lie_in(kinds, span) and function != INVERSE:  # `reduce` and `recover` stand for that
+        _each(kinds, span.first, kind.APPLY, v, out, out, float(function), 0.0, 0.0)
 
 
 @kernel
 def corrector(
-    kinds: ListedKinds, lam: Floats, ds: Floats, dz: Floats, weight: float, centre: float, out: Floats
+    kinds: ListedKinds,
+    span: Span,
+    lam: Floats,
+    ds: Floats,
+    dz: Floats,
+    weight: float,
+    centre: float,
+    out: Floats,
 ) -> None:
-    _each(kinds, kind.CORRECTOR, ds, dz, out, weight, centre, 0.0)
+    if _lie_in(kinds, span):
+        _each(kinds, span.first, kind.CORRECTOR, ds, dz, out, weight, centre, 0.0)
 
 
 @kernel
 def centrality(
-    kinds: ListedKinds, lam: Floats, s: Floats, z: Floats, low: float, high: float, out: Floats
+    kinds: ListedKinds, span: Span, lam: Floats, s: Floats, z: Floats, low: float, high: float, out: Floats
 ) -> None:
-    _each(kinds, kind.CENTRALITY, s, z, out, low, high, 0.0)
+    if _lie_in(kinds, span):
+        _each(kinds, span.first, kind.CENTRALITY, s, z, out, low, high, 0.0)
 
 
 @kernel
-def inverse_step(kinds: ListedKinds, lam: Floats, ds: Floats, dz: Floats, inverses: Floats) -> None:
-    if kinds.callees.shape[0]:
+def inverse_step(
+    kinds: ListedKinds, span: Span, lam: Floats, ds: Floats, dz: Floats, inverses: Floats
+) -> None:
+    if _lie_in(kinds, span):
         both = larger(inverses[0], inverses[1])
-        inverses[0] = inverses[1] = _each(kinds, kind.INVERSE_STEP, ds, dz, dz, 0.0, 0.0, both)
+        inverses[0] = inverses[1] = _each(kinds, span.first, kind.INVERSE_STEP, ds, dz, dz, 0.0, 0.0, both)

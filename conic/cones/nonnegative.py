@@ -3,8 +3,11 @@
 import math
 from typing import NamedTuple
 
-from conic.cones.interface import KKTPart
+from conic.cones.interface import KeptPart
+from conic.cones.layout import Span
+from conic.linalg.vectors import fill
 from conic.runtime.jit import Floats, kernel
+from conic.runtime.lanes import bare
 from conic.runtime.maximum import larger
 
 
@@ -46,34 +49,53 @@ def scale(cone: Nonnegative, s: Floats, z: Floats, W: Floats, lam: Floats) -> No
 
 
 @kernel
-def apply(cone: Nonnegative, function: int, f: Floats, v: Floats, out: Floats) -> None:
-    for i in range(cone.rows):
-        out[i] = f[i] * v[i]
+def _rows_in(cone: Nonnegative, span: Span) -> int:
+    """Negative in a span that lies beyond them."""
+    return min(cone.rows, span.end) - span.first
 
 
 @kernel
-def weigh(cone: Nonnegative, W: Floats, inverse: Floats, delta: float, part: KKTPart) -> None:
+def apply(cone: Nonnegative, span: Span, function: int, f: Floats, v: Floats, out: Floats) -> None:
+    own = bare(f, span.first)
+    for i in range(_rows_in(cone, span)):
+        out[i] = own[i] * v[i]
+
+
+@kernel
+def weigh_kept(cone: Nonnegative, W: Floats, delta: float, part: KeptPart) -> None:
     """This also gives the kept rows of all later kinds their −δ, which is all that a zero row has."""
-    diagonal = part.diagonal
-    for i in range(cone.rows):
-        diagonal[i] = inverse[i]
-    for k in part.kept_rows:
-        diagonal[k] = -delta - (W[k] ** 2 if k < cone.rows else 0.0)
+    fill(part.diagonal, -delta)
+    for k in range(part.nonneg):
+        part.diagonal[k] -= W[part.rows[k]] * W[part.rows[k]]
+
+
+@kernel
+def weigh_condensed(cone: Nonnegative, span: Span, inverse: Floats, d: Floats, u: Floats, v: Floats) -> None:
+    own = bare(inverse, span.first)
+    for i in range(_rows_in(cone, span)):
+        d[i] = own[i]
 
 
 @kernel
 def corrector(
-    cone: Nonnegative, lam: Floats, ds: Floats, dz: Floats, weight: float, centre: float, out: Floats
+    cone: Nonnegative,
+    span: Span,
+    lam: Floats,
+    ds: Floats,
+    dz: Floats,
+    weight: float,
+    centre: float,
+    out: Floats,
 ) -> None:
-    for i in range(cone.rows):
+    for i in range(_rows_in(cone, span)):
         out[i] = (centre - weight * (ds[i] * dz[i])) / lam[i]
 
 
 @kernel
 def centrality(
-    cone: Nonnegative, lam: Floats, s: Floats, z: Floats, low: float, high: float, out: Floats
+    cone: Nonnegative, span: Span, lam: Floats, s: Floats, z: Floats, low: float, high: float, out: Floats
 ) -> None:
-    for i in range(cone.rows):
+    for i in range(_rows_in(cone, span)):
         out[i] = pull(s[i] * z[i], low, high) / lam[i]
 
 
@@ -84,9 +106,11 @@ def pull(value: float, low: float, high: float) -> float:
 
 
 @kernel
-def inverse_step(cone: Nonnegative, lam: Floats, ds: Floats, dz: Floats, inverses: Floats) -> None:
+def inverse_step(
+    cone: Nonnegative, span: Span, lam: Floats, ds: Floats, dz: Floats, inverses: Floats
+) -> None:
     primal, dual = inverses[0], inverses[1]
-    for i in range(cone.rows):
+    for i in range(_rows_in(cone, span)):
         share = -1.0 / lam[i]
         primal, dual = larger(primal, share * ds[i]), larger(dual, share * dz[i])
     inverses[0], inverses[1] = primal, dual

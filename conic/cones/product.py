@@ -7,10 +7,11 @@ from scipy import sparse
 
 from conic.cones.interface import Product
 from conic.cones.kind import Place
-from conic.cones.layout import Layout, Shape, Tails
+from conic.cones.layout import GROUP, Layout, Shape
 from conic.cones.listed import ListedKinds
 from conic.cones.nonnegative import Nonnegative
 from conic.cones.second_order import SecondOrder
+from conic.linalg.allocation import floats
 from conic.runtime.indirect import callees
 from conic.runtime.jit import kernel
 
@@ -49,7 +50,7 @@ def _joined(arrays: list[Any], kind: type = np.uint32) -> Any:
 
 
 @kernel(allocates=True)
-def new_product(layout: Layout, tails: Tails, listed: ListedKinds) -> Product:
-    count = layout.tails - layout.heads
-    second_order = SecondOrder(layout, tails, np.zeros(layout.zeros), np.empty(count), np.empty(4 * count))
-    return Nonnegative(layout.heads), second_order, listed
+def new_product(layout: Layout, listed: ListedKinds) -> Product:
+    spare = floats(4 * GROUP + layout.longest)
+    second_order = SecondOrder(layout, floats(layout.listed), floats(layout.second_order), spare)
+    return Nonnegative(layout.nonneg), second_order, listed

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conic.cones.layout import LONGEST_GROUPED, WIDEST_BLOCK, Layout, row_of
+from conic.cones.layout import GROUP, TALLEST_BLOCK, WIDEST_BLOCK, Layout, row_of, size_of
 from conic.linalg.allocation import floats, indices
 from conic.linalg.graph import counts_to_ends
 from conic.linalg.matrix import Matrix
@@ -18,14 +18,21 @@ from conic.linalg.vectors import gather, scatter
 from conic.runtime.jit import Floats, Indices, kernel, signed
 
 # The most blocks in a tile, so that its numbers stay in the first cache.
-TILE = 192
+TILE = GROUP
 
 
 class Blocks(NamedTuple):
-    """Tile t has the columns from `first_column[t]` on, and column j the strips from `first_strip[j]` on."""
+    """Tile t has the columns from `first_column[t]` on, and column j the strips from `first_strip[j]` on.
 
+    A tile lies within one span, and its rows count from the first of that span.
+    """
+
+    order: Indices  # of the spans, in which their tiles are stored and best visited
+    first_tile: Indices  # of each span
+    end_tile: Indices
     head: Indices  # of each tile: the first row of its first block
     members: Indices  # how many blocks it has
+    first_pair: Indices  # how many pairs of columns the blocks before it have
     first_column: Indices
     first_strip: Indices
     col_start: Indices  # of each column of a tile, in `cols`
@@ -41,29 +48,28 @@ class Blocks(NamedTuple):
 @kernel(allocates=True)
 def new_blocks(A: Matrix, layout: Layout, width: Indices, n: int, zero: int) -> Blocks:
     """Of the rows whose `width` allows it. A gap in a strip takes its value from the entry `zero`."""
-    heads, ends, tiles, columns, strips, cols, values = (
-        indices(layout.tails),
-        indices(layout.tails),
-        0,
-        0,
-        0,
-        0,
-        0,
-    )
-    block = 1
-    while block < layout.tails:
-        size, wide, end = size_of(layout, block), signed(width[block]), block + 1
-        most = min(block + TILE, layout.tails)
-        while end < most and width[end] == wide and size_of(layout, end) == size:
-            end += 1
-        if 0 < wide <= WIDEST_BLOCK:
-            heads[tiles], ends[block] = block, end
-            tiles, columns, strips = tiles + 1, columns + wide, strips + wide * size
-            cols, values = cols + wide * (end - block), values + wide * size * (end - block)
-        block = end
+    order, first_tile, end_tile = _by_variable(A, layout, n), indices(layout.spans), indices(layout.spans)
+    head, members = indices(layout.listed), indices(layout.listed)
+    tiles, columns, strips, cols, values = 0, 0, 0, 0, 0
+    for k in order:
+        cone, end, first_tile[k] = _first_cone(layout, signed(k)), _first_cone(layout, signed(k) + 1), tiles
+        while cone < end:
+            count = _alike(layout, width, cone, min(TILE, end - cone))
+            size, wide = size_of(layout, cone), signed(width[row_of(layout, cone, 0)])
+            if 0 < wide <= WIDEST_BLOCK:
+                # Until the tile is filled, its head counts blocks and not rows.
+                head[tiles], members[tiles] = layout.nonneg + cone, count
+                tiles, columns, strips = tiles + 1, columns + wide, strips + wide * size
+                cols, values = cols + wide * count, values + wide * size * count
+            cone += count
+        end_tile[k] = tiles
     blocks = Blocks(
-        _by_variable(A, layout, heads[:tiles], n),
-        indices(tiles),
+        order,
+        first_tile,
+        end_tile,
+        head[:tiles],
+        members,
+        np.zeros(tiles + 1, np.uint32),
         np.zeros(tiles + 1, np.uint32),
         np.zeros(columns + 1, np.uint32),
         np.zeros(columns + 1, np.uint32),
@@ -73,63 +79,83 @@ def new_blocks(A: Matrix, layout: Layout, width: Indices, n: int, zero: int) -> 
         np.zeros(strips + 1, np.uint32),
         floats(values),
         indices(values),
-        floats(min(TILE, layout.tails) * (2 * WIDEST_BLOCK + 1)),
+        floats(min(TILE, layout.listed) * (2 * WIDEST_BLOCK + 1)),
     )
-    seen_by, dense = np.zeros(2 * n, np.uint32), indices(TILE * WIDEST_BLOCK * LONGEST_GROUPED)
-    for tile in range(tiles):
-        head = blocks.head[tile]
-        blocks.members[tile] = ends[head] - head
-        blocks.first_column[tile + 1] = blocks.first_column[tile] + width[head]
-        _fill_tile(blocks, A, layout, tile, zero, seen_by, dense)
+    seen_by, dense = np.zeros(2 * n, np.uint32), indices(TILE * WIDEST_BLOCK * TALLEST_BLOCK)
+    for k in order:
+        for tile in range(signed(first_tile[k]), signed(end_tile[k])):
+            _fill_tile(blocks, A, layout, width, tile, signed(layout.span_row[k]), zero, seen_by, dense)
     return blocks
 
 
+@kernel
+def _first_cone(layout: Layout, span: int) -> int:
+    """Of a span, numbered as in `row_of`."""
+    return min(signed(layout.span_row[span]) - layout.nonneg, 0) + signed(
+        layout.group_cone[layout.span_group[span]]
+    )
+
+
+@kernel
+def _alike(layout: Layout, width: Indices, cone: int, most: int) -> int:
+    """How many blocks from this one on have its size and width, and lie side by side."""
+    head, size = row_of(layout, cone, 0), size_of(layout, cone)
+    count, most = 1, min(most, -cone) if cone < 0 else most
+    while count < most and width[head + count] == width[head]:
+        if size > 1 and layout.head[cone + count] != head + count:
+            break
+        count += 1
+    return count
+
+
 @kernel(allocates=True)
-def _by_variable(A: Matrix, layout: Layout, heads: Indices, n: int) -> Indices:
-    """The tiles, roughly sorted by their first block's last variable.
+def _by_variable(A: Matrix, layout: Layout, n: int) -> Indices:
+    """The spans, roughly sorted by their first block's last variable.
 
     Models state one kind of row for all their parts, and then the next kind. In this order, the rows of one
     part meet in the cache.
     """
-    ends, bucket, ordered = np.zeros(heads.size, np.uint32), indices(heads.size), indices(heads.size)
-    for tile in range(heads.size):
-        last, block = 0, signed(heads[tile])
-        for entry in range(size_of(layout, block)):
-            i = row_of(layout, block - layout.heads, entry)
+    ends, bucket, order = np.zeros(layout.spans, np.uint32), indices(layout.spans), indices(layout.spans)
+    for span in range(layout.spans):
+        last, cone = 0, _first_cone(layout, span)
+        for entry in range(size_of(layout, cone)):
+            i = row_of(layout, cone, entry)
             for k in range(A.start[i], A.stop[i]):
                 last = max(last, signed(A.cols[k]))
-        bucket[tile] = last * heads.size // n
-        ends[bucket[tile]] += 1
+        bucket[span] = last * layout.spans // (n + 1)
+        ends[bucket[span]] += 1
     counts_to_ends(ends)
-    for tile in range(heads.size):
-        ends[bucket[tile]] -= 1
-        ordered[ends[bucket[tile]]] = heads[tile]
-    return ordered
-
-
-@kernel
-def size_of(layout: Layout, block: int) -> int:
-    return 1 if block < layout.heads else signed(layout.size[block - layout.heads])
+    for span in range(layout.spans - 1, -1, -1):
+        ends[bucket[span]] -= 1
+        order[ends[bucket[span]]] = span
+    return order
 
 
 @kernel
 def _fill_tile(
-    blocks: Blocks, A: Matrix, layout: Layout, tile: int, zero: int, seen_by: Indices, dense: Indices
+    blocks: Blocks,
+    A: Matrix,
+    layout: Layout,
+    width: Indices,
+    tile: int,
+    origin: int,
+    zero: int,
+    seen_by: Indices,
+    dense: Indices,
 ) -> None:
     """Each block numbers its columns as it meets them, so that blocks of one pattern leave no gaps."""
-    head, count, first = (
-        signed(blocks.head[tile]),
-        signed(blocks.members[tile]),
-        signed(blocks.first_column[tile]),
-    )
-    size, wide = size_of(layout, head), blocks.first_column[tile + 1] - first
+    cone, count = signed(blocks.head[tile]) - layout.nonneg, signed(blocks.members[tile])
+    head, first = row_of(layout, cone, 0), signed(blocks.first_column[tile])
+    size, wide = size_of(layout, cone), signed(width[head])
+    blocks.head[tile], blocks.first_column[tile + 1] = head - origin, first + wide
+    blocks.first_pair[tile + 1] = blocks.first_pair[tile] + count * (wide * (wide - 1) // 2)
     cols, number = blocks.cols[signed(blocks.col_start[first]) :], seen_by[seen_by.size // 2 :]
     for k in range(wide * size * count):
         dense[k] = zero
     for c in range(count):
         met = 0
         for entry in range(size):
-            i = row_of(layout, head + c - layout.heads, entry)
+            i = row_of(layout, cone + c, entry)
             for k in range(A.start[i], A.stop[i]):
                 j = A.cols[k]
                 if seen_by[j] != head + c:
@@ -148,7 +174,7 @@ def _fill_tile(
                 out[c] = sources[c]
                 entries += sources[c] != zero
             if entries:
-                blocks.row[strip] = row_of(layout, head - layout.heads, entry)
+                blocks.row[strip] = row_of(layout, cone, entry) - origin
                 blocks.value_start[strip + 1] = blocks.value_start[strip] + count
                 strip += 1
         others = 0
@@ -176,10 +202,16 @@ def column_products(blocks: Blocks, column: int, z: Floats, at: int) -> None:
 
 
 @kernel
-def add_product(blocks: Blocks, x: Floats, out: Floats) -> None:
-    """out += Gx, for the matrix G of all the blocks."""
+def _columns_of(blocks: Blocks, span: int) -> range:
+    first, end = blocks.first_tile[span], blocks.end_tile[span]
+    return range(signed(blocks.first_column[first]), signed(blocks.first_column[end]))
+
+
+@kernel
+def add_product(blocks: Blocks, span: int, x: Floats, out: Floats) -> None:
+    """out += Gx, for the matrix G of the blocks in one span, at whose first row `out` starts."""
     cols, values, gathered = blocks.cols, blocks.values, blocks.spare
-    for column in range(blocks.col_start.size - 1):
+    for column in _columns_of(blocks, span):
         col = blocks.col_start[column]
         count = blocks.col_start[column + 1] - col
         gather(gathered, count, x, cols, np.uint64(col))
@@ -190,10 +222,10 @@ def add_product(blocks: Blocks, x: Floats, out: Floats) -> None:
 
 
 @kernel
-def add_transposed_product(blocks: Blocks, z: Floats, out: Floats) -> None:
-    """out += G'z"""
+def add_transposed_product(blocks: Blocks, span: int, z: Floats, out: Floats) -> None:
+    """out += G'z, likewise."""
     cols, totals = blocks.cols, blocks.spare
-    for column in range(blocks.col_start.size - 1):
+    for column in _columns_of(blocks, span):
         col = blocks.col_start[column]
         column_products(blocks, column, z, np.uint64(0))
         count = blocks.col_start[column + 1] - col

@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conic.cones.layout import WIDEST_BLOCK, Layout, Shape, Tails, arrange
+from conic.cones.layout import WIDEST_BLOCK, Layout, Shape, arrange, span_of
 from conic.data.blocks import Blocks, add_product, add_transposed_product, new_blocks
 from conic.linalg.allocation import floats, indices, zeros
 from conic.linalg.graph import counts_to_ends
 from conic.linalg.matrix import Matrix
 from conic.linalg.vectors import fill
-from conic.runtime.jit import Floats, Indices, kernel
+from conic.runtime.jit import Floats, Indices, kernel, signed
 
 
 class Pattern(NamedTuple):
@@ -52,9 +52,9 @@ class Data(NamedTuple):
 
 
 @kernel(allocates=True)
-def new_data(A: Pattern, P: Pattern, width: Indices, shape: Shape) -> tuple[Data, Layout, Tails]:
+def new_data(A: Pattern, P: Pattern, width: Indices, shape: Shape) -> tuple[Data, Layout]:
     n, m, count = A.start.size - 1, width.size, A.rows.size
-    layout, tails, place = arrange(shape, width)
+    layout, place = arrange(shape, width)
     placed_width, long_rows, long = np.zeros(m + 1, np.uint32), indices(m + 1), 0
     for i in range(m):
         placed_width[place[i]] = width[i]
@@ -86,7 +86,7 @@ def new_data(A: Pattern, P: Pattern, width: Indices, shape: Shape) -> tuple[Data
     data = Data(
         by_rows, quadratic, q, b, entries, scales, place, origin, placed_width, blocks, long_rows[:long]
     )
-    return data, layout, tails
+    return data, layout
 
 
 @kernel
@@ -105,16 +105,19 @@ def copy_values(data: Data, values: Values) -> None:
 
 
 @kernel
-def multiply_both(data: Data, x: Floats, Ax: Floats, z: Floats, Atz: Floats) -> None:
+def multiply_both(data: Data, layout: Layout, x: Floats, Ax: Floats, z: Floats, Atz: Floats) -> None:
     """Ax = A·x and Atz += A'z."""
-    fill(Ax, 0.0)
-    add_product(data.blocks, x, Ax)
-    add_transposed_product(data.blocks, z, Atz)
+    for turn in range(layout.spans):
+        k = signed(data.blocks.order[turn])
+        _, rows = span_of(layout, k)
+        fill(Ax[rows], 0.0)
+        add_product(data.blocks, k, x, Ax[rows])
+        add_transposed_product(data.blocks, k, z[rows], Atz)
     start, stop, cols, values = data.A
     for i in data.long_rows:
         total, weight = 0.0, z[i]
-        for k in range(start[i], stop[i]):
-            j, value = cols[k], values[k]
+        for at in range(start[i], stop[i]):
+            j, value = cols[at], values[at]
             total += value * x[j]
             Atz[j] += value * weight
         Ax[i] = total

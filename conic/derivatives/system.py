@@ -55,7 +55,7 @@ def residual(work: Work, x: Floats, s: Floats, z: Floats, dual: Floats, primal: 
 def _left_sides(work: Work, x: Floats, s: Floats, z: Floats, dual: Floats, primal: Floats) -> None:
     """Px + A'z and Ax + s."""
     multiply(work.data.P, x, dual)
-    multiply_both(work.data, x, primal, z, dual)
+    multiply_both(work.data, work.layout, x, primal, z, dual)
     add(primal, 1.0, s)
 
 
@@ -77,8 +77,8 @@ def find_shadow(handle: Handle, s: Floats, z: Floats, shadow: Floats) -> None:
     _scale_at(work, s, z)
     m, place = work.data.b.size, work.data.place
     ds, dz, term = np.zeros(m), np.zeros(m), np.zeros(m)
-    corrector(work.cones, work.scaling.lam, ds, dz, 0.0, 1.0, term)
-    apply(work.cones, UNSCALE_PRIMAL, work.scaling.W, term, ds)
+    corrector(work.cones, work.layout.whole, work.scaling.lam, ds, dz, 0.0, 1.0, term)
+    apply(work.cones, work.layout.whole, UNSCALE_PRIMAL, work.scaling.W, term, ds)
     for k in range(shadow.size):
         shadow[k] = ds[place[k]]
 
@@ -127,8 +127,8 @@ def _minimise_defect(work: Work, defect: Floats, d: Floats, memory: Floats, spar
         fill(pair, 0.0)
         dx, ds, dz, image = pair[:n], pair[n : n + m], pair[n + m : d.size], pair[d.size :]
         solve_kkt(work.kkt, work.cones, defect[:n], defect[n:], dx, dz)
-        apply(work.cones, SCALE_DUAL, work.scaling.W, dz, spare)
-        apply(work.cones, UNSCALE_PRIMAL, work.scaling.W, spare, ds)
+        apply(work.cones, work.layout.whole, SCALE_DUAL, work.scaling.W, dz, spare)
+        apply(work.cones, work.layout.whole, UNSCALE_PRIMAL, work.scaling.W, spare, ds)
         rescale(ds, -1.0)
         _left_sides(work, dx, ds, dz, image[:n], image[n:])
         for earlier in range(k):

@@ -46,9 +46,9 @@ def set_up(
 ) -> tuple[Handle, int, int]:
     """All that depends on the patterns alone. Also returns the system's unknowns and its factor's entries."""
     condense, reorder, supernodal = structure
-    data, layout, tails = new_data(A, P, widths(A, m, shape, condense), shape)
+    data, layout = new_data(A, P, widths(A, m, shape, condense), shape)
     kkt = new_kkt(data, layout, shape, reorder, supernodal)
-    work = new_work(data, shape, layout, new_product(layout, tails, listed), kkt)
+    work = new_work(data, shape, layout, new_product(layout, listed), kkt)
     return hold(work), kkt.factor.order.size, kkt.factor.values.size
 
 

@@ -9,7 +9,7 @@ from conic.cones.layout import Layout, row_of
 from conic.data.scaled import Data, Values, copy_values
 from conic.ipm.units import choose_units, is_wild
 from conic.linalg.vectors import fill, norm, rescale
-from conic.runtime.jit import Floats, kernel
+from conic.runtime.jit import Floats, kernel, signed
 from conic.runtime.maximum import larger
 
 # The methods. A row or column is divided by its LARGEST entry, or by the geometric MEAN of its extremes.
@@ -59,7 +59,7 @@ def _normalise_rows(data: Data, layout: Layout, least_share: float, bounds: bool
     bounds'."""
     A, column, row = data.A, data.scales.column, data.scales.row
     for i in range(row.size):
-        if not bounds and i < layout.heads and A.stop[i] - A.start[i] <= 1:
+        if not bounds and i < layout.nonneg and A.stop[i] - A.start[i] <= 1:
             continue
         largest, smallest = 0.0, math.inf
         for k in range(A.start[i], A.stop[i]):
@@ -118,15 +118,19 @@ def _normalise_sides(data: Data, layout: Layout) -> None:
         if abs(data.b[i]) > noise:
             side = row[i] * data.b[i]
             total, count = total + math.log(abs(side)), count + 1
-            if side < 0.0 or i >= layout.tails:
+            if side < 0.0 or i >= layout.listed:
                 forcing = max(forcing, abs(side))
+    for c in range(layout.second_order):
+        for entry in range(1, signed(layout.size[c])):
+            i = row_of(layout, c, entry)
+            forcing = max(forcing, row[i] * data.b[i] if data.b[i] > noise else 0.0)
     size = math.exp(total / max(count, 1))
     if forcing > 0.0:
         size = math.sqrt(size * forcing)
     rescale(column, size)
     rescale(row, 1.0 / size)
     # A far bound would otherwise pull the starting point out to it.
-    for i in range(layout.heads):
+    for i in range(layout.nonneg):
         if row[i] * data.b[i] > _LARGEST_SIDE:
             row[i] = _LARGEST_SIDE / data.b[i]
 

@@ -32,7 +32,7 @@ def measure(work: Work, progress: Progress, offset: float) -> None:
     Px, tau, cost = work.trial.change.x, point.z[TAU], data.scales.cost[0]
     multiply(data.P, point.x, Px)
     fill(products.x, 0.0)
-    multiply_both(data, point.x, products.z, point.z, products.x)
+    multiply_both(data, work.layout, point.x, products.z, point.z, products.x)
     primal, of_slack = _primal(data, point, products.z, residual.z)
     dual, of_Atz, of_Px = _dual(data, tau, Px, products.x, residual.x)
 
@@ -113,7 +113,7 @@ def lopsidedness(work: Work) -> float:
     """
     layout, s, residual, b = work.layout, work.point.s, work.newton.residual.z, work.data.b
     row, tau, worst = work.data.scales.row, work.point.z[TAU], 0.0
-    for c in range(layout.tails - layout.heads):
+    for c in range(layout.second_order):
         head, partner = row_of(layout, c, 0), row_of(layout, c, 1)
         for entry in range(2, layout.size[c]):
             if abs(s[row_of(layout, c, entry)]) > abs(s[partner]):

@@ -9,8 +9,8 @@ import math
 
 from conic.cones.interface import SCALE_DUAL, SCALE_PRIMAL, SLACK, SLACK_SHARE, UNSCALE_PRIMAL, apply
 from conic.cones.layout import TAU
-from conic.data.scaled import Data, multiply_both
-from conic.ipm.newton import find_max_step, solve_embedding
+from conic.data.scaled import multiply_both
+from conic.ipm.newton import find_max_step, find_slack, solve_embedding
 from conic.ipm.regularisation import apportion
 from conic.ipm.state import KRYLOV_VECTORS, Direction, PrimalDual, Progress, Sides, Work, as_point, as_sides
 from conic.linalg.matrix import multiply
@@ -31,10 +31,10 @@ def refine(work: Work, progress: Progress, most: int, direction: Direction) -> b
     """
     W, change = work.scaling.W, direction.change
     residual, defect, weights = work.newton.residual, work.krylov.defect, work.krylov.weights
-    apply(work.cones, UNSCALE_PRIMAL, W, direction.scaled_s, change.s)
+    find_slack(work, direction)
     if progress.iteration > 0 and progress.mu > progress.trusted_mu:
         return False
-    _linear_part(work.data, change, defect)
+    _linear_part(work, change, defect)
     add(defect.flat, 1.0 - progress.sigma, residual.flat)
 
     # The defect becomes part of the next residual, which should fall as μ does.
@@ -56,17 +56,19 @@ def refine(work: Work, progress: Progress, most: int, direction: Direction) -> b
     _minimise_defect(work, progress, most, change, allowed_x, allowed_z)
     for i in range(W.size):
         weights[i] = 1.0 / W[i]
-    apply(work.cones, SCALE_PRIMAL, weights, change.s, direction.scaled_s)
-    apply(work.cones, SCALE_DUAL, W, change.z, direction.scaled_z)
+    apply(work.cones, work.layout.whole, SCALE_PRIMAL, weights, change.s, direction.target)
+    apply(work.cones, work.layout.whole, SCALE_DUAL, W, change.z, direction.scaled_z)
+    add(direction.target, 1.0, direction.scaled_z)
     find_max_step(work, direction)
     return True
 
 
 @kernel
-def _linear_part(data: Data, d: PrimalDual, out: Sides) -> None:
+def _linear_part(work: Work, d: PrimalDual, out: Sides) -> None:
     """The left sides of the dual and the primal equations."""
+    data = work.data
     multiply(data.P, d.x, out.x)
-    multiply_both(data, d.x, out.z, d.z, out.x)
+    multiply_both(data, work.layout, d.x, out.z, d.z, out.x)
     tau = d.z[TAU]
     add(out.x, tau, data.q)
     for i in range(out.z.size):
@@ -77,8 +79,8 @@ def _linear_part(data: Data, d: PrimalDual, out: Sides) -> None:
 @kernel
 def _absorb(work: Work, d: PrimalDual, defect: Sides) -> None:
     """A large W magnifies the rounding of dz into ds. But there s is slack, and can take up the defect."""
-    rows, share = work.layout.zeros, work.newton.spare
-    apply(work.cones, SLACK_SHARE, work.krylov.weights, defect.z, share)
+    rows, share = work.layout.zeros, work.krylov.spare
+    apply(work.cones, work.layout.whole, SLACK_SHARE, work.krylov.weights, defect.z, share)
     add(d.s[:rows], -1.0, share)
     add(defect.z[:rows], -1.0, share)
 
@@ -87,7 +89,7 @@ def _absorb(work: Work, d: PrimalDual, defect: Sides) -> None:
 def _minimise_defect(
     work: Work, progress: Progress, most: int, change: PrimalDual, allowed_x: float, allowed_z: float
 ) -> None:
-    (defect, corrections, images, _), rhs = work.krylov, work.newton.rhs
+    (defect, corrections, images, _, _), rhs = work.krylov, work.newton.rhs
     n, size = change.x.size, defect.flat.size
     rescale(defect.x, 1.0 / allowed_x)
     rescale(defect.z, 1.0 / allowed_z)
@@ -124,13 +126,13 @@ def _minimise_defect(
 @kernel
 def _correction(work: Work, rhs: Sides, correction: PrimalDual, image: Sides) -> None:
     """A change that leaves complementarity alone and whose `image` under the equations is near `rhs`."""
-    layout, scaling, spare = work.layout, work.scaling, work.newton.spare
+    layout, scaling, spare = work.layout, work.scaling, work.krylov.spare
     solve_embedding(work, rhs, 0.0, correction)
-    apply(work.cones, SCALE_DUAL, scaling.W, correction.z, spare)
+    apply(work.cones, layout.whole, SCALE_DUAL, scaling.W, correction.z, spare)
     rescale(spare, -1.0)
-    apply(work.cones, UNSCALE_PRIMAL, scaling.W, spare, correction.s)
+    apply(work.cones, layout.whole, UNSCALE_PRIMAL, scaling.W, spare, correction.s)
     fill(correction.s[layout.zeros :], 0.0)
-    _linear_part(work.data, correction, image)
+    _linear_part(work, correction, image)
     add(image.z, -1.0, rhs.z)
     _absorb(work, correction, image)
     add(image.z, 1.0, rhs.z)

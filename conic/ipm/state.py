@@ -77,10 +77,8 @@ class PrimalDual(NamedTuple):
 
 
 class Direction(NamedTuple):
-    flat: Floats  # the next four in a row
-    change: PrimalDual
+    change: PrimalDual  # whose s is filled in only when the direction is taken
     target: Floats  # t in the linearised complementarity W⁻ᵀds + W·dz = t
-    scaled_s: Floats  # W⁻ᵀds
     scaled_z: Floats  # W·dz
     max_step: Floats  # the primal and the dual step at which it meets the boundary of a cone
 
@@ -97,10 +95,11 @@ class Newton(NamedTuple):
     """The linearised embedding at one point."""
 
     residual: Sides
-    ray: PrimalDual  # how the direction changes with θ = dτ/τ
+    ray: Sides  # how dx and dz change with θ = dτ/τ
     pivot: Floats  # one number: the coefficient of θ in the last equation; infinite while τ is held
     rhs: Sides  # work space
-    spare: Floats  # work space, a number for each row
+    scaled_s: Floats  # work space, for the rows of one span
+    scaled_z: Floats  # likewise
 
 
 class Krylov(NamedTuple):
@@ -109,6 +108,7 @@ class Krylov(NamedTuple):
     defect: Sides  # what a direction leaves of the true equations
     corrections: Floats  # `KRYLOV_VECTORS` points in a row
     images: Floats  # what each does to the defect
+    spare: Floats  # a number for each row
     weights: Floats  # the eigenvalues of a function of W
 
 
@@ -158,17 +158,22 @@ def _new_sides(n: int, m: int) -> Sides:
 
 @kernel(allocates=True)
 def _new_direction(n: int, m: int) -> Direction:
-    flat, end = zeros(n + 5 * m), n + 2 * m
-    change = PrimalDual(flat[:end], flat[:n], flat[n : n + m], flat[n + m : end])
-    return Direction(flat, change, flat[end : end + m], flat[end + m : -m], flat[-m:], zeros(2))
+    return Direction(_new_point(n, m), zeros(m), zeros(m), zeros(2))
 
 
 @kernel(allocates=True)
 def new_work(data: Data, shape: Shape, layout: Layout, cones: Product, kkt: KKT) -> Work:
     n, m = data.q.size, data.b.size
-    newton = Newton(_new_sides(n, m), _new_point(n, m), zeros(1), _new_sides(n, m), zeros(m))
+    newton = Newton(
+        _new_sides(n, m),
+        _new_sides(n, m),
+        zeros(1),
+        _new_sides(n, m),
+        floats(layout.longest),
+        floats(layout.longest),
+    )
     corrections, images = floats(KRYLOV_VECTORS * (n + 2 * m)), floats(KRYLOV_VECTORS * (n + m))
-    krylov = Krylov(_new_sides(n, m), corrections, images, floats(shape.eigenvalues))
+    krylov = Krylov(_new_sides(n, m), corrections, images, zeros(m), floats(shape.eigenvalues))
     point, direction, trial = _new_point(n, m), _new_direction(n, m), _new_direction(n, m)
     scaling, best = Scaling(floats(shape.eigenvalues), zeros(m), floats(1)), floats(n + 2 * m)
     return Work(

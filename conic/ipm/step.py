@@ -3,8 +3,15 @@
 import math
 
 from conic.cones.interface import centrality, corrector, keep_inside
-from conic.cones.layout import TAU
-from conic.ipm.newton import find_affine_direction, find_direction, find_max_step, scale_cones, solve_for_tau
+from conic.cones.layout import TAU, span_of
+from conic.ipm.newton import (
+    find_affine_direction,
+    find_direction,
+    find_max_step,
+    scale_cones,
+    scale_slack,
+    solve_for_tau,
+)
 from conic.ipm.refinement import refine
 from conic.ipm.regularisation import adapt
 from conic.ipm.state import DUAL, PRIMAL, Direction, Progress, Rules, Work
@@ -124,15 +131,19 @@ def correct(work: Work, progress: Progress, second_order: bool) -> None:
     """Aim at s∘z = σμe: λ∘t = σμe − λ∘λ − (W⁻ᵀds)∘(W·dz), with the predictor's ds and dz."""
     lam, direction, centre = work.scaling.lam, work.direction, progress.sigma * progress.mu
     weight = 1.0 if second_order else 0.0
-    corrector(work.cones, lam, direction.scaled_s, direction.scaled_z, weight, centre, direction.target)
-    add(direction.target, -1.0, lam)
+    for k in range(work.layout.spans):
+        span, rows = span_of(work.layout, k)
+        ds, dz, target = work.newton.scaled_s, direction.scaled_z[rows], direction.target[rows]
+        scale_slack(direction, rows, ds)
+        corrector(work.cones, span, lam[rows], ds, dz, weight, centre, target)
+        add(target, -1.0, lam[rows])
     find_direction(work, 1.0 - progress.sigma, direction)
 
 
 @kernel
 def improve_centrality(work: Work, progress: Progress, correctors: int) -> Direction:
     """Aim at a longer step, and pull the products s∘z that it would give toward σμ, while that pays."""
-    lam, direction, trial = work.scaling.lam, work.direction, work.trial
+    direction, trial = work.direction, work.trial
     # A short step will leave the products above σμ, and so its centre is higher.
     centre = (progress.sigma + 0.1 * (1.0 - _reach(direction))) * progress.mu
     is_dear = work.kkt.factor.values.size > _DEAR_FILL * work.data.entries.size
@@ -140,12 +151,7 @@ def improve_centrality(work: Work, progress: Progress, correctors: int) -> Direc
         reach = _reach(direction)
         if reach >= _LONG_ENOUGH:
             break
-        combine(trial.scaled_s, 1.0, lam, _aim(direction.max_step[PRIMAL]), direction.scaled_s)
-        combine(trial.scaled_z, 1.0, lam, _aim(direction.max_step[DUAL]), direction.scaled_z)
-        centrality(
-            work.cones, lam, trial.scaled_s, trial.scaled_z, _LOW * centre, _HIGH * centre, trial.target
-        )
-        update(trial.target, _PULL, 1.0, direction.target)
+        _set_target(work, direction, centre, trial)
         find_direction(work, 1.0 - progress.sigma, trial)
         progress.correctors += 1
         if _reach(trial) <= reach:
@@ -156,6 +162,21 @@ def improve_centrality(work: Work, progress: Progress, correctors: int) -> Direc
         if not gain > 0.1 * (_aim(reach) - reach):
             break
     return direction
+
+
+@kernel
+def _set_target(work: Work, direction: Direction, centre: float, trial: Direction) -> None:
+    """That of `direction`, and the pull on the products at the point that it would reach by a longer step."""
+    primal, dual = _aim(direction.max_step[PRIMAL]), _aim(direction.max_step[DUAL])
+    for k in range(work.layout.spans):
+        span, rows = span_of(work.layout, k)
+        lam, target = work.scaling.lam[rows], trial.target[rows]
+        s, z = work.newton.scaled_s[: lam.size], work.newton.scaled_z[: lam.size]
+        scale_slack(direction, rows, s)
+        update(s, primal, 1.0, lam)
+        combine(z, 1.0, lam, dual, direction.scaled_z[rows])
+        centrality(work.cones, span, lam, s, z, _LOW * centre, _HIGH * centre, target)
+        update(target, _PULL, 1.0, direction.target[rows])
 
 
 @kernel
@@ -173,5 +194,7 @@ def _aim(max_step: float) -> float:
 @kernel
 def _halve_corrector(work: Work, trial: Direction, direction: Direction) -> None:
     """Half of a corrector often gains where all of it does not (Colombo and Gondzio 2008)."""
-    update(trial.flat, 0.5, 0.5, direction.flat)
+    update(trial.change.x, 0.5, 0.5, direction.change.x)
+    update(trial.change.z, 0.5, 0.5, direction.change.z)
+    update(trial.target, 0.5, 0.5, direction.target)
     find_max_step(work, trial)

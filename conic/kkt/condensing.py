@@ -4,22 +4,21 @@ A tile adds one triangle of pairs of its columns. The entries come pair by pair,
 Those on the diagonal are summed by variable first, so a bound is no term of the matrix at all.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from conic.cones.interface import KKTPart
 from conic.data.blocks import Blocks, column_products
 from conic.linalg.vectors import fill, scatter
 from conic.runtime.jit import Floats, Indices, kernel, signed
 
 
-@kernel
-def count_pairs(blocks: Blocks) -> int:
-    """Those off the diagonal."""
-    total = 0
-    for tile in range(blocks.head.size):
-        width = signed(blocks.first_column[tile + 1]) - blocks.first_column[tile]
-        total += blocks.members[tile] * (width * (width - 1) // 2)
-    return total
+class Weights(NamedTuple):
+    """M in the rows of one span."""
+
+    d: Floats  # in the first row of each block
+    u: Floats
+    v: Floats
 
 
 @kernel
@@ -55,28 +54,37 @@ def load_gram(blocks: Blocks, gram: Floats) -> None:
 
 @kernel
 def add_condensed(
-    blocks: Blocks, heads: int, gram: Floats, part: KKTPart, slots: Indices, diagonal: Floats
+    blocks: Blocks,
+    span: int,
+    nonneg: int,
+    gram: Floats,
+    weights: Weights,
+    matrix: Floats,
+    slots: Indices,
+    diagonal: Floats,
 ) -> None:
-    """The rows before `heads` are blocks of their own, and have no u and v."""
-    d, spare, done, placed = part.diagonal, blocks.spare, np.uint64(0), np.uint64(0)
-    for tile in range(blocks.head.size):
+    """For one span. Its rows before `nonneg` are blocks of their own, and have no u and v."""
+    (d, u, v), spare = weights, blocks.spare
+    for tile in range(signed(blocks.first_tile[span]), signed(blocks.end_tile[span])):
         first, head, count = signed(blocks.first_column[tile]), blocks.head[tile], blocks.members[tile]
-        width = blocks.first_column[tile + 1] - first
+        width, is_curved = blocks.first_column[tile + 1] - first, head >= nonneg
+        placed = np.uint64(blocks.first_pair[tile])
+        done = placed + blocks.col_start[first]
         # `spare` holds one pair's entries, and then G'u and G'v of each column in turn.
         for i in range(width):
             ui, vi = np.uint64((2 * i + 1) * count), np.uint64((2 * i + 2) * count)
-            if head >= heads:
-                column_products(blocks, first + i, part.plus, ui)
-                column_products(blocks, first + i, part.minus, vi)
+            if is_curved:
+                column_products(blocks, first + i, u, ui)
+                column_products(blocks, first + i, v, vi)
             for j in range(i + 1):
                 uj, vj = np.uint64((2 * j + 1) * count), np.uint64((2 * j + 2) * count)
                 for c in range(count):
                     spare[c] = d[head + c] * gram[done + c]
-                for c in range(count if head >= heads else np.uint32(0)):
+                for c in range(count if is_curved else np.uint32(0)):
                     spare[c] += spare[ui + c] * spare[uj + c] - spare[vi + c] * spare[vj + c]
                 alike = blocks.shared[first + i] + blocks.shared[first + j] == 2
                 if j < i:
-                    scatter(part.values, np.uint64(count), spare, slots, placed, alike)
+                    scatter(matrix, np.uint64(count), spare, slots, placed, alike)
                     placed += count
                 else:
                     col = np.uint64(blocks.col_start[first + i])

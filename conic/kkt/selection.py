@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conic.cones.layout import LONGEST_GROUPED, WIDEST, WIDEST_BLOCK, Layout, Shape, row_of
-from conic.data.blocks import size_of
+from conic.cones.layout import TALLEST_BLOCK, WIDEST, WIDEST_BLOCK, Layout, Shape, row_of, size_of
 from conic.data.scaled import Pattern
 from conic.runtime.jit import Indices, kernel
 
@@ -14,6 +13,8 @@ class Kept(NamedTuple):
     """The rows that stay in the system, in the order of their unknowns, and the second-order cones there."""
 
     rows: Indices
+    nonneg: int  # how many of them are nonnegative. They come first
+    curved: int  # how many are in those cones. They come next
     cones: Indices
 
 
@@ -47,7 +48,7 @@ def widths(A: Pattern, m: int, shape: Shape, condense: bool) -> Indices:
     for i in range(m - 1, -1, -1):
         size += 1
         if head[i] == i:
-            is_small = size <= LONGEST_GROUPED and width[i] <= min(WIDEST_BLOCK, size + lowest[i] + 1)
+            is_small = size <= TALLEST_BLOCK and width[i] <= min(WIDEST_BLOCK, size + lowest[i] + 1)
             if not (condense and is_small and shape.zero <= i < end):
                 width[i] = min(WIDEST_BLOCK + 1 + width[i], WIDEST)
             for row in range(i + 1, i + size):
@@ -59,16 +60,17 @@ def widths(A: Pattern, m: int, shape: Shape, condense: bool) -> Indices:
 @kernel(allocates=True)
 def select(layout: Layout, width: Indices) -> Kept:
     rows, cones = np.empty(width.size, np.uint32), np.empty(layout.size.size, np.uint32)
-    row_count = cone_count = 0
-    for block in range(1, layout.tails):
-        if width[block] > WIDEST_BLOCK:
-            for entry in range(size_of(layout, block)):
-                rows[row_count] = row_of(layout, block - layout.heads, entry)
-                row_count += 1
-            if block >= layout.heads:
-                cones[cone_count] = block - layout.heads
+    count = nonneg = cone_count = 0
+    for cone in range(1 - layout.nonneg, layout.second_order):
+        if width[row_of(layout, cone, 0)] > WIDEST_BLOCK:
+            for entry in range(size_of(layout, cone)):
+                rows[count] = row_of(layout, cone, entry)
+                count += 1
+            if cone < 0:
+                nonneg += 1
+            else:
+                cones[cone_count] = cone
                 cone_count += 1
     for i in range(layout.zeros, width.size):
-        rows[row_count] = i
-        row_count += 1
-    return Kept(rows[:row_count], cones[:cone_count])
+        rows[count + i - layout.zeros] = i
+    return Kept(rows[: count + width.size - layout.zeros], nonneg, count - nonneg, cones[:cone_count])

@@ -72,7 +72,7 @@ def identity(work):
 def applied(work, function, v):
     W, out = work.scaling.W, np.zeros_like(v)
     f = {SCALE_PRIMAL: 1 / W, SLACK_SHARE: W**2 / (W**2 + SLACK)}.get(function, W)
-    interface.apply(work.cones, function, f, v, out)
+    interface.apply(work.cones, work.layout.whole, function, f, v, out)
     return out
 
 
@@ -87,7 +87,9 @@ def accuracy(cones):
 
 def corrected(work, ds, dz, weight, centre):
     out = np.zeros_like(ds)
-    interface.corrector(work.cones, work.scaling.lam, ds.copy(), dz.copy(), weight, centre, out)
+    interface.corrector(
+        work.cones, work.layout.whole, work.scaling.lam, ds.copy(), dz.copy(), weight, centre, out
+    )
     return out
 
 
@@ -146,7 +148,9 @@ def test_centrality_pulls_products_into_their_range(cones, work, product, change
         work.point.s[:] = work.point.z[:] = e
         assert scale_cones(work)
         e = work.scaling.lam.copy()
-    interface.centrality(work.cones, work.scaling.lam, product * e, e.copy(), 1.0, 3.0, out)
+    interface.centrality(
+        work.cones, work.layout.whole, work.scaling.lam, product * e, e.copy(), 1.0, 3.0, out
+    )
     assert out == pytest.approx(corrected(work, e, e, 0.0, change))
 
 
@@ -156,9 +160,9 @@ def test_centrality_pulls_a_point_back_into_its_cone(work, rng, dual):
     lam, out, inverses = work.scaling.lam, np.zeros_like(work.point.s), np.full(2, 1e-3)
     d, order = 20 * noise(work, rng), slice(None, None, -1 if dual else 1)
     d[0] = 0.0  # τ and κ stay
-    interface.inverse_step(work.cones, lam, *(d, 0 * d)[order], inverses)
+    interface.inverse_step(work.cones, work.layout.whole, lam, *(d, 0 * d)[order], inverses)
     outside = lam + 1.02 * d / inverses[0]
-    interface.centrality(work.cones, lam, *(outside, lam)[order], -np.inf, np.inf, out)
+    interface.centrality(work.cones, work.layout.whole, lam, *(outside, lam)[order], -np.inf, np.inf, out)
     scaling = matrix_of(work, SCALE_DUAL if dual else SCALE_PRIMAL)
     before, after = (smallest(work, np.linalg.solve(scaling, u), dual) for u in (outside, outside + out))
     assert before < 0 < after
@@ -170,7 +174,7 @@ def test_the_longest_step_ends_on_the_boundary(cones, work, rng):
         ds, dz = 5 * noise(work, rng), 5 * noise(work, rng)
         scaled = applied(work, SCALE_PRIMAL, ds), applied(work, SCALE_DUAL, dz)
         inverses = np.full(2, 1e-3)
-        interface.inverse_step(work.cones, work.scaling.lam, *scaled, inverses)
+        interface.inverse_step(work.cones, work.layout.whole, work.scaling.lam, *scaled, inverses)
         for share, sign in ((1 - 1e-9, 1), (1 + accuracy(cones), -1)):
             primal, dual = share / inverses
             margins = np.array([smallest(work, s + primal * ds), smallest(work, z + dual * dz, True)])
