@@ -107,12 +107,12 @@ def copy_values(data: Data, values: Values) -> None:
 @kernel
 def multiply_both(data: Data, layout: Layout, x: Floats, Ax: Floats, z: Floats, Atz: Floats) -> None:
     """Ax = A·x and Atz += A'z."""
-    for turn in range(layout.spans):
-        k = signed(data.blocks.order[turn])
-        _, rows = span_of(layout, k)
+    blocks = data.blocks
+    for k in blocks.order:
+        _, rows = span_of(layout, signed(k))
         fill(Ax[rows], 0.0)
-        add_product(data.blocks, k, x, Ax[rows])
-        add_transposed_product(data.blocks, k, z[rows], Atz)
+        add_product(blocks, signed(k), x, Ax[rows])
+        add_transposed_product(blocks, signed(k), z[rows], Atz)
     start, stop, cols, values = data.A
     for i in data.long_rows:
         total, weight = 0.0, z[i]

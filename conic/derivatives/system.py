@@ -86,7 +86,7 @@ def find_shadow(handle: Handle, s: Floats, z: Floats, shadow: Floats) -> None:
 @kernel
 def factor(work: Work, s: Floats, z: Floats) -> None:
     _scale_at(work, s, z)
-    factor_kkt(work.kkt, work.cones, work.scaling.W, _REGULARISATION, _REGULARISATION)
+    factor_kkt(work, work.scaling.W, _REGULARISATION, _REGULARISATION)
 
 
 @entry(allocates=True)
@@ -126,7 +126,7 @@ def _minimise_defect(work: Work, defect: Floats, d: Floats, memory: Floats, spar
         pair = memory[k * length : (k + 1) * length]
         fill(pair, 0.0)
         dx, ds, dz, image = pair[:n], pair[n : n + m], pair[n + m : d.size], pair[d.size :]
-        solve_kkt(work.kkt, work.cones, defect[:n], defect[n:], dx, dz)
+        solve_kkt(work, defect[:n], defect[n:], dx, dz)
         apply(work.cones, work.layout.whole, SCALE_DUAL, work.scaling.W, dz, spare)
         apply(work.cones, work.layout.whole, UNSCALE_PRIMAL, work.scaling.W, spare, ds)
         rescale(ds, -1.0)

@@ -108,7 +108,7 @@ def _load(work: Work, progress: Progress, rules: Rules, values: Values) -> None:
     started = now()
     equilibrate(work.data, work.layout, values, rules.scaling, work.krylov.corrections)
     copy_values(work.data, values)
-    load_kkt(work.kkt, work.data)
+    load_kkt(work)
     load(work.cones[LISTED], values.A, work.data.scales.column, work.data.scales.row)
     progress.seconds_setup += now() - started
 

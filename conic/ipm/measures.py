@@ -8,7 +8,7 @@ from conic.data.scaled import Data, multiply_both
 from conic.ipm.state import PrimalDual, Progress, Sides, Work
 from conic.linalg.matrix import multiply
 from conic.linalg.vectors import dot, fill, norm
-from conic.runtime.jit import Floats, kernel
+from conic.runtime.jit import Floats, kernel, signed
 from conic.runtime.maximum import larger
 
 # The three measures are norms, in the user's units, so tiny units or one huge entry can fool them. Guards
@@ -115,7 +115,7 @@ def lopsidedness(work: Work) -> float:
     row, tau, worst = work.data.scales.row, work.point.z[TAU], 0.0
     for c in range(layout.second_order):
         head, partner = row_of(layout, c, 0), row_of(layout, c, 1)
-        for entry in range(2, layout.size[c]):
+        for entry in range(2, signed(layout.size[c])):
             if abs(s[row_of(layout, c, entry)]) > abs(s[partner]):
                 partner = row_of(layout, c, entry)
         constant = abs(b[head] - math.copysign(1.0, s[partner]) * b[partner])

@@ -42,7 +42,7 @@ def solve_for_tau(work: Work) -> None:
     (residual, ray, pivot, rhs, _, _), scaling, point = work.newton, work.scaling, work.point
     assign(rhs.x, -1.0, residual.x)
     combine(rhs.z, -1.0, residual.z, 2.0, point.s)
-    solve_kkt(work.kkt, work.cones, rhs.x, rhs.z, ray.x, ray.z)
+    solve_kkt(work, rhs.x, rhs.z, ray.x, ray.z)
     # In exact arithmetic this is at most −τκ.
     pivot[0] = min(_last_row(residual, ray.x, ray.z) - scaling.products[0], -(scaling.lam[TAU] ** 2))
     add(ray.x, 1.0, point.x)
@@ -53,7 +53,7 @@ def solve_for_tau(work: Work) -> None:
 def solve_embedding(work: Work, rhs: Sides, last: float, d: PrimalDual) -> None:
     """dx, dz and dτ for any right-hand side."""
     newton = work.newton
-    solve_kkt(work.kkt, work.cones, rhs.x, rhs.z, d.x, d.z)
+    solve_kkt(work, rhs.x, rhs.z, d.x, d.z)
     if newton.pivot[0] != math.inf:
         theta = (last - _last_row(newton.residual, d.x, d.z)) / newton.pivot[0]
         add(d.x, theta, newton.ray.x)

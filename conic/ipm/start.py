@@ -34,14 +34,14 @@ def _identity(work: Work) -> None:
 @kernel
 def _least_squares(work: Work) -> None:
     """The shortest s and z that meet the primal and the dual equations: two solves with W = I."""
-    data, cones, rhs = work.data, work.cones, work.newton.rhs
+    data, rhs = work.data, work.newton.rhs
     _, x, s, z = work.point
     scale_cones(work)
-    factor_kkt(work.kkt, cones, work.scaling.W, _REGULARISATION, _REGULARISATION)
+    factor_kkt(work, work.scaling.W, _REGULARISATION, _REGULARISATION)
     fill(rhs.flat, 0.0)
-    solve_kkt(work.kkt, cones, rhs.x, data.b, x, s)
+    solve_kkt(work, rhs.x, data.b, x, s)
     assign(rhs.x, -1.0, data.q)
-    solve_kkt(work.kkt, cones, rhs.x, rhs.z, work.direction.change.x, z)
+    solve_kkt(work, rhs.x, rhs.z, work.direction.change.x, z)
     # With equations alone, the sum of the two is the optimum.
     if work.degree == 1 and data.P.values.size:
         add(x, 1.0, work.direction.change.x)

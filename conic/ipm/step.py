@@ -105,7 +105,7 @@ def move(work: Work, primal: float, dual: float, direction: Direction) -> None:
 def linearise(work: Work, progress: Progress, hold_tau: bool) -> None:
     """Factor the Newton system, and solve for the part that all directions share."""
     started = now()
-    factor_kkt(work.kkt, work.cones, work.scaling.W, progress.delta_x, progress.delta_z)
+    factor_kkt(work, work.scaling.W, progress.delta_x, progress.delta_z)
     progress.seconds_factor += now() - started
     if hold_tau:
         work.newton.pivot[0] = math.inf

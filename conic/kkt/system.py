@@ -1,11 +1,11 @@
 """Laying out, factoring and solving the system."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 from conic.cones.interface import INVERSE, LISTED, KeptPart, Product, apply, weigh_condensed, weigh_kept
 from conic.cones.layout import TAU, Layout, Shape, span_of
 from conic.cones.listed import recover, reduce
-from conic.data.blocks import Blocks, add_product, add_transposed_product, load_blocks
+from conic.data.blocks import add_product, add_transposed_product, load_blocks
 from conic.data.scaled import Data
 from conic.kkt.condensing import Weights, add_condensed, load_gram
 from conic.kkt.selection import Kept, select
@@ -32,14 +32,24 @@ class Assembly(NamedTuple):
 
 
 class KKT(NamedTuple):
-    variables: int
-    layout: Layout
-    condensed: Blocks
     kept: Kept
     inverse: Floats  # the eigenvalues of (H + δ)⁻¹
     assembly: Assembly
     factor: Factor
     unknowns: Floats  # work space
+
+
+class System(Protocol):
+    """What is read here of the solver's work space, which is passed by reference."""
+
+    @property
+    def data(self) -> Data: ...
+    @property
+    def layout(self) -> Layout: ...
+    @property
+    def cones(self) -> Product: ...
+    @property
+    def kkt(self) -> KKT: ...
 
 
 @kernel(allocates=True)
@@ -62,23 +72,23 @@ def new_kkt(data: Data, layout: Layout, shape: Shape, reorder: bool, supernodal:
         numbers[source.size + n + kept.rows.size + k] = signs[extra + k]
     weights = Weights(floats(layout.longest), floats(layout.longest), floats(layout.longest))
     assembly = Assembly(slots, source, numbers, gram, weights)
-    return KKT(n, layout, blocks, kept, floats(shape.eigenvalues), assembly, factor, floats(signs.size))
+    return KKT(kept, floats(shape.eigenvalues), assembly, factor, floats(signs.size))
 
 
 @kernel
-def load_kkt(kkt: KKT, data: Data) -> None:
+def load_kkt(work: System) -> None:
     """Take in the data's entries."""
-    _, source, numbers, gram, _ = kkt.assembly
+    (_, source, numbers, gram, _), entries, blocks = work.kkt.assembly, work.data.entries, work.data.blocks
     for t in range(source.size):
-        numbers[t] = data.entries[source[t]]
-    load_blocks(kkt.condensed, data.entries)
-    load_gram(kkt.condensed, gram)
+        numbers[t] = entries[source[t]]
+    load_blocks(blocks, entries)
+    load_gram(blocks, gram)
 
 
 @kernel
-def factor_kkt(kkt: KKT, cones: Product, W: Floats, delta_x: float, delta_z: float) -> None:
-    (slot, source, numbers, gram, weights), kept, blocks = kkt.assembly, kkt.kept, kkt.condensed
-    n, inverse, matrix = kkt.variables, kkt.inverse, kkt.factor.values
+def factor_kkt(work: System, W: Floats, delta_x: float, delta_z: float) -> None:
+    kept, inverse, (slot, source, numbers, gram, weights), factor, _ = work.kkt
+    layout, blocks, n, matrix = work.layout, work.data.blocks, work.data.q.size, factor.values
     for i in range(W.size):
         inverse[i] = 1.0 / (W[i] * W[i] + delta_z)
     # The embedding's own row is no part of this system.
@@ -87,43 +97,41 @@ def factor_kkt(kkt: KKT, cones: Product, W: Floats, delta_x: float, delta_z: flo
     diagonal, of_rows = numbers[source.size : source.size + n], numbers[source.size + n :][: kept.rows.size]
     plus, minus = numbers[numbers.size - 2 * kept.curved :], numbers[numbers.size - kept.curved :]
     part = KeptPart(kept.rows, kept.nonneg, kept.cones, of_rows, plus, minus, matrix, slot[numbers.size :])
-    weigh_kept(cones, W, delta_z, part)
+    weigh_kept(work.cones, W, delta_z, part)
     fill(diagonal, delta_x)
     pairs = slot[slot.size - blocks.first_pair[-1] :]
-    for turn in range(kkt.layout.spans):
-        k = signed(blocks.order[turn])
-        span, _ = span_of(kkt.layout, k)
-        weigh_condensed(cones, span, inverse, weights.d, weights.u, weights.v)
-        add_condensed(blocks, k, kkt.layout.nonneg - span.first, gram, weights, matrix, pairs, diagonal)
+    for k in blocks.order:
+        span, _ = span_of(layout, signed(k))
+        weigh_condensed(work.cones, span, inverse, weights.d, weights.u, weights.v)
+        add_condensed(blocks, signed(k), layout.nonneg - span.first, gram, weights, matrix, pairs, diagonal)
     for t in range(numbers.size):
         matrix[slot[t]] += numbers[t]
-    factorise(kkt.factor, 0.1 * min(delta_x, delta_z), _SUBSTITUTE_PIVOT)
+    factorise(factor, 0.1 * min(delta_x, delta_z), _SUBSTITUTE_PIVOT)
 
 
 @kernel
-def solve_kkt(kkt: KKT, cones: Product, rx: Floats, rz: Floats, dx: Floats, dz: Floats) -> None:
-    kept, blocks, unknowns, spare = kkt.kept.rows, kkt.condensed, kkt.unknowns, kkt.assembly.weights.d
-    of_kept = unknowns[unknowns.size - kept.size - 2 * kkt.kept.cones.size :]
+def solve_kkt(work: System, rx: Floats, rz: Floats, dx: Floats, dz: Floats) -> None:
+    (kept, _, _, cones), inverse, assembly, factor, unknowns = work.kkt
+    layout, blocks, spare = work.layout, work.data.blocks, assembly.weights.d
+    of_kept = unknowns[unknowns.size - kept.size - 2 * cones.size :]
     assign(unknowns[: rx.size], 1.0, rx)
-    for turn in range(kkt.layout.spans):
-        k = signed(blocks.order[turn])
-        span, rows = span_of(kkt.layout, k)
-        apply(cones, span, INVERSE, kkt.inverse, rz[rows], spare)
-        add_transposed_product(blocks, k, spare, unknowns)
+    for k in blocks.order:
+        span, rows = span_of(layout, signed(k))
+        apply(work.cones, span, INVERSE, inverse, rz[rows], spare)
+        add_transposed_product(blocks, signed(k), spare, unknowns)
     for i in range(kept.size):
         of_kept[i] = rz[kept[i]]
     fill(of_kept[kept.size :], 0.0)
-    reduce(cones[LISTED], rz, unknowns)
+    reduce(work.cones[LISTED], rz, unknowns)
 
-    solve(kkt.factor, unknowns)
+    solve(factor, unknowns)
 
     assign(dx, 1.0, unknowns)
-    for turn in range(kkt.layout.spans):
-        k = signed(blocks.order[turn])
-        span, rows = span_of(kkt.layout, k)
+    for k in blocks.order:
+        span, rows = span_of(layout, signed(k))
         assign(spare[: span.end - span.first], -1.0, rz[rows])
-        add_product(blocks, k, dx, spare)
-        apply(cones, span, INVERSE, kkt.inverse, spare, dz[rows])
+        add_product(blocks, signed(k), dx, spare)
+        apply(work.cones, span, INVERSE, inverse, spare, dz[rows])
     for i in range(kept.size):
         dz[kept[i]] = of_kept[i]
-    recover(cones[LISTED], unknowns, dz)
+    recover(work.cones[LISTED], unknowns, dz)

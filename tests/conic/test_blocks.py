@@ -27,7 +27,7 @@ def test_tiles_hold_the_matrix_whatever_the_patterns(seed, monkeypatch):
     for scales in data.scales:
         scales[:] = 1.0
     copy_values(data, runs.values_of(problem))
-    load_kkt(work.kkt, data)
+    load_kkt(work)
     placed = np.zeros((cones.rows + 1, n))
     placed[data.place] = A
     assert (data.blocks.shared[np.diff(data.blocks.col_start) > 1]).any()

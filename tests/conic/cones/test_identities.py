@@ -46,7 +46,7 @@ def work(request, cones, rng, monkeypatch):
     for scales in work.data.scales:
         scales[:] = 1.0
     copy_values(work.data, runs.values_of(problem))
-    load_kkt(work.kkt, work.data)
+    load_kkt(work)
     listed.load(work.cones[LISTED], problem.A.data, *work.data.scales[:2])
     for u, dual in ((work.point.s, False), (work.point.z, True)):
         u[:] = noise(work, rng)
@@ -195,8 +195,8 @@ def test_the_kkt_system_is_the_dense_one(work, rng, delta):
     K = np.block([[P + delta * np.eye(n), A.T], [A, -H - delta * np.eye(m - 1)]])
     rx, rz, dx, dz = rng.normal(size=n), rng.normal(size=m), np.zeros(n), np.zeros(m)
     applied(work, SLACK_SHARE, rz)  # as after a poor direction, so that no kind leaves δ out
-    factor_kkt(work.kkt, work.cones, work.scaling.W, delta, delta)
-    solve_kkt(work.kkt, work.cones, rx, rz, dx, dz)
+    factor_kkt(work, work.scaling.W, delta, delta)
+    solve_kkt(work, rx, rz, dx, dz)
     # A zero row's pivot is −δ, which magnifies rounding.
     rounding = 1e-8 + 1e-13 / delta * (work.layout.zeros < m)
     assert K @ np.r_[dx, dz[1:]] == pytest.approx(np.r_[rx, rz[1:]], abs=rounding)
