@@ -16,7 +16,7 @@ from conic.cones.groups import Group, group_of, tail_combine, tail_dot
 from conic.cones.interface import KeptPart
 from conic.cones.layout import GROUP, Layout, Span
 from conic.cones.nonnegative import pull
-from conic.runtime.jit import Floats, kernel, signed
+from conic.runtime.jit import Floats, kernel, not_inlined, signed
 from conic.runtime.lanes import Bare, bare
 from conic.runtime.maximum import larger
 
@@ -54,6 +54,7 @@ def trace(cones: SecondOrder, u: Floats, total: float) -> float:
 
 
 @kernel
+@not_inlined
 def smallest_eigenvalue(cones: SecondOrder, u: Floats, dual: bool, smallest: float) -> float:
     for g in range(cones.layout.whole.end_group):
         group = group_of(cones.layout, g)
@@ -65,6 +66,7 @@ def smallest_eigenvalue(cones: SecondOrder, u: Floats, dual: bool, smallest: flo
 
 
 @kernel
+@not_inlined
 def keep_inside(cones: SecondOrder, u: Floats, dual: bool) -> None:
     for g in range(cones.layout.whole.end_group):
         group = group_of(cones.layout, g)
@@ -128,6 +130,7 @@ def _normaliser(group: Group, u: Bare, out: Bare) -> None:
 
 
 @kernel
+@not_inlined
 def apply(cones: SecondOrder, span: Span, function: int, f: Floats, v: Floats, out: Floats) -> None:
     for g in range(span.group, span.end_group):
         group = group_of(cones.layout, g)

@@ -14,8 +14,9 @@ from conic.cones.layout import GROUP, TALLEST_BLOCK, WIDEST_BLOCK, Layout, row_o
 from conic.linalg.allocation import floats, indices
 from conic.linalg.graph import counts_to_ends
 from conic.linalg.matrix import Matrix
-from conic.linalg.vectors import gather, scatter
-from conic.runtime.jit import Floats, Indices, kernel, signed
+from conic.linalg.vectors import CONSECUTIVE, gather, kind_of_run, scatter
+from conic.runtime.jit import Floats, Indices, kernel, not_inlined, signed
+from conic.runtime.lanes import bare
 
 # The most blocks in a tile, so that its numbers stay in the first cache.
 TILE = GROUP
@@ -37,7 +38,7 @@ class Blocks(NamedTuple):
     first_strip: Indices
     col_start: Indices  # of each column of a tile, in `cols`
     cols: Indices  # the variable that it is in each block
-    shared: Indices  # 1 where that is the same variable in all of them
+    run: Indices  # the `kind_of_run` of those variables
     row: Indices  # of each strip's first entry; the other entries are in the next rows
     value_start: Indices  # of each strip, in `values`
     values: Floats
@@ -177,10 +178,10 @@ def _fill_tile(
                 blocks.row[strip] = row_of(layout, cone, entry) - origin
                 blocks.value_start[strip + 1] = blocks.value_start[strip] + count
                 strip += 1
-        others = 0
-        for c in range(count):
-            others += cols[j * count + c] != cols[j * count]
-        blocks.shared[first + j], blocks.first_strip[first + j + 1] = others == 0, strip
+        blocks.run[first + j], blocks.first_strip[first + j + 1] = (
+            kind_of_run(cols[j * count :], count),
+            strip,
+        )
         blocks.col_start[first + j + 1] = blocks.col_start[first + j] + count
 
 
@@ -208,20 +209,26 @@ def _columns_of(blocks: Blocks, span: int) -> range:
 
 
 @kernel
+@not_inlined
 def add_product(blocks: Blocks, span: int, x: Floats, out: Floats) -> None:
     """out += Gx, for the matrix G of the blocks in one span, at whose first row `out` starts."""
     cols, values, gathered = blocks.cols, blocks.values, blocks.spare
     for column in _columns_of(blocks, span):
         col = blocks.col_start[column]
         count = blocks.col_start[column + 1] - col
-        gather(gathered, count, x, cols, np.uint64(col))
+        if blocks.run[column] == CONSECUTIVE:
+            own = bare(x, cols[col])
+        else:
+            gather(gathered, count, x, cols, np.uint64(col))
+            own = bare(gathered, 0)
         for strip in range(blocks.first_strip[column], blocks.first_strip[column + 1]):
             value, row = blocks.value_start[strip], blocks.row[strip]
             for c in range(count):
-                out[row + c] += values[value + c] * gathered[c]
+                out[row + c] += values[value + c] * own[c]
 
 
 @kernel
+@not_inlined
 def add_transposed_product(blocks: Blocks, span: int, z: Floats, out: Floats) -> None:
     """out += G'z, likewise."""
     cols, totals = blocks.cols, blocks.spare
@@ -229,4 +236,4 @@ def add_transposed_product(blocks: Blocks, span: int, z: Floats, out: Floats) ->
         col = blocks.col_start[column]
         column_products(blocks, column, z, np.uint64(0))
         count = blocks.col_start[column + 1] - col
-        scatter(out, count, totals, cols, np.uint64(col), blocks.shared[column] > 0)
+        scatter(out, np.uint64(count), totals, cols, np.uint64(col), signed(blocks.run[column]))

@@ -10,7 +10,7 @@ from conic.linalg.allocation import floats, indices, zeros
 from conic.linalg.graph import counts_to_ends
 from conic.linalg.matrix import Matrix
 from conic.linalg.vectors import fill
-from conic.runtime.jit import Floats, Indices, kernel, signed
+from conic.runtime.jit import Floats, Indices, kernel, not_inlined, signed
 
 
 class Pattern(NamedTuple):
@@ -90,6 +90,7 @@ def new_data(A: Pattern, P: Pattern, width: Indices, shape: Shape) -> tuple[Data
 
 
 @kernel
+@not_inlined
 def copy_values(data: Data, values: Values) -> None:
     """Take in the problem's numbers under the present scales."""
     A, P, (column, row, cost) = data.A, data.P, data.scales
@@ -105,6 +106,7 @@ def copy_values(data: Data, values: Values) -> None:
 
 
 @kernel
+@not_inlined
 def multiply_both(data: Data, layout: Layout, x: Floats, Ax: Floats, z: Floats, Atz: Floats) -> None:
     """Ax = A·x and Atz += A'z."""
     blocks = data.blocks

@@ -108,7 +108,13 @@ def values_of(problem: Problem) -> Values:
     return Values(plain(problem.A.data), P, plain(problem.q), plain(problem.b))
 
 
-def rules_of(problem: Problem, options: Settings, method: Method = METHODS[0], spent: int = 0) -> state.Rules:
+def rules_of(
+    problem: Problem,
+    options: Settings,
+    method: Method = METHODS[0],
+    spent: int = 0,
+    watched_from: float = 0.0,
+) -> state.Rules:
     cutoff = math.inf
     if options.cutoff is not None:
         cutoff = (-options.cutoff if problem.negated else options.cutoff) - problem.offset
@@ -128,6 +134,7 @@ def rules_of(problem: Problem, options: Settings, method: Method = METHODS[0], s
         bool(options.mehrotra),
         int(options.correctors),
         bool(options.hold_tau and method.hold_tau and symmetric),
+        watched_from,
     )
 
 
@@ -143,10 +150,8 @@ def run(
     """Iterate to an outcome, the deadline or the callback's word. Earlier runs took `spent` iterations."""
     n, m = problem.q.size, problem.b.size
     answer = start or engine.Answer(np.empty(n), np.empty(m), np.empty(m))
-    loop, rules = (
-        _Loop(problem, analysis, options, spent, deadline),
-        rules_of(problem, options, method, spent),
-    )
+    loop = _Loop(problem, analysis, options, spent, deadline)
+    rules = rules_of(problem, options, method, spent, 0.0 if loop.watched else deadline)
     found = loop.iterate(rules, answer, _TRUST if start else 0.0)
     return loop.even_out(found, rules) if problem.cones.soc else found
 
@@ -159,6 +164,7 @@ class _Loop:
     ) -> None:
         self._problem, self._work, self._options = problem, analysis.work, options
         self._spent, self._deadline, self._progress = spent, deadline, new_progress()
+        self.watched = options.verbose or options.callback is not None
         if not (problem.cones.soc or problem.cones.others):
             self._progress["suspicion"] = _SUSPICION
         if problem.shift:
@@ -166,15 +172,15 @@ class _Loop:
 
     def iterate(self, rules: state.Rules, answer: engine.Answer, trust: float) -> RunResult:
         options, progress, values = self._options, self._progress, values_of(self._problem)
-        watched = options.verbose or options.callback is not None
         while True:
-            pause_at = 0.0 if watched else min(self._deadline, time.perf_counter() + _PAUSE_SECONDS)
+            pause_at = 0.0 if self.watched else min(self._deadline, time.perf_counter() + _PAUSE_SECONDS)
             direct(engine.run, self._work, progress, rules, values, answer, trust, pause_at)
             figures = dict(zip(_NAMES, _FIGURES.unpack(progress.data), strict=False))
-            stopped = watched and figures["outcome"] != state.STALLED and self._report(answer)
+            stopped = self.watched and figures["outcome"] != state.STALLED and self._report(answer)
             if figures["outcome"] == state.SUSPECTED:
                 figures["outcome"] = _trial(self._problem, progress, answer, options.tol)
-            if stopped or figures["outcome"] != state.RUNNING or time.perf_counter() >= self._deadline:
+            is_late = time.perf_counter() >= self._deadline and progress["clock"] >= rules.watched_from
+            if stopped or figures["outcome"] != state.RUNNING or is_late:
                 return RunResult(answer, figures, figures["outcome"], bool(stopped))
 
     def even_out(self, found: RunResult, rules: state.Rules) -> RunResult:

@@ -7,7 +7,7 @@ from conic.cones.interface import LISTED
 from conic.cones.layout import TAU, Shape
 from conic.cones.listed import ListedKinds, load
 from conic.cones.product import new_product
-from conic.data.scaled import Data, Pattern, Values, copy_values, new_data
+from conic.data.scaled import Pattern, Values, copy_values, new_data
 from conic.ipm.equilibration import equilibrate
 from conic.ipm.measures import lopsidedness, measure
 from conic.ipm.start import cold_start, warm_start
@@ -16,11 +16,10 @@ from conic.ipm.state import (
     RUNNING,
     STALLED,
     UNBOUNDED,
-    PrimalDual,
     Progress,
     Rules,
     Work,
-    new_work,
+    new_vectors,
 )
 from conic.ipm.step import step
 from conic.ipm.termination import judge, settle
@@ -48,7 +47,8 @@ def set_up(
     condense, reorder, supernodal = structure
     data, layout = new_data(A, P, widths(A, m, shape, condense), shape)
     kkt = new_kkt(data, layout, shape, reorder, supernodal)
-    work = new_work(data, shape, layout, new_product(layout, listed), kkt)
+    vectors = new_vectors(data.q.size, data.b.size, shape.eigenvalues, layout.longest)
+    work = Work(data, layout, new_product(layout, listed), shape.degree, kkt, *vectors)
     return hold(work), kkt.factor.order.size, kkt.factor.values.size
 
 
@@ -92,21 +92,22 @@ def _iterate(
         stepped = now()
         measure(work, progress, rules.offset)
         progress.outcome = judge(work, progress, rules)
-        measured = now()
-        progress.seconds_residuals += measured - stepped
-        if measured >= pause_at:
+        progress.clock = now()
+        progress.seconds_residuals += progress.clock - stepped
+        if progress.clock >= pause_at:
             break
     if progress.outcome == STALLED:
         progress.outcome = settle(work, progress, rules)
     if progress.outcome != RUNNING:
         progress.lopsidedness = lopsidedness(work)
-    _write_answer(work.data, work.point, progress.outcome, answer)
+    if progress.outcome != RUNNING or progress.clock >= rules.watched_from:
+        _write_answer(work, progress.outcome, answer)
 
 
 @kernel
 def _load(work: Work, progress: Progress, rules: Rules, values: Values) -> None:
     started = now()
-    equilibrate(work.data, work.layout, values, rules.scaling, work.krylov.corrections)
+    equilibrate(work, values, rules.scaling)
     copy_values(work.data, values)
     load_kkt(work)
     load(work.cones[LISTED], values.A, work.data.scales.column, work.data.scales.row)
@@ -119,7 +120,7 @@ def _begin(work: Work, progress: Progress, rules: Rules, answer: Answer, trust: 
     progress.delta_x = progress.delta_z = rules.regularisation
     progress.best_error = progress.best_proof = progress.least_doubt = math.inf
     if trust > 0.0:
-        _read_answer(work.data, answer, work.point)
+        _read_answer(work, answer)
         warm_start(work, trust)
     else:
         cold_start(work, rules.least_squares)
@@ -127,8 +128,9 @@ def _begin(work: Work, progress: Progress, rules: Rules, answer: Answer, trust: 
 
 
 @kernel
-def _write_answer(data: Data, point: PrimalDual, outcome: int, answer: Answer) -> None:
+def _write_answer(work: Work, outcome: int, answer: Answer) -> None:
     """A certificate is scaled so that b'z = −1, and a ray so that q'x = −1."""
+    data, point = work.data, work.point
     column, row, cost = data.scales
     primal, dual = 1.0 / point.z[TAU], 1.0 / (point.z[TAU] * cost[0])
     if outcome == INFEASIBLE:
@@ -143,7 +145,8 @@ def _write_answer(data: Data, point: PrimalDual, outcome: int, answer: Answer) -
 
 
 @kernel
-def _read_answer(data: Data, answer: Answer, point: PrimalDual) -> None:
+def _read_answer(work: Work, answer: Answer) -> None:
+    data, point = work.data, work.point
     column, row, cost = data.scales
     for j in range(column.size):
         point.x[j] = answer.x[j] / column[j]

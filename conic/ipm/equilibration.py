@@ -5,8 +5,9 @@ The Newton direction does not depend on them. The starting point, the regularisa
 
 import math
 
-from conic.cones.layout import Layout, row_of
-from conic.data.scaled import Data, Values, copy_values
+from conic.cones.layout import row_of
+from conic.data.scaled import Values, copy_values
+from conic.ipm.state import Work
 from conic.ipm.units import choose_units, is_wild
 from conic.linalg.vectors import fill, norm, rescale
 from conic.runtime.jit import Floats, kernel, signed
@@ -24,28 +25,28 @@ _LARGEST_SIDE = 1e3
 
 
 @kernel
-def equilibrate(data: Data, layout: Layout, values: Values, method: int, spare: Floats) -> None:
-    """Choose `data.scales`. `spare` has room for two numbers for each column, and one for each row."""
+def equilibrate(work: Work, values: Values, method: int) -> None:
+    """Choose `work.data.scales`."""
     if method == KEEP:
         return
-    column, row, cost = data.scales
+    (column, row, cost), spare = work.data.scales, work.krylov.corrections
     fill(column, 1.0)
     fill(row, 1.0)
     cost[0] = 1.0
     if method == NONE:
         return
-    copy_values(data, values)
+    copy_values(work.data, values)
     # A tame P shows that the units are sound, and that the tiny entries of A are truly negligible.
-    wild = is_wild(data.A.values) and (data.P.values.size == 0 or is_wild(data.P.values))
+    wild = is_wild(work.data.A.values) and (work.data.P.values.size == 0 or is_wild(work.data.P.values))
     if method == MEAN and wild:
-        choose_units(data, layout, spare)
+        choose_units(work, spare)
     least_share = 1.0 if method == LARGEST else _LEAST_SHARE
     for _ in range(_PASSES):
-        _normalise_rows(data, layout, least_share, False)
-        _normalise_columns(data, least_share, spare)
-    _normalise_rows(data, layout, 1.0, True)
-    _normalise_sides(data, layout)
-    cost[0] = _cost_scale(data)
+        _normalise_rows(work, least_share, False)
+        _normalise_columns(work, least_share, spare)
+    _normalise_rows(work, 1.0, True)
+    _normalise_sides(work)
+    cost[0] = _cost_scale(work)
 
 
 @kernel
@@ -54,10 +55,10 @@ def _typical(largest: float, smallest: float, least_share: float) -> float:
 
 
 @kernel
-def _normalise_rows(data: Data, layout: Layout, least_share: float, bounds: bool) -> None:
+def _normalise_rows(work: Work, least_share: float, bounds: bool) -> None:
     """Give each row a typical entry of 1. The rows of a cone must share a scale. No column asks the
     bounds'."""
-    A, column, row = data.A, data.scales.column, data.scales.row
+    A, (column, row, _), layout = work.data.A, work.data.scales, work.layout
     for i in range(row.size):
         if not bounds and i < layout.nonneg and A.stop[i] - A.start[i] <= 1:
             continue
@@ -77,11 +78,11 @@ def _normalise_rows(data: Data, layout: Layout, least_share: float, bounds: bool
 
 
 @kernel
-def _normalise_columns(data: Data, least_share: float, spare: Floats) -> None:
+def _normalise_columns(work: Work, least_share: float, spare: Floats) -> None:
     """Bring each column's typical entry half way to 1."""
-    A, column, row = data.A, data.scales.column, data.scales.row
+    A, (column, row, _) = work.data.A, work.data.scales
     largest, smallest = spare[: column.size], spare[column.size : 2 * column.size]
-    _curvatures(data, largest)
+    _curvatures(work, largest)
     fill(smallest, math.inf)
     for i in range(row.size):
         # A bound can be scaled to fit any column, so it says nothing about this one.
@@ -96,9 +97,9 @@ def _normalise_columns(data: Data, least_share: float, spare: Floats) -> None:
 
 
 @kernel
-def _curvatures(data: Data, out: Floats) -> None:
+def _curvatures(work: Work, out: Floats) -> None:
     """√Pⱼⱼ, scaled as a row of A would be. It keeps a column of tiny entries from blowing up P."""
-    P, column, largest = data.P, data.scales.column, 0.0
+    P, column, largest = work.data.P, work.data.scales.column, 0.0
     fill(out, 0.0)
     for j in range(column.size):
         for k in range(P.start[j], P.stop[j]):
@@ -110,20 +111,20 @@ def _curvatures(data: Data, out: Floats) -> None:
 
 
 @kernel
-def _normalise_sides(data: Data, layout: Layout) -> None:
+def _normalise_sides(work: Work) -> None:
     """Choose the unit of x, between the mean right side and the largest one that x = 0 does not meet."""
-    column, row, _ = data.scales
-    total, count, forcing, noise = 0.0, 0, 0.0, _NOISE * min(1.0, norm(data.b))
+    (column, row, _), b, layout = work.data.scales, work.data.b, work.layout
+    total, count, forcing, noise = 0.0, 0, 0.0, _NOISE * min(1.0, norm(b))
     for i in range(row.size):
-        if abs(data.b[i]) > noise:
-            side = row[i] * data.b[i]
+        if abs(b[i]) > noise:
+            side = row[i] * b[i]
             total, count = total + math.log(abs(side)), count + 1
             if side < 0.0 or i >= layout.listed:
                 forcing = max(forcing, abs(side))
     for c in range(layout.second_order):
         for entry in range(1, signed(layout.size[c])):
             i = row_of(layout, c, entry)
-            forcing = max(forcing, row[i] * data.b[i] if data.b[i] > noise else 0.0)
+            forcing = max(forcing, row[i] * b[i] if b[i] > noise else 0.0)
     size = math.exp(total / max(count, 1))
     if forcing > 0.0:
         size = math.sqrt(size * forcing)
@@ -131,17 +132,17 @@ def _normalise_sides(data: Data, layout: Layout) -> None:
     rescale(row, 1.0 / size)
     # A far bound would otherwise pull the starting point out to it.
     for i in range(layout.nonneg):
-        if row[i] * data.b[i] > _LARGEST_SIDE:
-            row[i] = _LARGEST_SIDE / data.b[i]
+        if row[i] * b[i] > _LARGEST_SIDE:
+            row[i] = _LARGEST_SIDE / b[i]
 
 
 @kernel
-def _cost_scale(data: Data) -> float:
+def _cost_scale(work: Work) -> float:
     """One over a cost between the mean and the largest."""
-    P, column = data.P, data.scales.column
-    largest, total, count, noise = 0.0, 0.0, 0, _NOISE * min(1.0, max(norm(data.q), norm(P.values)))
+    P, q, column = work.data.P, work.data.q, work.data.scales.column
+    largest, total, count, noise = 0.0, 0.0, 0, _NOISE * min(1.0, max(norm(q), norm(P.values)))
     for j in range(column.size):
-        size = abs(data.q[j])
+        size = abs(q[j])
         for k in range(P.start[j], P.stop[j]):
             size = max(size, abs(P.values[k]) * column[P.cols[k]])
         if size > noise:

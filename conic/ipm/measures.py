@@ -4,8 +4,8 @@ import math
 from typing import NamedTuple
 
 from conic.cones.layout import TAU, row_of
-from conic.data.scaled import Data, multiply_both
-from conic.ipm.state import PrimalDual, Progress, Sides, Work
+from conic.data.scaled import multiply_both
+from conic.ipm.state import Progress, Sides, Work
 from conic.linalg.matrix import multiply
 from conic.linalg.vectors import dot, fill, norm
 from conic.runtime.jit import Floats, kernel, signed
@@ -28,15 +28,15 @@ class Size(NamedTuple):
 @kernel
 def measure(work: Work, progress: Progress, offset: float) -> None:
     """Compute the residuals, and from them the measures of `progress`."""
-    data, point, residual, products = work.data, work.point, work.newton.residual, work.newton.rhs
-    Px, tau, cost = work.trial.change.x, point.z[TAU], data.scales.cost[0]
-    multiply(data.P, point.x, Px)
+    point, residual, products = work.point, work.newton.residual, work.newton.rhs
+    Px, tau, cost = work.trial.change.x, point.z[TAU], work.data.scales.cost[0]
+    multiply(work.data.P, point.x, Px)
     fill(products.x, 0.0)
-    multiply_both(data, work.layout, point.x, products.z, point.z, products.x)
-    primal, of_slack = _primal(data, point, products.z, residual.z)
-    dual, of_Atz, of_Px = _dual(data, tau, Px, products.x, residual.x)
+    multiply_both(work.data, work.layout, point.x, products.z, point.z, products.x)
+    primal, of_slack = _primal(work, products.z, residual.z)
+    dual, of_Atz, of_Px = _dual(work, tau, Px, products.x, residual.x)
 
-    qx, bz = dot(data.q, point.x), dot(data.b, point.z)
+    qx, bz = dot(work.data.q, point.x), dot(work.data.b, point.z)
     xPx, sz = dot(point.x, Px), dot(point.s[1:], point.z[1:])
     progress.tau, progress.kappa = tau, point.s[TAU]
     progress.mu = (sz + tau * progress.kappa) / work.degree
@@ -55,8 +55,8 @@ def measure(work: Work, progress: Progress, offset: float) -> None:
     guard = max(primal.scaled, dual.scaled, gap / max(_GUARD / cost, size), gap / with_offset)
     progress.error = larger(larger(primal.unscaled, dual.unscaled), larger(abs(progress.gap), _GUARD * guard))
     if progress.error < _GUARDED_BELOW:
-        blur = _blur(data, point, residual) / (tau * tau * cost * max(min(1.0, 1.0 / cost), size))
-        local = _local_error(data, point, residual, products)
+        blur = _blur(work) / (tau * tau * cost * max(min(1.0, 1.0 / cost), size))
+        local = _local_error(work, products)
         progress.error = larger(progress.error, _GUARD * max(blur, local))
 
     progress.infeasibility = progress.unboundedness = math.inf
@@ -69,9 +69,9 @@ def measure(work: Work, progress: Progress, offset: float) -> None:
 
 
 @kernel
-def _primal(data: Data, point: PrimalDual, Ax: Floats, residual: Floats) -> tuple[Size, Size]:
+def _primal(work: Work, Ax: Floats, residual: Floats) -> tuple[Size, Size]:
     """Write Ax + s − τb. Returns its relative size, and the size of Ax + s."""
-    b, s, row, tau = data.b, point.s, data.scales.row, point.z[TAU]
+    b, s, row, tau = work.data.b, work.point.s, work.data.scales.row, work.point.z[TAU]
     size, scaled_size, slack, scaled_slack = tau, tau, 0.0, 0.0
     kappa, s[TAU] = s[TAU], 0.0
     for i in range(b.size):
@@ -89,9 +89,9 @@ def _primal(data: Data, point: PrimalDual, Ax: Floats, residual: Floats) -> tupl
 
 
 @kernel
-def _dual(data: Data, tau: float, Px: Floats, Atz: Floats, residual: Floats) -> tuple[Size, Size, Size]:
+def _dual(work: Work, tau: float, Px: Floats, Atz: Floats, residual: Floats) -> tuple[Size, Size, Size]:
     """Write Px + A'z + τq. Returns its relative size, and the sizes of A'z and Px."""
-    q, column = data.q, data.scales.column
+    q, (column, _, cost) = work.data.q, work.data.scales
     error, largest_q, largest_Atz, largest_Px = 0.0, 0.0, 0.0, 0.0
     for j in range(q.size):
         unscale = 1.0 / column[j]
@@ -100,7 +100,7 @@ def _dual(data: Data, tau: float, Px: Floats, Atz: Floats, residual: Floats) -> 
         largest_Atz = larger(largest_Atz, abs(Atz[j] * unscale))
         largest_Px = larger(largest_Px, abs(Px[j] * unscale))
     of_Atz, of_Px = Size(largest_Atz, norm(Atz)), Size(largest_Px, norm(Px))
-    size = max(tau * data.scales.cost[0], tau * largest_q, largest_Atz, largest_Px)
+    size = max(tau * cost[0], tau * largest_q, largest_Atz, largest_Px)
     return Size(error / size, norm(residual) / max(tau, of_Atz.scaled, of_Px.scaled)), of_Atz, of_Px
 
 
@@ -125,19 +125,20 @@ def lopsidedness(work: Work) -> float:
 
 
 @kernel
-def _blur(data: Data, point: PrimalDual, residual: Sides) -> float:
+def _blur(work: Work) -> float:
     """What the residuals and rounding can hide of the objective. It matters where x or z is huge."""
-    P, x, terms = data.P, point.x, 0.0
+    P, q, (_, x, _, z), residual, terms = work.data.P, work.data.q, work.point, work.newton.residual, 0.0
     for j in range(x.size):
-        terms += abs(point.z[TAU] * data.q[j] * x[j])
+        terms += abs(z[TAU] * q[j] * x[j])
         for k in range(P.start[j], P.stop[j]):
             terms += abs(x[j] * P.values[k] * x[P.cols[k]])
-    return 1e-16 * terms + abs(dot(residual.x, x)) + abs(dot(residual.z, point.z))
+    return 1e-16 * terms + abs(dot(residual.x, x)) + abs(dot(residual.z, z))
 
 
 @kernel
-def _local_error(data: Data, point: PrimalDual, residual: Sides, terms: Sides) -> float:
+def _local_error(work: Work, terms: Sides) -> float:
     """The largest residual of an equation, relative to its own terms, or to the smaller of two units."""
+    data, point, residual = work.data, work.point, work.newton.residual
     A, P, (column, row, cost), tau = data.A, data.P, data.scales, point.z[TAU]
     for j in range(column.size):
         terms.x[j] = tau * abs(data.q[j])

@@ -103,7 +103,9 @@ def find_slack(work: Work, direction: Direction) -> None:
     for k in range(work.layout.spans):
         span, rows = span_of(work.layout, k)
         scale_slack(direction, rows, work.newton.scaled_s)
-        apply(work.cones, span, UNSCALE_PRIMAL, work.scaling.W, work.newton.scaled_s, direction.change.s[rows])
+        apply(
+            work.cones, span, UNSCALE_PRIMAL, work.scaling.W, work.newton.scaled_s, direction.change.s[rows]
+        )
 
 
 @kernel

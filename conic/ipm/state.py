@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from conic.cones.interface import Product
-from conic.cones.layout import Layout, Shape
+from conic.cones.layout import Layout
 from conic.data.scaled import Data
 from conic.kkt.system import KKT
 from conic.linalg.allocation import floats, zeros
@@ -43,6 +43,7 @@ _NUMBERS = (
     *("best_proof", "proof_kappa"),  # the least of those two errors within the tolerance, and κ there
     "least_doubt",  # the least error so far, as an optimum or as a certificate
     "lopsidedness",  # see the measure of that name; set when the run ends
+    "clock",  # when the point was judged
     *("seconds_setup", "seconds_start", "seconds_residuals", "seconds_factor", "seconds_directions"),
 )
 # The scalars of a run, as one NumPy record.
@@ -65,6 +66,7 @@ class Rules(NamedTuple):
     mehrotra: bool
     correctors: int
     hold_tau: bool
+    watched_from: float  # the time from which a run that only pauses also writes out its point
 
 
 class PrimalDual(NamedTuple):
@@ -162,20 +164,15 @@ def _new_direction(n: int, m: int) -> Direction:
 
 
 @kernel(allocates=True)
-def new_work(data: Data, shape: Shape, layout: Layout, cones: Product, kkt: KKT) -> Work:
-    n, m = data.q.size, data.b.size
+def new_vectors(
+    n: int, m: int, eigenvalues: int, span: int
+) -> tuple[Scaling, Newton, Krylov, PrimalDual, Direction, Direction, Floats]:
+    """The fields of `Work` from `scaling` on."""
+    scaling = Scaling(floats(eigenvalues), zeros(m), floats(1))
     newton = Newton(
-        _new_sides(n, m),
-        _new_sides(n, m),
-        zeros(1),
-        _new_sides(n, m),
-        floats(layout.longest),
-        floats(layout.longest),
+        _new_sides(n, m), _new_sides(n, m), zeros(1), _new_sides(n, m), floats(span), floats(span)
     )
     corrections, images = floats(KRYLOV_VECTORS * (n + 2 * m)), floats(KRYLOV_VECTORS * (n + m))
-    krylov = Krylov(_new_sides(n, m), corrections, images, zeros(m), floats(shape.eigenvalues))
+    krylov = Krylov(_new_sides(n, m), corrections, images, zeros(m), floats(eigenvalues))
     point, direction, trial = _new_point(n, m), _new_direction(n, m), _new_direction(n, m)
-    scaling, best = Scaling(floats(shape.eigenvalues), zeros(m), floats(1)), floats(n + 2 * m)
-    return Work(
-        data, layout, cones, shape.degree, kkt, scaling, newton, krylov, point, direction, trial, best
-    )
+    return scaling, newton, krylov, point, direction, trial, floats(n + 2 * m)

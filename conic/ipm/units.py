@@ -6,8 +6,8 @@ not depend on the units in which rows and columns came. It is slow beside `equil
 
 import math
 
-from conic.cones.layout import Layout, row_of
-from conic.data.scaled import Data
+from conic.cones.layout import row_of
+from conic.ipm.state import Work
 from conic.linalg.vectors import fill
 from conic.runtime.jit import Floats, kernel
 
@@ -29,24 +29,24 @@ def is_wild(entries: Floats) -> bool:
 
 
 @kernel
-def choose_units(data: Data, layout: Layout, spare: Floats) -> None:
+def choose_units(work: Work, spare: Floats) -> None:
     """Set the columns' scales. Until the end, the scales hold their logarithms."""
-    column, row, _ = data.scales
+    column, row, _ = work.data.scales
     fill(column, 0.0)
     side = cost = 0.0
     for _ in range(_PASSES):
-        side = _fit_rows(data, layout, side, spare[: row.size])
-        cost = _fit_columns(data, cost, spare[: column.size])
+        side = _fit_rows(work, side, spare[: row.size])
+        cost = _fit_columns(work, cost, spare[: column.size])
     for j in range(column.size):
         column[j] = math.exp(column[j])
 
 
 @kernel
-def _fit_rows(data: Data, layout: Layout, side: float, count: Floats) -> float:
+def _fit_rows(work: Work, side: float, count: Floats) -> float:
     """The best row scales, and then the best scale for b, which is returned."""
-    A, (column, row, _) = data.A, data.scales
+    A, b, (column, row, _), layout = work.data.A, work.data.b, work.data.scales, work.layout
     for i in range(row.size):
-        row[i], count[i] = (-math.log(abs(data.b[i])) - side, 1.0) if data.b[i] != 0.0 else (0.0, 0.0)
+        row[i], count[i] = (-math.log(abs(b[i])) - side, 1.0) if b[i] != 0.0 else (0.0, 0.0)
         for k in range(A.start[i], A.stop[i]):
             if A.values[k] != 0.0:
                 row[i] -= math.log(abs(A.values[k])) + column[A.cols[k]]
@@ -60,17 +60,17 @@ def _fit_rows(data: Data, layout: Layout, side: float, count: Floats) -> float:
     total = entries = 0.0
     for i in range(row.size):
         row[i] /= max(count[i], 1.0)
-        if data.b[i] != 0.0:
-            total, entries = total - math.log(abs(data.b[i])) - row[i], entries + 1.0
+        if b[i] != 0.0:
+            total, entries = total - math.log(abs(b[i])) - row[i], entries + 1.0
     return total / max(entries, 1.0)
 
 
 @kernel
-def _fit_columns(data: Data, cost: float, count: Floats) -> float:
+def _fit_columns(work: Work, cost: float, count: Floats) -> float:
     """The best column scales, and then the best scale for q, which is returned. √Pⱼⱼ counts as an entry."""
-    A, P, (column, row, _) = data.A, data.P, data.scales
+    A, P, q, (column, row, _) = work.data.A, work.data.P, work.data.q, work.data.scales
     for j in range(column.size):
-        column[j], count[j] = (-math.log(abs(data.q[j])) - cost, 1.0) if data.q[j] != 0.0 else (0.0, 0.0)
+        column[j], count[j] = (-math.log(abs(q[j])) - cost, 1.0) if q[j] != 0.0 else (0.0, 0.0)
         for k in range(P.start[j], P.stop[j]):
             if P.cols[k] == j and P.values[k] > 0.0:
                 column[j] -= 0.5 * (math.log(P.values[k]) + cost)
@@ -83,6 +83,6 @@ def _fit_columns(data: Data, cost: float, count: Floats) -> float:
     total = entries = 0.0
     for j in range(column.size):
         column[j] /= max(count[j], 1.0)
-        if data.q[j] != 0.0:
-            total, entries = total - math.log(abs(data.q[j])) - column[j], entries + 1.0
+        if q[j] != 0.0:
+            total, entries = total - math.log(abs(q[j])) - column[j], entries + 1.0
     return total / max(entries, 1.0)

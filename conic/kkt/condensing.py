@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from conic.data.blocks import Blocks, column_products
-from conic.linalg.vectors import fill, scatter
+from conic.linalg.vectors import EQUAL, SCATTERED, fill, scatter
 from conic.runtime.jit import Floats, Indices, kernel, signed
 
 
@@ -82,11 +82,12 @@ def add_condensed(
                     spare[c] = d[head + c] * gram[done + c]
                 for c in range(count if is_curved else np.uint32(0)):
                     spare[c] += spare[ui + c] * spare[uj + c] - spare[vi + c] * spare[vj + c]
-                alike = blocks.shared[first + i] + blocks.shared[first + j] == 2
+                run = signed(blocks.run[first + i])
                 if j < i:
-                    scatter(matrix, np.uint64(count), spare, slots, placed, alike)
+                    run = EQUAL if run == EQUAL and blocks.run[first + j] == EQUAL else SCATTERED
+                    scatter(matrix, np.uint64(count), spare, slots, placed, run)
                     placed += count
                 else:
                     col = np.uint64(blocks.col_start[first + i])
-                    scatter(diagonal, np.uint64(count), spare, blocks.cols, col, alike)
+                    scatter(diagonal, np.uint64(count), spare, blocks.cols, col, run)
                 done += count

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from conic.linalg.vectors import fill
-from conic.runtime.jit import Floats, Indices, kernel
+from conic.runtime.jit import Floats, Indices, kernel, not_inlined
 
 
 class Matrix(NamedTuple):
@@ -16,6 +16,7 @@ class Matrix(NamedTuple):
 
 
 @kernel
+@not_inlined
 def multiply(A: Matrix, x: Floats, out: Floats) -> None:
     """out = Ax"""
     start, stop, cols, values = A

@@ -2,13 +2,15 @@
 
 import numpy as np
 
-from conic.runtime.jit import Floats, Indices, kernel
+from conic.runtime.jit import Floats, Indices, kernel, not_inlined
 from conic.runtime.maximum import larger
 
+SCATTERED, EQUAL, CONSECUTIVE = 0, 1, 2
 _ZERO, _ONE, _TWO, _THREE, _FOUR = np.arange(5, dtype=np.uint64)
 
 
 @kernel
+@not_inlined
 def norm(u: Floats) -> float:
     """The largest magnitude."""
     largest = 0.0
@@ -18,6 +20,7 @@ def norm(u: Floats) -> float:
 
 
 @kernel(reorders=True)
+@not_inlined
 def dot(u: Floats, v: Floats) -> float:
     total = 0.0
     for i in range(u.size):
@@ -32,6 +35,7 @@ def fill(out: Floats, value: float) -> None:
 
 
 @kernel
+@not_inlined
 def assign(out: Floats, a: float, u: Floats) -> None:
     """out = a·u"""
     for i in range(out.size):
@@ -39,6 +43,7 @@ def assign(out: Floats, a: float, u: Floats) -> None:
 
 
 @kernel
+@not_inlined
 def add(out: Floats, a: float, u: Floats) -> None:
     """out += a·u"""
     for i in range(out.size):
@@ -46,6 +51,7 @@ def add(out: Floats, a: float, u: Floats) -> None:
 
 
 @kernel
+@not_inlined
 def update(out: Floats, a: float, b: float, u: Floats) -> None:
     """out = a·out + b·u"""
     for i in range(out.size):
@@ -53,16 +59,26 @@ def update(out: Floats, a: float, b: float, u: Floats) -> None:
 
 
 @kernel
+@not_inlined
 def rescale(out: Floats, a: float) -> None:
     for i in range(out.size):
         out[i] *= a
 
 
 @kernel
+@not_inlined
 def combine(out: Floats, a: float, u: Floats, b: float, v: Floats) -> None:
     """out = a·u + b·v"""
     for i in range(out.size):
         out[i] = a * u[i] + b * v[i]
+
+
+@kernel
+def kind_of_run(places: Indices, count: int) -> int:
+    equal = consecutive = True
+    for c in range(count):
+        equal, consecutive = equal & (places[c] == places[0]), consecutive & (places[c] == places[0] + c)
+    return CONSECUTIVE if consecutive else EQUAL if equal else SCATTERED
 
 
 # These loops do not vectorise, and one entry at a time their own counting would take half of the time.
@@ -78,11 +94,15 @@ def gather(out: Floats, count: int, u: Floats, places: Indices, first: int) -> N
 
 
 @kernel
-def scatter(out: Floats, count: int, u: Floats, places: Indices, first: int, alike: bool) -> None:
-    """out[places[first + c]] += u[c], likewise. Where all places are `alike`, each would wait for the
-    last."""
-    if alike:
+def scatter(out: Floats, count: int, u: Floats, places: Indices, first: int, run: int) -> None:
+    """out[places[first + c]] += u[c], likewise. `run` is what `kind_of_run` says of those places."""
+    if run == EQUAL:  # each sum would wait for the last
         out[places[first]] += _total(u, count)
+        return
+    if run == CONSECUTIVE:
+        start = np.uint64(places[first])
+        for c in range(count):
+            out[start + c] += u[c]
         return
     for c in range(_ZERO, count & ~_THREE, _FOUR):
         k = first + c

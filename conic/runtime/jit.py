@@ -57,6 +57,12 @@ def kernel(function: Function | None = None, *, allocates: bool = False, reorder
     return _compiler(_backend.new_kernel, function, allocates, reorders)
 
 
+def not_inlined(function: Function) -> Function:
+    """Below `@kernel`, for loops that many places call. A copy in each would only take longer to compile."""
+    function.is_not_inlined = True  # type: ignore[attr-defined]
+    return function
+
+
 def bound_to(function: Any, *leading: Any, then: tuple[Any, ...] = ()) -> Callable[..., Any]:
     """An entry with its leading arguments given, for calls with further ones of exactly the types of `then`.
 

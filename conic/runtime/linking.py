@@ -5,6 +5,7 @@ built from small kernels several times slower to compile.
 """
 
 import gc
+import math
 from typing import Any
 
 import llvmlite.binding as llvm
@@ -21,16 +22,16 @@ _LONG = 400
 class _KernelLibrary(JITCodeLibrary):
     """The text of a kernel's own LLVM code, which only waits to be linked into an entry."""
 
-    def __init__(self, codegen: Any, name: str, is_outer: bool) -> None:
+    def __init__(self, codegen: Any, name: str, most_inlined: float) -> None:
         super().__init__(codegen, name)
-        self._is_outer = is_outer
+        self._most_inlined = most_inlined
         self.texts: list[str] = []
 
     def add_ir_module(self, module: Any) -> None:
         for function in module.functions:
             if not function.is_declaration and function.linkage in ("", "external"):
                 function.linkage = "linkonce_odr"
-                if self._is_outer and sum(len(block.instructions) for block in function.blocks) > _LONG:
+                if sum(len(block.instructions) for block in function.blocks) > self._most_inlined:
                     function.attributes.add("noinline")
         module.data_layout = self._codegen._data_layout
         self.texts.insert(0, normalize_ir_text(str(module)))  # a function is added after its helpers
@@ -115,7 +116,8 @@ class KernelCompiler(LeanCompiler):
     def compile_extra(self, function: Any) -> Any:
         # One that allocates, or takes a whole work space, is not called in a hot loop.
         is_outer = self.state.flags.nrt or any(str(kind) == "lent Work" for kind in self.state.args)
-        self.state.library = _KernelLibrary(self.state.targetctx.codegen(), function.__name__, is_outer)
+        most = 0 if hasattr(function, "is_not_inlined") else _LONG if is_outer else math.inf
+        self.state.library = _KernelLibrary(self.state.targetctx.codegen(), function.__name__, most)
         self.state.flags.no_compile = True
         result = super().compile_extra(function)
         _check_counts(self.state)

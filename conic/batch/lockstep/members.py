@@ -116,7 +116,7 @@ def _values_of(members: Members, k: int) -> Values:
 @kernel
 def _seat(lanes: Lanes, seats: _Seats, lane: int, work: Work, values: Values) -> None:
     """Put a member in the lane, in the scales that the engine would give it."""
-    equilibrate(work.data, work.layout, values, MEAN, work.krylov.corrections)
+    equilibrate(work, values, MEAN)
     (column, row, cost), place, A, P = work.data.scales, work.data.place, lanes.A, lanes.P
     assign(seats.column[lane], 1.0, column)
     assign(seats.row[lane], 1.0, row)
