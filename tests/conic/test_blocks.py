@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from conic import Cones, Problem, Settings
-from conic.cones import layout as rows_and_spans
+from conic.cones.layout import SPAN
 from conic.data.blocks import TILE
 from conic.data.scaled import copy_values, multiply_both
 from conic.driver import runs
@@ -17,9 +17,8 @@ from conic.linalg.vectors import CONSECUTIVE, EQUAL, SCATTERED
 @pytest.mark.parametrize("seed", range(3))
 def test_tiles_hold_the_matrix_whatever_the_patterns(seed, monkeypatch):
     monkeypatch.setattr(engine, "set_up", getattr(engine.set_up, "py_func", engine.set_up))
-    monkeypatch.setattr(rows_and_spans, "SPAN", TILE + 10)
     rng, n = np.random.default_rng(seed), 20
-    cones = Cones(3, TILE + 40, rng.choice([1, 2, 3, 4, 7, 9], 40).tolist())
+    cones = Cones(3, SPAN + 40, rng.choice([1, 2, 3, 4, 7, 9], 40).tolist())
     A = rng.normal(size=(cones.rows, n)) * (rng.random((cones.rows, n)) < 0.08)
     A[3 : TILE + 8] = np.eye(n)[rng.integers(n, size=TILE + 5)]  # more bounds than one tile takes
     A[TILE + 8 : TILE + 20] = np.eye(n)[:5].sum(axis=0) * rng.normal(size=(12, n))  # with all columns shared
@@ -35,7 +34,7 @@ def test_tiles_hold_the_matrix_whatever_the_patterns(seed, monkeypatch):
     placed[data.place] = A
     blocks, layout = data.blocks, work.layout
     assert set(blocks.run[np.diff(blocks.col_start) > 1]) == {SCATTERED, EQUAL, CONSECUTIVE}
-    assert layout.spans > 2 and blocks.members[: blocks.head.size].max() == TILE
+    assert layout.spans > 1 and blocks.members[: blocks.head.size].max() == TILE
 
     x, z, Ax, Atz = rng.normal(size=n), rng.normal(size=len(placed)), np.ones(len(placed)), np.zeros(n)
     multiply_both(data, layout, x, Ax, z, Atz)

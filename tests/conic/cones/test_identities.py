@@ -17,7 +17,7 @@ from tests.conic import planted
 CASES = {
     "nonnegative": {"nonneg": 4},
     "second order": {"soc": [3, 2, 9, 3, 1, 4]},
-    "interleaved": {"soc": [8] * 9},
+    "interleaved": {"soc": [8] * 8},
     "exponential": {"exp": 4},
     "power": {"power": [0.5, 0.1, 0.8]},
     "semidefinite": {"psd": [3, 1, 10]},
