@@ -68,9 +68,12 @@ def _measure(
         dual = larger(dual, abs(Px + q[j] + Atz))
         dual_size = larger(dual_size, larger(abs(Px), larger(abs(q[j]), abs(Atz))))
         qx, xPx = qx + q[j] * x[j], xPx + x[j] * Px
-    size, bz, sz = 1.0, 0.0, 0.0
+    size, bz, sz, lost = 1.0, 0.0, 0.0, 0.0
     for i in range(b.size):
-        size, bz, sz = larger(size, abs(Ax[i])), bz + b[i] * z[i], sz + s[i] * z[i]
+        size, bz = larger(size, abs(Ax[i])), bz + b[i] * z[i]
+        # The terms of a large matrix can cancel so far that a plain sum is all rounding (Kahan 1965).
+        term = s[i] * z[i] - lost
+        sz, lost = sz + term, (sz + term - sz) - term
     for i in range(b.size):
         primal = larger(primal, abs((Ax[i] + s[i] - b[i]) / larger(size, abs(b[i]))))
     objective, bound = qx + 0.5 * xPx, -bz - 0.5 * xPx

@@ -143,6 +143,9 @@ def assert_optimal(problem, solution, tol=1e-8):
     assert outside(problem.cones, z, dual=True) <= 1e-14 * largest(z)
     assert largest(A @ x + s - b) <= tol * largest(1, A @ x, b)
     assert largest(Px + q + A.T @ z) <= tol * largest(1, Px, q, A.T @ z)
+    # Where x is huge, the terms of x'Px cancel, and in doubles their rounding alone is near the tolerance.
+    x = x.astype(np.longdouble)
+    Px = 0 * x if problem.P is None else problem.P @ x
     assert abs(x @ Px + q @ x + b @ z) <= tol * largest(1, q @ x + x @ Px / 2)
 
 
