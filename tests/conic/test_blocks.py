@@ -21,7 +21,7 @@ def test_tiles_hold_the_matrix_whatever_the_patterns(seed, monkeypatch):
     cones = Cones(3, SPAN + 40, rng.choice([1, 2, 3, 4, 7, 9], 40).tolist())
     A = rng.normal(size=(cones.rows, n)) * (rng.random((cones.rows, n)) < 0.08)
     A[3 : TILE + 8] = np.eye(n)[rng.integers(n, size=TILE + 5)]  # more bounds than one tile takes
-    A[TILE + 8 : TILE + 20] = np.eye(n)[:5].sum(axis=0) * rng.normal(size=(12, n))  # with all columns shared
+    A[TILE + 8 : TILE + 20] = np.eye(n)[:11].sum(axis=0) * rng.normal(size=(12, n))  # with all columns shared
     A[TILE + 20 : TILE + 24] = np.eye(n)[:4] + np.eye(n)[4:8] + np.eye(n)[8:12] + np.eye(n)[12:16]
     problem = Problem(np.ones(n), A, np.ones(cones.rows), cones)
     work = runs.analyse(problem, Settings()).work
