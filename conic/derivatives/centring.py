@@ -61,7 +61,7 @@ def centre_and_factor(
     work, own_s, own_z = borrow(handle), floats(s.size), floats(s.size)
     for k in range(s.size):
         own_s[k], own_z[k] = s[k], z[k]
-    system.to_solver_s_scale(work, own_s, own_z)
+    system.to_scaled_units(work, own_s, own_z)
     if not system.residual(work, x, own_s, own_z, floats(x.size), floats(s.size + 1)) <= allowed:
         return False
     row = _centre_built_in(*cones, own_s, own_z)

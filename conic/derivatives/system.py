@@ -23,11 +23,11 @@ _ACCURACY, _MOST_CORRECTIONS = 1e-8, 20
 
 @entry(allocates=True)
 def rescale_pair(handle: Handle, s: Floats, z: Floats) -> None:
-    to_solver_s_scale(borrow(handle), s, z)
+    to_scaled_units(borrow(handle), s, z)
 
 
 @kernel
-def to_solver_s_scale(work: Work, s: Floats, z: Floats) -> None:
+def to_scaled_units(work: Work, s: Floats, z: Floats) -> None:
     place, (_, row, cost) = work.data.place, work.data.scales
     for k in range(s.size):
         s[k], z[k] = s[k] * row[place[k]], z[k] * cost[0] / row[place[k]]
