@@ -130,12 +130,12 @@ def new_domain(mip: MIP, progress: float = 0.02, trail: int = 0, clauses: int = 
 
 
 def _is_diluted(mip: MIP) -> Mask:
-    """The rows of dense cones, but for a head of one variable. A bound that moves in them implies next to
-    nothing, at the cost of a pass through all."""
+    """The rows of dense cones, but for a head that is one of the user's variables. A bound that moves in them
+    implies next to nothing, at the cost of a pass through all."""
     entries = mip.A.indptr[mip.starts + mip.sizes] - mip.A.indptr[mip.starts]
-    return (mip.in_tail | (np.diff(mip.A.indptr) > 1)) & np.r_[entries > _DENSE * mip.sizes, False][
-        mip.cone_of_row
-    ]
+    is_added = np.r_[mip.origin[mip.A.indices] < 0, False][mip.A.indptr[:-1]]
+    is_dense = np.r_[entries > _DENSE * mip.sizes, False][mip.cone_of_row]
+    return (mip.in_tail | (np.diff(mip.A.indptr) > 1) | is_added) & is_dense
 
 
 def _grouped(line: np.ndarray, index: np.ndarray, value: Floats, lines: int) -> Compressed:

@@ -11,7 +11,7 @@ import numpy as np
 
 from branchbound.data.mip import MIP
 from branchbound.domain.propagation import settled_domain
-from branchbound.presolve import cone_forms, dominance, elimination, optimality, rows
+from branchbound.presolve import cone_forms, dense_tails, dominance, elimination, optimality, rows
 from branchbound.presolve.activity import Box
 
 _ROUNDS = 20
@@ -42,6 +42,8 @@ REDUCTIONS = {
     "idle_bounds": Reduction(rows.drop_implied_bounds),
     "elimination": Reduction(elimination.eliminate_variables),
     "least_squares": Reduction(elimination.fold_residuals),
+    "same_norms": Reduction(dense_tails.merge_norms),
+    "dense_tails": Reduction(dense_tails.factor_tails),
 }
 _ROUND = (
     *("cone_forms", "row_bounds", "row_rounding", "integer_bounds", "dual_bounds", "dual_fixing"),
@@ -52,7 +54,7 @@ _ROUND = (
 # fraction of the cost of a whole round.
 _QUICK_ROUND = ("cone_forms", "row_bounds", "fixed_columns", "idle_bounds", "elimination")
 _FIRST_ROUND_ONLY = {"balance_bounds"}
-_LAST = ("least_squares", "cone_forms", "row_bounds", "idle_bounds")
+_LAST = ("least_squares", "cone_forms", "same_norms", "dense_tails", "row_bounds", "idle_bounds")
 
 
 def presolve(mip: MIP, without: frozenset[str] = frozenset()) -> MIP:

@@ -14,7 +14,7 @@ from branchbound.presolve.integrality import implied_integers
 from branchbound.presolve.reductions import REDUCTIONS, presolve
 from tests.branchbound.presolve.milps import FAMILIES, lots, milp, scattered, solved, supplies, violation
 
-CONIC = {"cone_forms", "idle_bounds", "least_squares"}
+CONIC = {"cone_forms", "idle_bounds", "least_squares", "same_norms", "dense_tails"}
 
 
 def check(mip, without=frozenset(), hidden=None):
