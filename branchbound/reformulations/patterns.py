@@ -23,17 +23,22 @@ from branchbound.reformulations.servers import find_servers
 # The first margin is this share of the gap that the bound leaves, and each is so many times the last. A gap
 # counts as no wider than this share of the objective.
 _FIRST_MARGIN, _GROWTH, _WIDE = 0.12, 3.0, 0.01
+# The work of the prices where a server takes up to so many items. It grows with more.
+_PRICES_WORK, _FEW_ITEMS = 200_000_000, 4
 
 
 class Patterns:
-    # About what the prices cost, so that a tree which is soon done pays nothing.
-    patience = 200_000_000
-
     def __init__(self, mip: MIP) -> None:
         self._mip, self._servers = mip, [] if mip.is_linear else find_servers(mip)
 
     def __bool__(self) -> bool:
         return bool(self._servers)
+
+    @property
+    def patience(self) -> int:
+        """About what the prices cost, so that a tree which is soon done pays nothing."""
+        items = 1 + max(server.items.max() for server in self._servers)
+        return int(_PRICES_WORK * max(items / len(self._servers) / _FEW_ITEMS, 1.0))
 
     def restatements(self, search: SearchData) -> Iterator[Restatement]:
         with contextlib.suppress(GivenUp):

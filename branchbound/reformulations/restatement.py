@@ -26,9 +26,9 @@ class Restatement(NamedTuple):
 
 
 class Reformulation(Protocol):
-    """`patience` is the work that the tree gets before it is tried."""
-
-    patience: int
+    @property
+    def patience(self) -> int:
+        """The work that the tree gets before it is tried."""
 
     def restatements(self, search: SearchData) -> Iterator[Restatement]:
         """Each is searched before the next is asked for."""
