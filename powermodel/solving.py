@@ -99,7 +99,9 @@ class Session:
         if secure.interrupted or clock.left == 0:
             return {}
         is_convex = not (options.has_decisions or options.kind.exact)
-        if secure.status == "optimal" and is_convex and not by_outage(network, secure.binding):
+        # Without duals there are no prices, and no limit is listed even if it binds.
+        has_duals = secure.status == "optimal" and np.isfinite(secure.price).any()
+        if has_duals and is_convex and not by_outage(network, secure.binding):
             plain = secure
         else:
             without = dataclasses.replace(options, outages=None, emergency=None)

@@ -1,6 +1,7 @@
 """Points of the original problem: checking one, and completing one whose integers are chosen."""
 
 import dataclasses
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -128,7 +129,7 @@ class Completion:
         self._solver: conic.Solver | None = None
 
     def solve(
-        self, values: Floats, tol: float, time_limit: float | None, rough: bool = False, **limits: int
+        self, values: Floats, tol: float, time_limit: float | None, rough: bool = False, **settings: Any
     ) -> tuple[Floats, Floats, int] | None:
         """The best x with these integers, its duals and the iterations spent; None if no such x was found."""
         problem, free = self._problem, self._free
@@ -147,7 +148,7 @@ class Completion:
             self._solver = conic.Solver(conic.Problem(q, self._A, b[self._rows], self._cones, P))
         else:
             self._solver.update(q=q, b=b[self._rows])
-        solution = self._solver.solve(tol=tol, time_limit=time_limit, **limits)
+        solution = self._solver.solve(tol=tol, time_limit=time_limit, **settings)
         # Where the integers leave a cone no interior, a nearly feasible point can be far too cheap.
         if solution.status != Status.optimal and not (rough and solution.status == Status.inaccurate):
             return None
@@ -174,5 +175,9 @@ class Completion:
 
 def duals(problem: conic.Problem, x: Floats, tol: float) -> Floats | None:
     """The duals of the problem with its integers held at x."""
-    completed = Completion(problem).solve(x[list(problem.integers)], tol, None, rough=True)
+    completion, values = Completion(problem), x[list(problem.integers)]
+    completed = completion.solve(values, tol, None, rough=True)
+    if completed is None and problem.P is None and not (problem.cones.soc or problem.cones.others):
+        # At the edge of feasibility the duals are huge, and only pivots may reach them.
+        completed = completion.solve(values, tol, None, method="simplex", max_iterations=10 * problem.b.size)
     return None if completed is None else completed[1]

@@ -13,6 +13,7 @@ import pytest
 
 import branchbound
 import conic
+from branchbound.data.feasibility import duals
 from branchbound.nodes.queue import LINK_BYTES
 from branchbound.relaxation import ipm
 from branchbound.tree.explorer import Explorer
@@ -283,6 +284,15 @@ def test_the_duals_are_those_of_the_problem_with_its_integers_held():
     # Minimise 2x + 3y with x + 2y ≥ 3, x ≥ 0 and y whole: y = 1, x = 1, and the row's price is 2.
     result = branchbound.solve(Problem([2, 3], [[-1, -2], [-1, 0]], [-3, 0], Cones(nonneg=2), integers=[1]))
     assert result.x == pytest.approx([1, 1], abs=1e-6) and result.z == pytest.approx([2, 0], abs=1e-6)
+
+
+def test_pivots_find_the_duals_that_the_interior_point_does_not(monkeypatch):
+    def never_by_interior(self, solve=conic.Solver.solve, **settings):
+        return solve(self, **settings if "method" in settings else {"max_iterations": 0})
+
+    monkeypatch.setattr(conic.Solver, "solve", never_by_interior)
+    problem = Problem([2, 3], [[-1, -2], [-1, 0]], [-3, 0], Cones(nonneg=2), integers=[1])
+    assert duals(problem, np.ones(2), 1e-8) == pytest.approx([2, 0])
 
 
 @pytest.mark.parametrize(

@@ -5,6 +5,7 @@ import dataclasses
 import numpy as np
 import pytest
 
+import branchbound
 import conic
 import powermodel
 from conic.modelling import Model
@@ -125,6 +126,13 @@ def test_ratings_after_an_outage(rates, emergency, carried):
     assert facts["cost_of_security"] == pytest.approx(20 * (150 - carried), abs=1e-2)
     assert sum(limit.value for limit in dispatch.binding if "emergency" in limit.kind) == pytest.approx(20)
     assert facts["islanding"] == [{"row": 3, "from_bus": 2, "to_bus": 3}]
+
+
+def test_the_cost_of_security_does_not_rest_on_duals(monkeypatch):
+    monkeypatch.setattr(branchbound.Result, "z", None)
+    dispatch = powermodel.solve(twin_lines(), model="dc", outages="all")
+    assert not dispatch.binding
+    assert dispatch.details["security"]["cost_of_security"] == pytest.approx(20 * 50, abs=1e-2)
 
 
 def test_the_loss_of_a_switch():
