@@ -9,8 +9,8 @@ import numpy as np
 import conic
 from conic.driver import runs
 from conic.ipm import engine, equilibration, state
+from conic.runtime.direct import direct
 from conic.runtime.handle import Handle
-from conic.runtime.jit import bound_to
 
 _STATUS = {
     state.RUNNING: None,
@@ -35,17 +35,13 @@ class IpmInterface:
         self._clear = functools.partial(np.copyto, self._records.view(np.int64), self._fresh.view(np.int64))
         self._problem, self._options = problem, conic.Settings(tol=tol, max_iterations=100, correctors=1)
         work = runs.analyse(problem, self._options).work
-        self._code: Callable[..., Any] | None = None
         self._warm = self._bound(work, equilibration.KEEP)
         self._run = self._bound(work, equilibration.MEAN)
         self._begun = False
 
     def _bound(self, work: Handle, scaling: int) -> Callable[..., Any]:
-        """The types are the same each time, and to look at them takes longer than to solve a small node."""
         rules = runs.rules_of(self._problem, self._options)._replace(scaling=scaling)
-        arguments = work, self._records[0], rules, self.values, self.answer
-        self._code = self._code or bound_to(engine.run, *arguments, then=(0.0, 0.0)).func  # type: ignore[attr-defined]
-        return functools.partial(self._code, *arguments)
+        return functools.partial(direct, engine.run, work, self._records[0], rules, self.values, self.answer)
 
     @functools.cached_property
     def _cold(self) -> Callable[..., Any]:
