@@ -6,6 +6,7 @@ import numpy as np
 import conic
 from branchbound.data.mip import MIP
 from branchbound.heuristics.jump import feasibility_jump
+from branchbound.nodes.queue import NodeQueue, graft
 from branchbound.tree.root import solve
 
 
@@ -25,6 +26,10 @@ def solve_samples() -> None:
         solve(problem, 0.0, relaxation="linear", without=["rounding", "diving", "gomory", "mir", "restarts"])
     feasibility_jump(MIP.of(problem), None, 100, 0)
     solve(_springs(6), 0.0)
+    # Whether a sample searches a neighbourhood turns on rounding.
+    queue = NodeQueue.empty(2)
+    queue.make_room(1)
+    graft(queue, np.zeros(1, np.int32), np.ones(1), 1)
 
 
 def _springs(count: int) -> conic.Problem:
