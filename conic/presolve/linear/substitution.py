@@ -22,8 +22,9 @@ from conic.presolve.linear.table import (
 from conic.presolve.program import ROUNDING
 from conic.runtime.jit import kernel, signed
 
-# A pivot is at least this share of the largest entry in its row.
-_THRESHOLD = 1e-3
+# A pivot is at least this share of the largest entry in its row. Growth compounds along a chain of pivots: at
+# 1e-3, a power network's flows give way to its angles, and the interior point stalls on what is left.
+_THRESHOLD = 0.1
 # A pivot takes out r + c − 1 entries and puts in (r − 1)(c − 1): at most 6 more, if (r − 2)(c − 2) ≤ 8.
 _MOST_FILL = 8
 # A longer row is measured once in a round, however often it changes.
