@@ -23,6 +23,8 @@ AMBITION = 0.4
 NEIGHBOURHOOD_NODES, NEIGHBOURHOOD_TIME, FINEST_GAP = 200, 0.5, 2e-4
 # The least gap that the solver's tolerance can resolve.
 LEAST_GAP = 1e-6
+# The tree's best point is solved again, and may then cost a little more, so the tree closes this much more.
+GAP_MARGIN = LEAST_GAP / 2
 
 
 class DaySearch:
@@ -140,7 +142,7 @@ class DaySearch:
                 return Status.limit
             start, build, observe = self._start(), model.build, self._observer()
             result = branchbound.solve(
-                build.assembly.problem, self.gap, window.left, start=start, callback=observe
+                build.assembly.problem, self.gap - GAP_MARGIN, window.left, start=start, callback=observe
             )
             if result.status == Status.unbounded:
                 return result.status

@@ -53,6 +53,17 @@ def test_one_period_is_solve(flags):
     assert found.price[0] == pytest.approx(alone.price, abs=0.02)
 
 
+def test_the_least_gap_is_closed():
+    """The tree's bound often lies at the very edge of its gap, and its point is then solved again."""
+    series = {"time": ["2030-01-01 00:00", "2030-01-01 01:00"], "load": [170, 140]}
+    for seed in range(20, 36):
+        for periods in (1, 2):
+            hours = {name: values[:periods] for name, values in series.items()}
+            network, wind = networks.random_fleet(seed)
+            found = powermodel.schedule(network, wind, series=hours, gap=1e-6, model="dc", commit=True)
+            assert found.status == "optimal" and found.gap <= 1e-6, (seed, periods)
+
+
 @pytest.mark.parametrize("day", ["2020-01-27", "2020-07-06"])
 def test_relaxed_days_of_rts(day):
     """The reference states its ramps in the textbook's rows. Ours are tighter, and cut off no schedule."""
