@@ -104,7 +104,7 @@ def _spread(builder: Any, value: Any) -> Any:
 
 @_compiles(load, lambda vector, at: _LANES)
 def _load(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    return builder.load(_address(context, builder, signature, args), align=8, typ=_PACKED)
+    return builder.load(_address(context, builder, signature, args), align=8)
 
 
 @_compiles(store, lambda vector, at, value: types.none)
