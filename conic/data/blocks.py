@@ -17,6 +17,7 @@ from conic.linalg.matrix import Matrix
 from conic.linalg.vectors import CONSECUTIVE, gather, kind_of_run, scatter
 from conic.runtime.jit import Floats, Indices, kernel, not_inlined, signed
 from conic.runtime.lanes import bare
+from conic.runtime.unsigned import unsigned
 
 # The most blocks in a tile, so that its numbers stay in the first cache.
 TILE = GROUP
@@ -219,7 +220,7 @@ def add_product(blocks: Blocks, span: int, x: Floats, out: Floats) -> None:
         if blocks.run[column] == CONSECUTIVE:
             own = bare(x, cols[col])
         else:
-            gather(gathered, count, x, cols, np.uint64(col))
+            gather(gathered, count, x, cols, unsigned(col))
             own = bare(gathered, 0)
         for strip in range(blocks.first_strip[column], blocks.first_strip[column + 1]):
             value, row = blocks.value_start[strip], blocks.row[strip]
@@ -234,6 +235,6 @@ def add_transposed_product(blocks: Blocks, span: int, z: Floats, out: Floats) ->
     cols, totals = blocks.cols, blocks.spare
     for column in _columns_of(blocks, span):
         col = blocks.col_start[column]
-        column_products(blocks, column, z, np.uint64(0))
+        column_products(blocks, column, z, unsigned(0))
         count = blocks.col_start[column + 1] - col
-        scatter(out, np.uint64(count), totals, cols, np.uint64(col), signed(blocks.run[column]))
+        scatter(out, unsigned(count), totals, cols, unsigned(col), signed(blocks.run[column]))

@@ -11,6 +11,7 @@ import numpy as np
 from conic.data.blocks import Blocks, column_products
 from conic.linalg.vectors import EQUAL, SCATTERED, fill, scatter
 from conic.runtime.jit import Floats, Indices, kernel, signed
+from conic.runtime.unsigned import unsigned
 
 
 class Weights(NamedTuple):
@@ -23,7 +24,7 @@ class Weights(NamedTuple):
 
 @kernel
 def list_pairs(blocks: Blocks, rows: Indices, cols: Indices) -> None:
-    done = np.uint64(0)
+    done = unsigned(0)
     for tile in range(blocks.head.size):
         first, count = signed(blocks.first_column[tile]), blocks.members[tile]
         for i in range(first, signed(blocks.first_column[tile + 1])):
@@ -38,7 +39,7 @@ def list_pairs(blocks: Blocks, rows: Indices, cols: Indices) -> None:
 def load_gram(blocks: Blocks, gram: Floats) -> None:
     """The entries of G'G, which no scaling changes."""
     fill(gram, 0.0)
-    first_strip, values, done = blocks.first_strip, blocks.values, np.uint64(0)
+    first_strip, values, done = blocks.first_strip, blocks.values, unsigned(0)
     for tile in range(blocks.head.size):
         first, count = signed(blocks.first_column[tile]), blocks.members[tile]
         for i in range(first, signed(blocks.first_column[tile + 1])):
@@ -68,16 +69,16 @@ def add_condensed(
     for tile in range(signed(blocks.first_tile[span]), signed(blocks.end_tile[span])):
         first, head, count = signed(blocks.first_column[tile]), blocks.head[tile], blocks.members[tile]
         width, is_curved = blocks.first_column[tile + 1] - first, head >= nonneg
-        placed = np.uint64(blocks.first_pair[tile])
+        placed = unsigned(blocks.first_pair[tile])
         done = placed + blocks.col_start[first]
         # `spare` holds one pair's entries, and then G'u and G'v of each column in turn.
         for i in range(width):
-            ui, vi = np.uint64((2 * i + 1) * count), np.uint64((2 * i + 2) * count)
+            ui, vi = unsigned((2 * i + 1) * count), unsigned((2 * i + 2) * count)
             if is_curved:
                 column_products(blocks, first + i, u, ui)
                 column_products(blocks, first + i, v, vi)
             for j in range(i + 1):
-                uj, vj = np.uint64((2 * j + 1) * count), np.uint64((2 * j + 2) * count)
+                uj, vj = unsigned((2 * j + 1) * count), unsigned((2 * j + 2) * count)
                 for c in range(count):
                     spare[c] = d[head + c] * gram[done + c]
                 for c in range(count if is_curved else np.uint32(0)):
@@ -85,9 +86,9 @@ def add_condensed(
                 run = signed(blocks.run[first + i])
                 if j < i:
                     run = EQUAL if run == EQUAL and blocks.run[first + j] == EQUAL else SCATTERED
-                    scatter(matrix, np.uint64(count), spare, slots, placed, run)
+                    scatter(matrix, unsigned(count), spare, slots, placed, run)
                     placed += count
                 else:
-                    col = np.uint64(blocks.col_start[first + i])
-                    scatter(diagonal, np.uint64(count), spare, blocks.cols, col, run)
+                    col = unsigned(blocks.col_start[first + i])
+                    scatter(diagonal, unsigned(count), spare, blocks.cols, col, run)
                 done += count

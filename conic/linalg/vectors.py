@@ -1,12 +1,11 @@
 """Dense vector kernels."""
 
-import numpy as np
-
 from conic.runtime.jit import Floats, Indices, kernel, not_inlined
 from conic.runtime.maximum import larger
+from conic.runtime.unsigned import unsigned
 
 SCATTERED, EQUAL, CONSECUTIVE = 0, 1, 2
-_ZERO, _ONE, _TWO, _THREE, _FOUR = np.arange(5, dtype=np.uint64)
+_ZERO, _ONE, _TWO, _THREE, _FOUR = map(unsigned, range(5))
 
 
 @kernel
@@ -100,7 +99,7 @@ def scatter(out: Floats, count: int, u: Floats, places: Indices, first: int, run
         out[places[first]] += _total(u, count)
         return
     if run == CONSECUTIVE:
-        start = np.uint64(places[first])
+        start = unsigned(places[first])
         for c in range(count):
             out[start + c] += u[c]
         return
