@@ -19,8 +19,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from powermodel.cli.precompile import PARTS
 
+    width = max(map(len, PARTS))
     for name, exercise in PARTS.items():
         started = time.perf_counter()
         exercise()
-        print(f"{name:30}ready in {time.perf_counter() - started:.1f} s", flush=True)
+        print(f"{name:{width}}  ready in {time.perf_counter() - started:.1f} s", flush=True)
     return 0
