@@ -24,7 +24,8 @@ class OtherCones:
         self.A = sparse.csc_matrix(rows @ mip.back).sorted_indices()
         self.b = problem.b[first:] - rows @ mip.shift
         self._column = np.repeat(np.arange(mip.q.size), np.diff(self.A.indptr))
-        self._rising, self._falling = (-self.A).maximum(0), self.A.maximum(0)
+        # In older versions of SciPy, a maximum shares the indices of its matrix.
+        self._rising, self._falling = (-self.A).maximum(0), self.A.maximum(0).copy()
         for part in (self._rising, self._falling):
             part.eliminate_zeros()  # an infinite bound would make NaN of them
 
