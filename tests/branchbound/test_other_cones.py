@@ -21,7 +21,7 @@ def model(kind, seed, k):
     """A problem in three integers k between 0 and 2, which some of their values make infeasible."""
     rng, x = np.random.default_rng(seed), cp.Variable(2)
     v = cp.hstack([k, x])
-    cost, constraints = rng.normal(size=5) @ v, [cp.norm(x) <= 3, rng.normal(size=5) @ v <= 1]
+    cost, constraints = rng.normal(size=5) @ v, [k >= 0, k <= 2, cp.norm(x) <= 3, rng.normal(size=5) @ v <= 1]
     if kind == "exp":
         constraints.append(cp.log_sum_exp(rng.normal(size=(4, 5)) @ v) <= 1.5)
         cost += cp.rel_entr(k[0], 4 + x[0]) + cp.exp(k[1] - k[2])
@@ -46,7 +46,7 @@ def enumerated(problem, k):
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("kind", ["exp", "power", "psd"])
 def test_each_kind_agrees_with_enumeration(kind, seed):
-    held, k = cp.Parameter(3), cp.Variable(3, integer=True, bounds=[0, 2])
+    held, k = cp.Parameter(3), cp.Variable(3, integer=True)
     best = enumerated(model(kind, seed, held), held)
     assert model(kind, seed, k).solve(solver=MISOCP(), gap=1e-6) == pytest.approx(best, abs=2e-5)
 

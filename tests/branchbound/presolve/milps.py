@@ -3,8 +3,9 @@
 import math
 from dataclasses import replace
 
+import highspy
 import numpy as np
-from scipy import optimize, sparse
+from scipy import sparse
 
 import conic
 from branchbound.data.mip import MIP
@@ -20,19 +21,20 @@ def milp(q, rows, sides, zero, lower, upper, integer):
 
 def solved(mip):
     """The optimum and its point; ∞ with no solution, −∞ where HiGHS finds no optimum for another reason."""
-    low = np.where(np.arange(mip.b.size) < mip.zero, mip.b, -np.inf)
-    # One idle variable and row are added, since presolve may leave none.
-    A = sparse.block_diag([mip.A, [[1.0]]], format="csr")
-    answer = optimize.milp(
-        np.r_[mip.q, 0],
-        constraints=(A, np.r_[low, 0], np.r_[mip.b, 0]),
-        integrality=np.r_[mip.integer, True],
-        bounds=(np.r_[mip.lower, 0], np.r_[mip.upper, 0]),
-        options={"presolve": False, "mip_rel_gap": 0, "node_limit": 20_000},
-    )
-    if answer.status:
-        return math.inf if answer.status == 2 else -math.inf, None
-    return answer.fun + mip.offset, answer.x[:-1]
+    low, A = np.where(np.arange(mip.b.size) < mip.zero, mip.b, -np.inf), sparse.csr_matrix(mip.A)
+    highs, n = highspy.Highs(), mip.q.size + 1
+    options = {"output_flag": False, "presolve": "off", "mip_rel_gap": 0.0, "mip_max_nodes": 20_000}
+    for name, value in options.items():
+        highs.setOptionValue(name, value)
+    # One idle variable is added, since presolve may leave none.
+    highs.addVars(n, np.r_[mip.lower, 0], np.r_[mip.upper, 0])
+    highs.changeColsCost(n, np.arange(n), np.r_[mip.q, 0])
+    highs.changeColsIntegrality(n, np.arange(n), np.r_[mip.integer, True].astype(np.uint8))
+    highs.addRows(mip.b.size, low, mip.b, A.nnz, A.indptr[:-1], A.indices, A.data)
+    highs.run()
+    if (status := highs.getModelStatus()) != highspy.HighsModelStatus.kOptimal:
+        return math.inf if status == highspy.HighsModelStatus.kInfeasible else -math.inf, None
+    return highs.getObjectiveValue() + mip.offset, np.array(highs.getSolution().col_value[:-1])
 
 
 def violation(mip, x):
