@@ -66,7 +66,7 @@ def test_a_matrix_variable_too_large_for_its_own_block():
     )
 
 
-@pytest.mark.parametrize(("weighted", "seed"), [(False, 0), (True, 0), (True, 3)])
+@pytest.mark.parametrize(("weighted", "seed"), [(False, 0), (True, 1), (True, 3)])
 def test_graph_partitioning_whose_dual_has_no_interior(weighted, seed):
     rng, n = np.random.default_rng(seed), 64
     edges, a = np.triu(rng.random((n, n)) < 0.04, 1) * 1.0, rng.integers(-1, 3, n) if weighted else np.ones(n)
