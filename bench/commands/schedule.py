@@ -6,11 +6,8 @@ import importlib
 import itertools
 import json
 import math
-import os
-import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -19,6 +16,7 @@ import numpy as np
 
 import powermodel
 from bench.harness import report
+from bench.harness.command import run_racopf
 from conic.modelling import AssembledModel, Model
 from conic.runtime.stopwatch import Stopwatch
 from powermodel import Dispatch, Schedule, studies
@@ -165,18 +163,15 @@ class _Bench:
         self, tables: dict[str, list[dict[str, Any]]], line: str
     ) -> tuple[dict[str, Any], float, float]:
         """The JSON, the seconds and the peak megabytes of `racopf schedule` in a process of its own."""
-        with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile() as output:
-            words = [sys.executable, "-m", "powermodel", "schedule", *line.split(), "--json"]
+        with tempfile.TemporaryDirectory() as folder:
+            words = ["schedule", *line.split(), "--json"]
             for flag, records in tables.items():
                 write_csv(path := Path(folder, f"{flag}.csv"), records)
                 words += [f"--{flag}", str(path)]
-            started = time.perf_counter()
-            with subprocess.Popen(words, stdout=output) as process:
-                _, status, usage = os.wait4(process.pid, 0)
-            seconds, _ = time.perf_counter() - started, output.seek(0)
-            self._require(status == 0, f"schedule {line}: no schedule")
-            result = {key: math.nan if value is None else value for key, value in json.load(output).items()}
-            return result, seconds, usage.ru_maxrss / 2 ** (20 if sys.platform == "darwin" else 10)
+            run = run_racopf(*words)
+        self._require(run.status == 0, f"schedule {line}: no schedule")
+        result = {key: math.nan if value is None else value for key, value in json.loads(run.output).items()}
+        return result, run.seconds, run.peak_mb
 
 
 def _at(points: Trace, seconds: float, best: float) -> str:

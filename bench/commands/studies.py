@@ -3,7 +3,6 @@
 import argparse
 import dataclasses
 import functools
-import json
 import math
 import os
 import resource
@@ -19,6 +18,7 @@ import branchbound
 import conic
 import powermodel
 from bench.harness import report, timing
+from bench.harness.command import run_racopf
 from bench.harness.problems import Case, power_problem
 from bench.solvers.forms import rebuilt
 from conic import InputError
@@ -28,14 +28,6 @@ from powermodel.studies.inputs import prepare
 _COSTS = {"ieee14": 5042.8935, "ieee118": 91689.168, "polish2736": 1224324.2}
 _AGREEMENT = 2e-5
 _IMPORTS = "import numba, scipy.sparse"
-_SOLVE_FOR_MEMORY = """
-import sys
-from bench.harness.isolate import peak_mb
-from powermodel.cli import main
-status = main(["solve", sys.argv[1], "--json"])
-print(peak_mb())
-sys.exit(status)
-"""
 
 
 def main(argv: list[str]) -> int:
@@ -66,8 +58,8 @@ def _study_table(names: list[str], clock: Callable[[], float], repeat_for: float
             tasks = [_dispatch(name, counterpart=form, signed=signed) for form in ("big-m", "convex")]
             big_m, convex = _least_times(tasks, clock, 25, repeat_for)
             cells += [report.duration(big_m), report.duration(convex), f"{big_m / convex:.2f}"]
-        peak = json.loads(_python("-c", _SOLVE_FOR_MEMORY, name).splitlines()[-1])
-        rows.append([name, *cells, f"{peak:,.0f} MB"])
+        run = run_racopf("solve", name, "--json")
+        rows.append([name, *cells, "failed" if run.status else f"{run.peak_mb:,.0f} MB"])
     header = ["study", "big-M", "convex", "ratio", "signed big-M", "signed convex", "ratio", "peak memory"]
     legend = (
         "Build plus solve by `powermodel.solve`, and the peak memory of the whole `racopf solve` process."
