@@ -27,7 +27,7 @@ from conic.solver import Solver, admit
 # Lockstep pays for its set-up from this many members on, and for as long as its factors stay near the cache.
 _FEWEST_MEMBERS, _MOST_ENTRIES = 16, 20_000
 # A thread takes members by the share, and sees Ctrl-C and the clock between two shares.
-_LARGEST_SHARE, _LARGEST_TIMED_SHARE, _LAST_SHARE, _ENTRIES_IN_A_SHARE = 512, 32, 8, 200_000
+_LARGEST_SHARE, _LARGEST_TIMED_SHARE, _LAST_SHARE, _ENTRIES_IN_A_SHARE = 512, 32, 16, 200_000
 # Above this many entries in its factor, a member is slow enough to be watched for Ctrl-C at each iteration.
 _WATCHED_ENTRIES = 20_000
 _OPTIMAL = np.array([Status.optimal.value], "U10")

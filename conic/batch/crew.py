@@ -1,8 +1,8 @@
 """Threads that share out tasks until those are done, time is up, or one of them is interrupted."""
 
+import _thread
 import math
 import queue
-import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
@@ -62,15 +62,32 @@ class Crew(ExitStack):
         others = []
         try:
             for _ in range(count - 1):
-                thread = threading.Thread(target=guarded, name="conic batch")
-                thread.start()
-                others.append(thread)
+                others.append(_Helper(guarded))
             guarded()
-            for thread in others:
-                thread.join()
+            for helper in others:
+                helper.join()
         except BaseException as error:  # Ctrl-C, while this thread starts the others or waits for them
             self._errors.append(error)
-            for thread in others:
-                thread.join()
+            for helper in others:
+                helper.join()
         if self._errors:
             raise self._errors[0]
+
+
+class _Helper:
+    """A `threading.Thread` would have its caller sleep until it runs, and a small batch shows that wait."""
+
+    def __init__(self, work: Callable[[], None]) -> None:
+        self._busy = _thread.allocate_lock()
+        self._busy.acquire()
+        _thread.start_new_thread(self._run, (work,))
+
+    def _run(self, work: Callable[[], None]) -> None:
+        try:
+            work()
+        finally:
+            self._busy.release()
+
+    def join(self) -> None:
+        with self._busy:
+            pass

@@ -5,7 +5,7 @@ import itertools
 import os
 import subprocess
 import sys
-import threading
+import time
 import types
 
 import numpy as np
@@ -108,7 +108,7 @@ def test_every_member_is_solved_once_in_shares_that_shrink(monkeypatch, engine_s
     assert batch.objective == pytest.approx(3 - 0.5 * (q * q).sum(1), abs=1e-6) and not engine_solves
     shares = sorted(filter(None, shares), key=min)
     assert list(itertools.chain(*shares)) == list(range(1001))
-    assert len(shares[-1]) <= 8 and len(shares[0]) >= 500 // threads
+    assert len(shares[-1]) <= 16 and len(shares[0]) >= 500 // threads
 
 
 def test_a_time_limit_keeps_what_is_done(monkeypatch):
@@ -133,10 +133,11 @@ def test_ctrl_c_ends_every_thread(monkeypatch, wrapped):
         take(self, first, last)
 
     monkeypatch.setattr(Lockstep, "take", interrupted)
-    threads = threading.active_count()
     with pytest.raises(KeyboardInterrupt):
         solve_batch(problem, q=np.tile(problem.q, (32_000, 1)), threads=2)
-    assert threading.active_count() == threads and next(calls) < 900
+    made = next(calls)
+    time.sleep(0.2)  # a thread that was left running would take another share
+    assert made < 900 and next(calls) == made + 1
 
 
 BOX = Problem([1, 1], [[-1, 0], [0, -1]], [0, 0], Cones(nonneg=2), [[2, 1], [1, 2]])
