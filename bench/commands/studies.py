@@ -18,7 +18,7 @@ import branchbound
 import conic
 import powermodel
 from bench.harness import report, timing
-from bench.harness.command import run_racopf
+from bench.harness.command import ROOT, run_racopf
 from bench.harness.problems import Case, power_problem
 from bench.solvers.forms import rebuilt
 from conic import InputError
@@ -59,7 +59,9 @@ def _study_table(names: list[str], clock: Callable[[], float], repeat_for: float
             big_m, convex = _least_times(tasks, clock, 25, repeat_for)
             cells += [report.duration(big_m), report.duration(convex), f"{big_m / convex:.2f}"]
         run = run_racopf("solve", name, "--json")
-        rows.append([name, *cells, "failed" if run.status else f"{run.peak_mb:,.0f} MB"])
+        if run.status:
+            raise InputError(f"racopf solve {name} ended with status {run.status}")
+        rows.append([name, *cells, f"{run.peak_mb:,.0f} MB"])
     header = ["study", "big-M", "convex", "ratio", "signed big-M", "signed convex", "ratio", "peak memory"]
     legend = (
         "Build plus solve by `powermodel.solve`, and the peak memory of the whole `racopf solve` process."
@@ -132,18 +134,17 @@ def _least_times(
     return least
 
 
-def _python(*arguments: str, **environment: str) -> str:
-    """The output of a new interpreter."""
+def _python(*arguments: str, **environment: str) -> None:
+    """Run a new interpreter."""
     ended = subprocess.run(
         [sys.executable, *arguments],
-        cwd=Path(__file__).parents[2],
+        cwd=ROOT,
         env=os.environ | environment,
         capture_output=True,
         text=True,
     )
     if ended.returncode:
         raise InputError(f"a command ended with status {ended.returncode}: {ended.stderr.strip()}")
-    return ended.stdout
 
 
 def _cpu_seconds() -> float:

@@ -3,8 +3,11 @@
 import subprocess
 import sys
 import time
+from pathlib import Path
 from typing import NamedTuple
 
+# A new interpreter finds `bench` only from here.
+ROOT = Path(__file__).parents[2]
 # The process measures itself, since on Linux the peak that a parent is told includes the parent's own.
 _MEASURED = """
 import sys
@@ -25,6 +28,7 @@ class Run(NamedTuple):
 
 def run_racopf(*words: str) -> Run:
     started = time.perf_counter()
-    done = subprocess.run([sys.executable, "-c", _MEASURED, *words], stdout=subprocess.PIPE, text=True)
+    command = [sys.executable, "-c", _MEASURED, *words]
+    done = subprocess.run(command, cwd=ROOT, stdout=subprocess.PIPE, text=True)
     output, _, peak = done.stdout.rstrip().rpartition("\n")
     return Run(done.returncode, output, time.perf_counter() - started, float(peak or "nan"))
