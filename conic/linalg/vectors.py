@@ -84,11 +84,12 @@ def kind_of_run(places: Indices, count: int) -> int:
 @kernel
 def gather(out: Floats, count: int, u: Floats, places: Indices, first: int) -> None:
     """out[c] = u[places[first + c]] for c up to `count`. Both numbers are unsigned."""
-    for c in range(_ZERO, unsigned(count) & ~_THREE, _FOUR):
+    in_fours = unsigned(count) & ~_THREE
+    for c in range(_ZERO, in_fours, _FOUR):
         k = first + c
         out[c], out[c + _ONE] = u[places[k]], u[places[k + _ONE]]
         out[c + _TWO], out[c + _THREE] = u[places[k + _TWO]], u[places[k + _THREE]]
-    for c in range(unsigned(count) & ~_THREE, count):
+    for c in range(in_fours, count):
         out[c] = u[places[first + c]]
 
 
@@ -103,13 +104,14 @@ def scatter(out: Floats, count: int, u: Floats, places: Indices, first: int, run
         for c in range(count):
             out[start + c] += u[c]
         return
-    for c in range(_ZERO, unsigned(count) & ~_THREE, _FOUR):
+    in_fours = unsigned(count) & ~_THREE
+    for c in range(_ZERO, in_fours, _FOUR):
         k = first + c
         out[places[k]] += u[c]
         out[places[k + _ONE]] += u[c + _ONE]
         out[places[k + _TWO]] += u[c + _TWO]
         out[places[k + _THREE]] += u[c + _THREE]
-    for c in range(unsigned(count) & ~_THREE, count):
+    for c in range(in_fours, count):
         out[places[first + c]] += u[c]
 
 

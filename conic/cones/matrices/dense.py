@@ -3,11 +3,10 @@
 import math
 from typing import Any
 
-import numpy as np
-
 from conic.cones.matrices.state import Matrices, Numbers
 from conic.runtime.jit import Floats, kernel
 from conic.runtime.lapack import fortran, letter
+from conic.runtime.unsigned import unsigned
 
 PLAIN, ADJOINT = letter("N"), letter("C")
 LOWER, _NONE, _VECTORS, _OVERWRITE = letter("L"), letter("N"), letter("V"), letter("O")
@@ -92,12 +91,12 @@ def gemm(
             total = 0.0 * cones.imaginary
             for k in range(inner):
                 total += _entry(A, of_A, n, i, k) * _entry(B, of_B, n, k, j)
-            C[np.uint64(i + j * n)] = total
+            C[unsigned(i + j * n)] = total
 
 
 @kernel
 def _entry(X: Numbers, form: int, n: int, i: int, j: int) -> Any:
-    return X[np.uint64(i + j * n)] if form == PLAIN else X[np.uint64(j + i * n)].conjugate()
+    return X[unsigned(i + j * n)] if form == PLAIN else X[unsigned(j + i * n)].conjugate()
 
 
 @kernel
